@@ -1,0 +1,1 @@
+"""What both models share: compilation, random streams, threads and the driver."""

@@ -1,0 +1,188 @@
+"""Runs chains through warm-up and sampling, and decides when each phase ends."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from time import perf_counter
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from .jit import Array
+
+_WINDOW = 10  # the fewest iterations over which the log joint is averaged
+_WARM_UP_SHARE = 0.75  # of max_time
+
+
+class Chain(Protocol):
+    """One Markov chain of either model."""
+
+    #: Iterations between two draws, when the driver is free to choose.
+    thinning: ClassVar[int]
+    #: A drift of the log joint, in nats per iteration, that is too small to matter.
+    negligible_drift: float
+    #: Whether the warm-up's search has more to do.
+    searching: bool
+
+    def search(self, rounds_left: float) -> bool:
+        """Run a round of inexact moves; say whether ``rounds_left`` made it skip any work."""
+
+    def end_search(self) -> None:
+        """Make the state one that exact iterations can continue from."""
+
+    def local_step(self) -> None:
+        """Update the assignments within each shard."""
+
+    def global_step(self) -> None:
+        """Update what the shards share, and move components between them."""
+
+    def record(self) -> dict[str, float]:
+        """Describe the state, for the trace."""
+
+    def keep_draw(self) -> None:
+        """Keep the state for prediction and summaries."""
+
+    def save(self) -> dict[str, Any]:
+        """Give what a warm start needs, as plain containers and arrays."""
+
+
+class Schedule(NamedTuple):
+    """The limits of a run."""
+
+    max_iter: int
+    burn_in: int | None  # None: until the chains level off
+    n_draws: int
+    started: float  # by perf_counter
+    max_time: float
+    #: The cost of the work that follows the run, in iterations.
+    closing_iterations: float
+
+
+class Run(NamedTuple):
+    """What happened."""
+
+    trace: dict[str, Array]
+    burn_in: int
+    converged: bool
+    #: What cut the run short: "max_iter", "max_time", "callback" or None.
+    cut_by: str | None
+
+
+#: Hears the first chain's record and the expected length of the run. True stops the run.
+Listener = Callable[[dict[str, float], int], bool]
+
+
+def iterate(chain: Chain) -> dict[str, float]:
+    """Run one iteration of the exact sampler."""
+    start = perf_counter()
+    chain.local_step()
+    middle = perf_counter()
+    chain.global_step()
+    record = chain.record()
+    record["local_seconds"] = middle - start
+    record["global_seconds"] = perf_counter() - middle
+    return record
+
+
+def has_levelled(log_joint: Sequence[float], negligible_drift: float) -> bool:
+    """Say whether the last two stretches of a series differ by no more than its noise."""
+    window = max(_WINDOW, len(log_joint) // 4)
+    if len(log_joint) < 2 * window:
+        return False
+    earlier, later = np.reshape(log_joint[-2 * window :], (2, window))
+    return abs(later.mean() - earlier.mean()) <= max(later.std(), negligible_drift * window)
+
+
+class Driver:
+    """Advances all chains in step, so that their traces have one length."""
+
+    def __init__(self, chains: Sequence[Chain], schedule: Schedule, listener: Listener) -> None:
+        self.chains, self.schedule, self.listener = chains, schedule, listener
+        self.traces: list[dict[str, list[float]]] = [defaultdict(list) for _ in chains]
+        self.n_iter = 0
+        self.cut_by: str | None = None
+        self.sampling_length = schedule.n_draws * chains[0].thinning
+        self.iteration_seconds = 0.0
+        self.hurried_by: str | None = None
+
+    def run(self) -> Run:
+        """Warm up, then draw."""
+        self._warm_up()
+        burn_in = self.n_iter
+        self._sample()
+        fixed_length = self.schedule.burn_in is not None
+        cut_by = self.cut_by or self.hurried_by
+        converged = cut_by is None and (not fixed_length or self._levelled(burn_in))
+        trace = {name: np.array([each[name] for each in self.traces]) for name in self.traces[0]}
+        return Run(trace, burn_in, converged, cut_by)
+
+    def _warm_up(self) -> None:
+        max_iter, burn_in = self.schedule.max_iter, self.schedule.burn_in
+        limit = max(max_iter - self.sampling_length, max_iter // 2) if burn_in is None else burn_in
+        search_ended, durations = 0, [0.0, 0.0]
+        while self.n_iter < limit and self.cut_by is None:
+            searching = [chain for chain in self.chains if chain.searching]
+            if burn_in is None and not searching and self._levelled(search_ended):
+                break
+            # The shorter of two, since one round may have waited for the compiler.
+            in_time = self._seconds_left(_WARM_UP_SHARE) / max(min(durations[-2:]), 1e-9)
+            if in_time < (1 if searching else 0):
+                self.cut_by = "max_time"
+                break
+            start, in_count = perf_counter(), limit - self.n_iter
+            for chain in searching:
+                if chain.search(min(in_time, in_count)):
+                    if in_time < in_count:
+                        self.hurried_by = "max_time"
+                    elif burn_in is None:
+                        self.hurried_by = self.hurried_by or "max_iter"
+            if searching:
+                search_ended = self.n_iter + 1
+            expected = max(search_ended + 2 * _WINDOW, self.n_iter + 1) + self.sampling_length
+            self._advance(min(expected, max_iter) if burn_in is None else max_iter)
+            durations.append(perf_counter() - start)
+        else:
+            if burn_in is None and self.cut_by is None:
+                self.cut_by = "max_iter"
+        for chain in self.chains:
+            chain.end_search()
+
+    def _sample(self) -> None:
+        length, n_draws = self.schedule.max_iter - self.n_iter, self.schedule.n_draws
+        if self.schedule.burn_in is None:
+            length = min(length, self.sampling_length)
+            if length < n_draws:
+                self.cut_by = self.cut_by or "max_iter"
+        total, kept, hurried = self.n_iter + length, 0, "max_time" in (self.cut_by, self.hurried_by)
+        for done in range(1, length + 1):
+            self._advance(total)
+            stop = self.cut_by == "callback"
+            if done < length and self._seconds_left(1.0) < self.iteration_seconds:
+                self.cut_by, stop = "max_time", True
+            if kept < n_draws and (stop or hurried or done * n_draws // length > kept):
+                kept += 1
+                for chain in self.chains:
+                    chain.keep_draw()
+            if stop or kept == n_draws:
+                return
+
+    def _advance(self, expected: int) -> None:
+        start = perf_counter()
+        records = [iterate(chain) for chain in self.chains]
+        self.iteration_seconds = perf_counter() - start
+        for trace, record in zip(self.traces, records, strict=True):
+            for name, value in record.items():
+                trace[name].append(value)
+        self.n_iter += 1
+        if self.listener(records[0], expected):
+            self.cut_by = "callback"
+
+    def _levelled(self, since: int) -> bool:
+        return all(
+            has_levelled(trace["log_joint"][since:], chain.negligible_drift)
+            for chain, trace in zip(self.chains, self.traces, strict=True)
+        )
+
+    def _seconds_left(self, share: float) -> float:
+        schedule = self.schedule
+        closing = schedule.closing_iterations * self.iteration_seconds / len(self.chains)
+        return share * (schedule.max_time - closing) - (perf_counter() - schedule.started)

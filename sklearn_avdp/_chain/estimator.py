@@ -1,0 +1,165 @@
+"""What ``fit`` does for both estimators, and how they are saved."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+
+from ..diagnostics import effective_sample_size, rhat
+from .driver import Chain, Driver, Listener, Run, Schedule
+from .jit import Array
+from .progress import CallbackSupportMixin, callback_listener, progress_bar, with_callbacks
+from .settings import Settings, check_settings, generators
+from .threads import Threads, open_threads
+
+#: Raise this, and migrate in ``__setstate__``, whenever what a fitted estimator holds changes.
+#: It holds only plain containers and arrays, so that no private class is part of the format.
+FORMAT_VERSION = 1
+
+_NOT_DIAGNOSED = ("largest_shard", "local_seconds", "global_seconds", "split_merges")
+
+
+class SamplingEstimator(
+    CallbackSupportMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator, ABC
+):
+    """An estimator that is fitted by running Markov chains."""
+
+    n_jobs: int | None
+    random_state: Any
+    verbose: bool
+    warm_start: bool
+    weights_: Array
+    _saved: dict[str, Any]
+
+    #: The cost of the summary, in iterations, which ``max_time`` must leave room for.
+    _closing_iterations: float
+
+    @abstractmethod
+    def _start_chains(
+        self, X: Any, settings: Settings, rngs: list[np.random.Generator], threads: Threads
+    ) -> tuple[Sequence[Chain], Callable[[], None]]:
+        """Check X and the model's own parameters, and start a chain per generator.
+
+        Also returns a function that sets the model's fitted attributes once the chains have run.
+        """
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Sample the posterior and summarise it.
+
+        If the fit fails or is interrupted, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data, as the class describes. It is never changed.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        started = perf_counter()
+        settings = check_settings(self)
+        with callback_listener(self, X) as report:
+            fitted = object.__new__(type(self))
+            vars(fitted).update(vars(self))
+            run = fitted._sample_posterior(X, settings, started, report)
+            if run.cut_by in ("max_iter", "max_time"):
+                remedy = f"Raise {run.cut_by} (now {getattr(self, run.cut_by)})"
+                warnings.warn(
+                    f"The fit stopped after {fitted.n_iter_} iterations, before the sampler had "
+                    f"warmed up and kept its draws. The model is usable, but may be poor. {remedy}.",
+                    ConvergenceWarning,
+                    stacklevel=3,
+                )
+            self.__dict__ = vars(fitted)
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None) -> Array:
+        """Fit, then give each row's leading component: ``fit(X).predict(X)``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Indices into ``weights_``.
+        """
+        return self.fit(X).predict(X)
+
+    def _sample_posterior(self, X: Any, settings: Settings, started: float, report: Listener) -> Run:
+        rngs = generators(self.random_state, settings.n_chains)
+        schedule = Schedule(
+            settings.max_iter,
+            settings.burn_in,
+            settings.n_draws,
+            started,
+            settings.max_time,
+            self._closing_iterations,
+        )
+        with (
+            open_threads(self.n_jobs) as threads,
+            progress_bar(type(self).__name__, self.verbose) as show,
+        ):
+            chains, summarise = self._start_chains(X, settings, rngs, threads)
+            run = Driver(chains, schedule, lambda *news: show(*news) | report(*news)).run()
+            self._saved = {**self._saved, "chains": [chain.save() for chain in chains]}
+            self._describe_run(run)
+            summarise()
+        self.n_components_ = len(self.weights_)
+        return run
+
+    def _describe_run(self, run: Run) -> None:
+        kept = {name: values[:, run.burn_in :] for name, values in run.trace.items()}
+        diagnosed = {name: kept[name] for name in kept if name not in _NOT_DIAGNOSED}
+        counts = kept["n_components"].ravel()
+        self.trace_, self.burn_in_, self.converged_ = run.trace, run.burn_in, bool(run.converged)
+        self.n_iter_ = run.trace["alpha"].shape[1]
+        self.n_components_posterior_ = np.bincount(counts) / len(counts)
+        self.rhat_ = {name: rhat(values) for name, values in diagnosed.items()}
+        self.ess_ = {name: effective_sample_size(values) for name, values in diagnosed.items()}
+        for name in diagnosed.keys() - {"n_components", "log_joint"}:
+            first = kept[name][0, 0]  # so that a fixed value comes back to the last bit
+            setattr(self, f"{name}_", float(first + (kept[name] - first).mean()))
+
+    def _is_warm(self) -> bool:
+        """Say whether this fit builds on an earlier one."""
+        return bool(self.warm_start) and hasattr(self, "_saved")
+
+    def _chains_to_resume(self, fingerprint: str, n_chains: int) -> list[dict[str, Any]] | None:
+        """Note what is being fitted, and give the saved chains if they were fitting the same."""
+        before = self._saved if self._is_warm() else {"fingerprint": None}
+        self._saved = {"fingerprint": fingerprint}
+        if before["fingerprint"] == fingerprint and len(before["chains"]) == n_chains:
+            return before["chains"]
+        return None
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This model was saved in format {version}, but the installed sklearn_avdp reads "
+                f"formats up to {FORMAT_VERSION}. Upgrade sklearn_avdp to open it."
+            )
+        super().__setstate__(state)

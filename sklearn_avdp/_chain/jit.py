@@ -1,0 +1,53 @@
+"""Decorators that compile lazily and cache safely."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Not the whole of fastmath: kernels rely on NaN and infinity behaving.
+_OPTIONS = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    # numba checks only the function's own file for changes, but names the cache file after
+    # the function. With this digest in the name, a change to a callee is never missed.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
+    try:
+        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+    except RuntimeError:  # no directory is writable
+        return numba.njit(function, nogil=True, **_OPTIONS)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It cannot allocate or return arrays.
+
+    In exchange it counts no references, which threads would otherwise contend for.
+    """
+    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into each of its callers, for the innermost loops."""
+    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+@cache
+def _digest(path: Path) -> str:
+    """Hash a module together with every module of the package that it imports."""
+    source = path.read_text(encoding="utf-8")
+    parts = [source, str(numba.config.BOUNDSCHECK)]  # type: ignore[attr-defined]
+    for dots, module in _RELATIVE_IMPORT.findall(source):
+        imported = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        parts.append(_digest(imported.with_suffix(".py")))
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:12]

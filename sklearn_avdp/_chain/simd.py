@@ -1,0 +1,215 @@
+"""A vector of ``LANES`` float32 values for use inside kernels.
+
+LLVM maps it to the registers that the processor has. The loops that matter keep running
+totals in registers and leave early, and numba's automatic vectoriser does neither.
+Vectors support ``+``, ``-`` and ``*``.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .jit import Array
+
+LANES = 32
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INT = ir.IntType(32)
+_INTS = ir.VectorType(_INT, LANES)
+_FUSED = ("contract",)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="sklearn_avdp.vector")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector_type: _VectorType) -> None:
+        super().__init__(manager, vector_type, _FLOATS)
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    @type_callable(function)
+    def infer(context: Any) -> Any:
+        return lambda a, b: _vector if a == b == _vector else None
+
+    @lower_builtin(function, _VectorType, _VectorType)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args, flags=_FUSED)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+
+
+def padded(size: Any) -> Any:
+    """Round an integer, or an array of them, up to whole vectors."""
+    return -(-size // LANES) * LANES
+
+
+def aligned_empty(shape: tuple[int, int], dtype: type) -> Array:
+    """Allocate a matrix that starts on a cache line."""
+    size = shape[0] * shape[1]
+    spare: Array = np.empty(size + 64, dtype)
+    start = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[start : start + size].reshape(shape)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector_type: Any) -> Any:
+    """Point at ``array[index : index + LANES]``, checking both ends if numba checks bounds."""
+    array_type = signature.args[0]
+    array = context.make_array(array_type)(context, builder, args[0])
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    if config.BOUNDSCHECK:  # type: ignore[attr-defined]
+        for end in (index, builder.add(index, index.type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, end, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [index]), vector_type.as_pointer())
+
+
+def _constant(value: float) -> ir.Constant:
+    return ir.Constant(_FLOATS, [value] * LANES)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _bits(builder: Any, a: Any, b: Any) -> Any:
+    return builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Read ``LANES`` items from a flat index of a contiguous float32, int32 or int16 array."""
+    if array.layout != "C" or array.dtype not in (types.float32, types.int32, types.int16):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        stored = ir.VectorType(context.get_data_type(array.dtype), LANES)
+        value = builder.load(_address(context, builder, signature, args, stored), align=2)
+        return value if array.dtype == types.float32 else builder.sitofp(value, _FLOATS)
+
+    return _vector(array, index), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a vector at a flat index of a contiguous float32 array."""
+    if array.layout != "C" or array.dtype != types.float32:
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args, _FLOATS), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, index, _vector), emit
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """Repeat a number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(_constant(0), args[0], _INT(0))
+        return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+
+    return _vector(types.float32), emit
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    """Take the larger in each lane, and ``b`` where ``a`` is NaN."""
+    return _vector(a, b), lambda context, builder, signature, args: _larger(builder, *args)
+
+
+@intrinsic
+def greater(typing: Any, a: Any, b: Any) -> Any:
+    """Give 1 in the lanes where ``a > b``, and 0 in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), _constant(1), _constant(0))
+
+    return _vector(a, b), emit
+
+
+@intrinsic
+def count_greater(typing: Any, a: Any, b: Any) -> Any:
+    """Count the lanes where ``a > b``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.ctpop(_bits(builder, *args)), ir.IntType(64))
+
+    return types.int64(a, b), emit
+
+
+@intrinsic
+def cumulative_sum(typing: Any, a: Any) -> Any:
+    """Give each lane the sum of the lanes up to it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total = args[0]
+        for shift in (2**step for step in range(LANES.bit_length() - 1)):
+            source = [lane - shift if lane >= shift else LANES for lane in range(LANES)]
+            shifted = builder.shuffle_vector(total, _constant(0), ir.Constant(_INTS, source))
+            total = builder.fadd(total, shifted)
+        return total
+
+    return _vector(a), emit
+
+
+@intrinsic
+def last_lane(typing: Any, a: Any) -> Any:
+    """Read the last lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(args[0], _INT(LANES - 1))
+
+    return types.float32(a), emit
+
+
+@intrinsic
+def exp(typing: Any, a: Any) -> Any:
+    """Exponentiate values up to 0. Those below -60, and NaN, count as -60."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        x = builder.fmul(_larger(builder, args[0], _constant(-60)), _constant(1 / math.log(2)))
+        whole = builder.fptosi(builder.fsub(x, _constant(0.5)), _INTS)
+        rest = builder.fsub(x, builder.sitofp(whole, _FLOATS))
+        # The Taylor series of 2**rest; for |rest| <= 1/2 it errs by less than 2e-7.
+        terms = [_constant(math.log(2) ** n / math.factorial(n)) for n in range(7)]
+        series = terms.pop()
+        while terms:
+            series = builder.fmul(series, rest, flags=_FUSED)
+            series = builder.fadd(series, terms.pop(), flags=_FUSED)
+        exponent = builder.shl(whole, ir.Constant(_INTS, [23] * LANES))
+        return builder.bitcast(builder.add(builder.bitcast(series, _INTS), exponent), _FLOATS)
+
+    return _vector(a), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to fetch what ``load`` will soon read."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = builder.bitcast(_address(context, builder, signature, args, _INT), cgutils.voidptr_t)
+        hint_type = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
+        hint = cgutils.get_or_insert_function(builder.module, hint_type, "llvm.prefetch.p0")
+        for line in range(0, array.dtype.bitwidth // 8 * LANES, 64):
+            builder.call(hint, [builder.gep(start, [_INT(line)]), _INT(0), _INT(3), _INT(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, index), emit

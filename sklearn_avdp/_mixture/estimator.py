@@ -1,0 +1,336 @@
+"""The scikit-learn interface of the mixture."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from sklearn.base import DensityMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._chain.checks import check_integer, check_option, check_table
+from .._chain.estimator import SamplingEstimator
+from .._chain.jit import Array
+from .._chain.settings import Settings, generators
+from .._chain.start import renumber
+from .._chain.threads import Threads, open_threads
+from .chain import MixtureChain
+from .fitted import Fitted
+from .predictive import predictive
+from .prior import Given
+from .problem import check_width, pose
+from .summary import central_draw, summarise
+from .units import sample_rows
+
+
+class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
+    """A Dirichlet process mixture of Gaussians, fitted by exact parallel MCMC.
+
+    It finds the number of clusters by itself. X holds numbers in any units, and NaN marks an
+    entry that is missing at random.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        The concentration, α. Larger values favour more components. "auto" samples it under a
+        Gamma(1, 1) prior.
+    covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
+        A matrix per component, one matrix for all, a variance per component and column, or one
+        variance per component.
+    known_covariance : float or array-like of shape (n_features, n_features), default=None
+        A variance or matrix that all components share and that is not learned. It overrides
+        ``covariance_type`` and the priors on covariances.
+    mean_prior : array-like of shape (n_features,), default=None
+        A component's mean is normal about this. None takes the centre of the data.
+    mean_precision_prior : float, default=None
+        The covariance of that normal is the component's, divided by this. None learns it.
+    degrees_of_freedom_prior : float, default=None
+        How strongly the covariances resemble each other. Above ``n_features - 1`` for full and
+        tied covariances, and above 0 otherwise. None learns it, unless ``covariance_prior`` is
+        given; then it makes ``covariance_prior`` the prior mean.
+    covariance_prior : float or array-like, default=None
+        The scale of the inverse Wishart or inverse gamma prior: a matrix for "full" and "tied",
+        a vector for "diag", a number for "spherical". None learns it, and also keeps tied
+        values from collapsing a component.
+    n_shards : int or "auto", default="auto"
+        The number of shards, P. It affects speed and mixing, but not the posterior. "auto" is
+        1, whose work is already shared among the threads.
+    sharding : {"auto", "random", "spatial"}, default="auto"
+        Whether components go to shards at random or by where they lie. "auto" is "spatial".
+    n_jobs : int or None, default=-1
+        The number of threads; -1 uses all that are available. It changes no result.
+    init : {"auto", "kmeans", "random"} or array-like of shape (n_samples,), default="auto"
+        The first labels. "auto" and "kmeans" use k-means, with 10 and 80 clusters unless
+        ``n_components_init`` is given.
+    n_components_init : int or "auto", default="auto"
+        The number of components to start from.
+    max_iter : int, default=1000
+        The most iterations, each a local and a global step.
+    burn_in : int or "auto", default="auto"
+        The iterations of warm-up. With an integer, exactly ``max_iter`` run in all, and 0 skips
+        the warm-up's search. With "auto" the warm-up ends when the chain has levelled off, and
+        the fit ends when it has its draws.
+    n_draws : int, default=25
+        The posterior states kept from each chain.
+    n_chains : int, default=1
+        The number of independent chains.
+    max_time : float, default=None
+        A limit on the fit's duration, in seconds.
+    warm_start : bool, default=False
+        Whether ``fit`` continues the last fit's chains. If the data, the priors or ``n_chains``
+        have changed, it instead warms up afresh from the labels that the last fit predicts.
+    random_state : int, RandomState, Generator or None, default=None
+        The only source of randomness.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The number of components in the summary, which is one representative solution.
+    weights_ : ndarray of shape (n_components_,)
+        Their weights, largest first.
+    means_ : ndarray of shape (n_components_, n_features)
+        Their means.
+    covariances_ : ndarray
+        Their covariances, shaped by ``covariance_type`` as in
+        :class:`~sklearn.mixture.GaussianMixture`.
+    labels_ : ndarray of shape (n_samples,)
+        ``predict`` of the training rows.
+    alpha_ : float
+        The posterior mean of the concentration.
+    n_components_posterior_ : ndarray
+        Entry k is the share of iterations after warm-up with k occupied components. These
+        include small ones that the summary leaves out.
+    trace_ : dict of ndarray of shape (n_chains, n_iter_)
+        Per iteration: "n_components", "log_joint", "alpha", "largest_shard" (its share of the
+        rows), "split_merges" (accepted), "local_seconds" and "global_seconds".
+    rhat_, ess_ : dict of float
+        Rank-normalised split R-hat and bulk effective sample size, after warm-up.
+    n_iter_, burn_in_ : int
+        The iterations of the last ``fit``, and how many of them were warm-up.
+    converged_ : bool
+        Whether the log joint levelled off and the draws were kept.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had any.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_blobs
+    >>> from sklearn_avdp import ParallelDPGaussianMixture
+    >>> X, _ = make_blobs(600, centers=[[0, 0], [9, 0], [0, 9]], random_state=0)
+    >>> ParallelDPGaussianMixture(random_state=0).fit(X).n_components_
+    3
+    """
+
+    _closing_iterations = 25
+
+    def __init__(
+        self,
+        *,
+        alpha: float | Literal["auto"] = "auto",
+        covariance_type: str = "full",
+        known_covariance: Any = None,
+        mean_prior: Any = None,
+        mean_precision_prior: float | None = None,
+        degrees_of_freedom_prior: float | None = None,
+        covariance_prior: Any = None,
+        n_shards: int | Literal["auto"] = "auto",
+        sharding: str = "auto",
+        n_jobs: int | None = -1,
+        init: Any = "auto",
+        n_components_init: int | Literal["auto"] = "auto",
+        max_iter: int = 1000,
+        burn_in: int | Literal["auto"] = "auto",
+        n_draws: int = 25,
+        n_chains: int = 1,
+        max_time: float | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.covariance_type = covariance_type
+        self.known_covariance = known_covariance
+        self.mean_prior = mean_prior
+        self.mean_precision_prior = mean_precision_prior
+        self.degrees_of_freedom_prior = degrees_of_freedom_prior
+        self.covariance_prior = covariance_prior
+        self.n_shards = n_shards
+        self.sharding = sharding
+        self.n_jobs = n_jobs
+        self.init = init
+        self.n_components_init = n_components_init
+        self.max_iter = max_iter
+        self.burn_in = burn_in
+        self.n_draws = n_draws
+        self.n_chains = n_chains
+        self.max_time = max_time
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def predict(self, X: Any) -> Array:
+        """Give each row's most probable component.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Indices into ``weights_``.
+        """
+        return self._apply(Fitted.labels, X)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Give each component's probability for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components_)
+            Each row sums to 1.
+        """
+        return self._apply(Fitted.probabilities, X)
+
+    def transform(self, X: Any) -> Array:
+        """Give ``predict_proba``, for use in a pipeline.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components_)
+            Each row sums to 1.
+        """
+        return self.predict_proba(X)
+
+    def score_samples(self, X: Any) -> Array:
+        """Give the log posterior predictive density, averaged over the draws.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. The density of a row with NaN is that of its other entries.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Log densities, in the units of X.
+        """
+        return self._apply(Fitted.log_density, X)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Give the mean of ``score_samples``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        return float(self.score_samples(X).mean())
+
+    def co_clustering(self, X: Any) -> Array:
+        """Give the posterior probability that two rows come from one component.
+
+        This averages over the draws, so it shows doubt about the clusters themselves, which
+        ``predict_proba`` does not. The rows are treated as new, and independently of each other.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows of interest, 20,000 at most.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_samples)
+            Symmetric, with ones on the diagonal.
+        """
+        check_is_fitted(self)
+        return Fitted.restore(self._model).co_clustering(self._check(X))
+
+    def sample(self, n_samples: int = 1) -> tuple[Array, Array]:
+        """Draw rows from the density that ``score_samples`` gives, using ``random_state``.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            The number of rows.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+            The rows, in random order.
+        y : ndarray of shape (n_samples,)
+            For each, a component drawn from ``predict_proba``.
+        """
+        check_is_fitted(self)
+        (rng,) = generators(self.random_state, 1)
+        with open_threads(self.n_jobs) as threads:
+            return Fitted.restore(self._model).sample(rng, check_integer("n_samples", n_samples), threads)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _check(self, X: Any, reset: bool = False) -> Array:
+        dtype = [np.float64, np.float32]
+        return check_table(self, X, reset=reset, dtype=dtype, ensure_all_finite="allow-nan")
+
+    def _apply(self, method: Callable[[Fitted, Array, Threads], Array], X: Any) -> Array:
+        check_is_fitted(self)
+        with open_threads(self.n_jobs) as threads:
+            return method(Fitted.restore(self._model), self._check(X), threads)
+
+    def _start_chains(
+        self, X: Any, settings: Settings, rngs: list[np.random.Generator], threads: Threads
+    ) -> tuple[Sequence[MixtureChain], Callable[[], None]]:
+        check_option("covariance_type", self.covariance_type, ("full", "tied", "diag", "spherical"))
+        check_option("sharding", self.sharding, ("auto", "random", "spatial"))
+        given = Given(*(getattr(self, name) for name in Given._fields))
+        warm = self._is_warm()
+        X = self._check(X, reset=not warm)
+        check_width(given, X.shape[1])
+        problem = pose(X, given, settings, self.sharding)
+        if saved := self._chains_to_resume(problem.fingerprint(given), len(rngs)):
+            chains = [problem.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
+        else:
+            if warm:
+                labels = renumber(Fitted.restore(self._model).labels(X, threads))
+            else:
+                labels = settings.start_labels(len(X))
+            chains = [problem.start_chain(settings, labels, rng, threads) for rng in rngs]
+        return chains, partial(self._summarise, X, problem, chains, threads)
+
+    def _summarise(self, X: Any, problem: Any, chains: list[MixtureChain], threads: Threads) -> None:
+        draws = [draw for chain in chains for draw in chain.draws]
+        mixtures = [predictive(*draw, threads) for draw in draws]
+        central = draws[central_draw(mixtures, sample_rows(problem.sample, 1000))]
+        summary = summarise(chains[0].revisit(central), sample_rows(problem.sample, 5000))
+        model = Fitted(problem.units, summary, mixtures, len(central.prior.log_share))
+        self._model = model.save()
+        self.weights_ = np.exp(summary.log_weight)
+        self.means_ = summary.mean * problem.units.scale + problem.units.centre
+        self.covariances_ = model.covariances(self.covariance_type)
+        self.labels_ = model.labels(X, threads)

@@ -1,0 +1,125 @@
+"""The local step: every shard updates its own rows, unaware of the other shards.
+
+A shard tries some splits and merges, then gives a random *lead* subset of its rows the
+sequential step with births and deaths. A component that now holds a lead row is *pinned*: it
+cannot empty, so given weights the other rows of a shard's pinned components are independent,
+and are redrawn in blocks on any number of threads.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._chain.jit import Array
+from .._chain.streams import new_seed
+from .._chain.threads import Threads
+from .lead import Board, update_lead_rows
+from .shards import Cells
+from .split_merge import draw_anchors, split_or_merge
+from .state import Components, Prior, empty_components, take, zero_statistics
+from .sweep import Plan
+
+
+class Placement(NamedTuple):
+    """Which shard holds each component."""
+
+    shard: Array
+    cells: Cells
+    #: A shard's share of alpha: 1 / P for random shards, and all of it within a cell.
+    birth_share: float
+
+
+class Effort(NamedTuple):
+    """How much sequential work an iteration does. It must not depend on the state."""
+
+    n_lead: int
+    n_attempts: int
+    #: The expected number of rows that one split or merge may visit.
+    budget: float
+
+
+def default_effort(n_rows: int, prior: Prior) -> Effort:
+    """Let the sequential work grow as the root of the rows, so that its share vanishes."""
+    root = math.isqrt(n_rows)
+    n_lead = min((n_rows + 1) // 2, 3 * root, max(32, 2**22 // prior.whiten.size))
+    return Effort(n_lead, 2 if n_rows > 1 else 0, max(256.0, 4.0 * root))
+
+
+def draw_lead(rng: np.random.Generator, n_rows: int, n_lead: int) -> Array:
+    """Draw sorted rows, independently of the state."""
+    lead = rng.choice(n_rows, n_lead, replace=False, shuffle=False)
+    lead.sort()
+    return lead
+
+
+def set_board(
+    X: Array,
+    labels: Array,
+    components: Components,
+    size: Array,
+    placement: Placement,
+    alpha: float,
+    prior: Prior,
+    n_spare: int,
+) -> Board:
+    """Copy the components to a table with room for ``n_spare`` more."""
+    count = len(size)
+    table = empty_components(count + n_spare, prior)
+    for into, present in zip(table, components, strict=True):
+        into[:count] = present
+    sizes, shard = np.zeros(count + n_spare), np.empty(count + n_spare, np.int64)
+    sizes[:count], shard[:count], shard[count:] = size, placement.shard, -1
+    log_birth = math.log(alpha * placement.birth_share)
+    return Board(X, labels, table, sizes, shard, placement.cells, log_birth)
+
+
+def update_shards(
+    rng: np.random.Generator,
+    board: Board,
+    prior: Prior,
+    lead: Array,
+    effort: Effort,
+    threads: Threads,
+) -> int:
+    """Run the sequential moves of every shard; return how many splits and merges were accepted."""
+    seed = new_seed(rng)
+    anchors = draw_anchors(board.X, effort.n_attempts, seed)
+    anchor_shards = board.shard[board.labels[anchors]].tolist()
+    attempts = {at: first for at, (first, second) in enumerate(anchor_shards) if first == second}
+    lead_shard = board.shard[board.labels[lead]]
+    first_split_slot = len(board.size) - effort.n_attempts
+    slot = first_split_slot - len(lead)
+    tasks = []
+    for shard in sorted({*lead_shard.tolist(), *attempts.values()}):
+        rows = lead[lead_shard == shard]
+        tasks.append((shard, rows, slot))
+        slot += len(rows)
+    tasks.sort(key=lambda task: -len(task[1]))
+
+    def update(task: tuple[int, Array, int]) -> int:
+        shard, rows, first_slot = task
+        accepted, fitted = 0, empty_components(3, prior)
+        for at, owner in attempts.items():
+            if owner == shard:
+                scratch = zero_statistics(3, prior), fitted
+                accepted += split_or_merge(
+                    board, prior, anchors[at], first_split_slot + at, effort.budget, scratch, seed
+                )
+        if len(rows):
+            scratch = zero_statistics(1, prior), fitted
+            update_lead_rows(board, prior, shard, rows, first_slot, scratch, seed)
+        return accepted
+
+    return sum(threads.map(update, tasks, len(lead) * (300 + 10 * prior.whiten.size)))
+
+
+def plan_sweep(rng: np.random.Generator, board: Board, lead: Array, lead_labels: Array) -> Plan:
+    """Drop the dead components, and draw weights for the pinned ones of each shard."""
+    live = board.size.nonzero()[0]
+    relabel = np.zeros(len(board.size), np.int32)
+    relabel[live] = np.arange(len(live))
+    group = np.full(len(live), -1)
+    group[relabel[lead_labels]] = board.shard[lead_labels]
+    log_weight = np.log(rng.standard_gamma(board.size[live]))
+    return Plan(relabel, take(board.components, live), log_weight, group, lead, False, new_seed(rng))

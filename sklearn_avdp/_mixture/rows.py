@@ -1,0 +1,122 @@
+"""The rows and their labels, swept in blocks on threads."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from .._chain.jit import Array
+from .._chain.threads import Threads, spans
+from .distances import furthest_row
+from .missing import redraw_incomplete
+from .state import Components, Statistics, outer
+from .sweep import Plan, Sums, add_up_block, redraw_block
+
+N_WORST = 4
+
+
+class Rows:
+    """Standardised rows with a label each. Where ``missing`` is true, X holds a current draw."""
+
+    def __init__(self, X: Array, missing: Array | None, labels: Array, threads: Threads) -> None:
+        self.X = X if missing is None else X.copy()
+        self.missing, self.labels, self.threads = missing, labels, threads
+        self.n_columns = X.shape[1]
+        # Blocks depend on the shape alone. They are long enough to fill the vector lanes, many
+        # enough to share out, and short enough for Ctrl-C.
+        most = min(max(len(X) // 8, 4096), 65_536, max(64, 2**26 // X.shape[1] ** 2))
+        self.blocks = spans(len(X), most)
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def fork(self) -> Self:
+        """Give the same rows with labels of their own, for a trial."""
+        return type(self)(self.X, self.missing, self.labels.copy(), self.threads)
+
+    def subset(self, index: Array) -> Self:
+        """Copy some rows."""
+        missing = None if self.missing is None else self.missing[index]
+        return type(self)(self.X[index], missing, self.labels[index], self.threads)
+
+    def relabel(self, target: Array) -> None:
+        """Give each label a new number."""
+        self.labels = target.astype(np.int32).take(self.labels)
+
+    def sweep(self, plan: Plan) -> tuple[Statistics, Array]:
+        """Redraw the labels by a plan; return each component's statistics and surprise."""
+        whiten = plan.components.whiten.astype(np.float32)
+
+        def run(span: tuple[int, int]) -> Sums:
+            block = slice(*span)
+            X, labels, sums = self.X[block], self.labels[block], _zero_sums(whiten.shape)
+            redraw_block(X, labels, span[0], plan, whiten, sums.surprise)
+            if self.missing is not None:
+                redraw_incomplete(X, self.missing[block], labels, span[0], plan)
+            add_up_block(X, labels, plan.components.mean, sums)
+            return sums
+
+        # In batches, so that the blocks' sums never take much memory.
+        batch = max(self.threads.count, 2**22 // whiten.size)
+        total = add_sums(
+            sums
+            for start in range(0, len(self.blocks), batch)
+            for sums in self.threads.map(run, self.blocks[start : start + batch], 30 * self.X.size)
+        )
+        return to_statistics(total, plan.components.mean), total.surprise
+
+    def save(self) -> dict[str, Any]:
+        """Give the labels and the drawn values."""
+        return {
+            "labels": self.labels.astype(np.min_scalar_type(self.labels.max())),
+            "imputed": None if self.missing is None else self.X[self.missing],
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Undo ``save``."""
+        self.labels = np.array(saved["labels"], np.int32)
+        if self.missing is not None:
+            self.X[self.missing] = saved["imputed"]
+
+    def worst_explained(self, components: Components) -> Array:
+        """Give the few rows that lie furthest from their own component."""
+
+        def run(span: tuple[int, int]) -> tuple[float, int]:
+            distance, row = furthest_row(self.X[slice(*span)], self.labels[slice(*span)], components)
+            return distance, span[0] + row
+
+        found = self.threads.map(run, self.blocks, 5 * self.X.size)
+        return self.X[[row for _, row in sorted(found)[-N_WORST:]]]
+
+    def statistics(self, width: int) -> Statistics:
+        """Compute the statistics of the labels as they are."""
+        means = np.zeros((self.labels.max() + 1, self.X.shape[1]))
+        for pass_width in (1, width):  # the first pass finds the means
+            sums = _zero_sums((*means.shape, pass_width))
+            for start, stop in self.blocks:
+                add_up_block(self.X[start:stop], self.labels[start:stop], means, sums)
+            statistics = to_statistics(sums, means)
+            means = statistics.mean
+        return statistics
+
+
+def add_sums(parts: Iterable[Sums]) -> Sums:
+    """Add up in the order given, into the first."""
+    remaining = iter(parts)
+    total = next(remaining)
+    for part in remaining:
+        for into, more in zip(total, part, strict=True):
+            into += more
+    return total
+
+
+def to_statistics(sums: Sums, means: Array) -> Statistics:
+    """Move sums about ``means`` to the rows' own means."""
+    root = np.sqrt(np.maximum(sums.size, 1))[:, None]
+    scaled = sums.first / root
+    scatter = sums.second - outer(scaled, sums.second.shape[2])
+    return Statistics(sums.size, means + scaled / root, scatter)
+
+
+def _zero_sums(shape: tuple[int, ...]) -> Sums:
+    return Sums(np.zeros(shape[0]), np.zeros(shape[:2]), np.zeros(shape), np.zeros(shape[0]))

@@ -1,0 +1,189 @@
+"""The warm-up's search: greedy splits and merges of all components at once. None is exact.
+
+A change is judged by the log joint plus the entropy of the labels, which estimates the log
+probability of the mixture with the labels summed out. The log joint alone would merge any
+components that overlap.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._chain.jit import Array
+from .._chain.matching import disjoint_pairs, unordered_pairs
+from .._chain.start import kmeans_labels
+from .._chain.streams import new_seed
+from .._chain.threads import Threads
+from .distances import squared_distances
+from .global_step import redraw_prior
+from .posterior import log_evidences, posterior_components
+from .prior import Learned, with_scale
+from .proposals import Proposal
+from .rows import Rows
+from .state import FULL, SPHERICAL, Prior, Statistics, concatenate, pool, symmetric, take
+from .sweep import Plan
+
+_SPLIT_SWEEPS = 8
+_NEIGHBOURS = 4
+_MATCHINGS = 3
+_NO_ROWS = np.empty(0, np.int64)
+
+
+class Search:
+    """Changes ``rows``, and keeps ``stats`` and the learned parts of ``prior`` in step."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        rows: Rows,
+        stats: Statistics,
+        prior: Prior,
+        learned: Learned,
+        alpha: float,
+        threads: Threads,
+    ) -> None:
+        self.rng, self.rows, self.stats = rng, rows, stats
+        self.prior, self.learned = prior, learned
+        self.log_alpha, self.threads = math.log(alpha), threads
+
+    def settle(self, n_sweeps: int) -> None:
+        """Let every row choose among all components, and drop those that empty."""
+        for _ in range(n_sweeps):
+            self.stats = self.sweep(self.rows, self.stats)[0]
+            self.regroup(np.arange(len(self.stats.size)))
+
+    def adapt_prior(self, n_steps: int) -> None:
+        """Let the learned parts of the prior catch up with the components."""
+        for _ in range(n_steps if any(self.learned) else 0):
+            seed = new_seed(self.rng)
+            components, _ = posterior_components(self.prior, self.stats, self.threads, seed)
+            self.prior = redraw_prior(
+                self.rng, self.prior, self.learned, self.stats, components, self.threads
+            )
+
+    def restart(self, count: int, like_narrow: bool) -> None:
+        """Replace the components by those of k-means, and assume that they are all alike.
+
+        They resemble either their own average or one of the narrower present components.
+        """
+        components, _ = posterior_components(self.prior, self.stats, self.threads)
+        by_width = np.argsort(-components.log_peak)
+        narrow = by_width[np.searchsorted(self.stats.size[by_width].cumsum(), len(self.rows) / 20)]
+        pooled = self.stats.scatter[narrow] / self.stats.size[narrow]
+        self.rows = self.rows.fork()
+        self.rows.labels = kmeans_labels(self.rng, self.rows.X, count)
+        self.stats = self.rows.statistics(self.prior.whiten.shape[1])
+        if self.learned.dof:
+            if not like_narrow:
+                pooled = self.stats.scatter.sum(axis=0) / len(self.rows)
+            if self.prior.form == FULL:
+                pooled = symmetric(pooled) + np.diag(self.prior.blur)
+            else:
+                pooled += self.prior.blur[:, None]
+            if self.prior.form == SPHERICAL:
+                pooled[:] = pooled.mean()
+            dof = pooled.shape[1] + min(4 * len(self.rows) / count, 5000)
+            typical = pooled + 1e-3 * self.prior.scale[0] / self.prior.dof[0]
+            self.prior = with_scale(self.prior, dof, dof * typical)
+
+    def total_score(self) -> float:
+        """Judge the present mixture."""
+        stats, surprise = self.sweep(self.rows.fork(), self.stats, measure=True)
+        return self._score(stats)[stats.size > 0].sum() + surprise.sum()
+
+    def split(self, propose: Proposal) -> int:
+        """Fit two components to the rows of each, keep the pairs that gain, and count them."""
+        count = len(self.stats.size)
+        parent = np.arange(2 * count) // 2
+        trial = self.rows.fork()
+        halves, _ = self.sweep(trial, propose(self.rng, self.stats), parent, relabel=2 * np.arange(count))
+        for remaining in reversed(range(_SPLIT_SWEEPS)):
+            halves, surprise = self.sweep(trial, halves, parent, measure=not remaining)
+        gain = (self._score(halves) + surprise).reshape(count, 2).sum(axis=1)
+        gain -= self._score(pool(halves, parent))
+        accepted = (gain > 0) & halves.size.reshape(count, 2).all(axis=1)
+        self.rows, self.stats = trial, halves
+        self.regroup(np.where(accepted[parent], np.arange(2 * count), 2 * parent))
+        return int(accepted.sum())
+
+    def merge(self, margin: float = 0.0) -> int:
+        """Merge neighbours where that gains; count the merges of more than a stray row or two."""
+        stats, count = self.stats, len(self.stats.size)
+        pairs = self._neighbours()
+        gain = self._merge_gain(stats, pairs) + margin
+        # The entropy can only lower the gain, so the other pairs need no trial.
+        pairs, overlap = pairs[gain > 0], (gain / stats.size[pairs].sum(axis=1))[gain > 0]
+        overlap *= self.rng.uniform(0.5, 1, len(overlap))
+        target = np.arange(count)
+        for _ in range(_MATCHINGS):
+            if not len(pairs):
+                break
+            chosen = disjoint_pairs(pairs[:, 0], pairs[:, 1], overlap)
+            tried, group = pairs[chosen], np.full(count, -1)
+            group[tried] = np.arange(len(tried))[:, None]
+            redrawn, surprise = self.sweep(self.rows.fork(), stats, group, measure=True)
+            gain = self._merge_gain(redrawn, tried) - surprise[tried].sum(axis=1)
+            merged = tried[(gain > -margin) | ~redrawn.size[tried].all(axis=1)]
+            target[merged[:, 1]] = merged[:, 0]
+            untried = ~np.isin(pairs, merged).any(axis=1)
+            untried[chosen] = False
+            pairs, overlap = pairs[untried], overlap[untried]
+        self.regroup(target)
+        return int(((target != np.arange(count)) & (np.minimum(stats.size, stats.size[target]) > 4)).sum())
+
+    def seed(self) -> None:
+        """Offer new components at the worst explained rows: a rare cluster shows there first."""
+        components, _ = posterior_components(self.prior, self.stats, self.threads)
+        rows = self.rows.worst_explained(components)
+        seeds = Statistics(np.ones(len(rows)), rows, np.zeros((len(rows), *self.prior.whiten.shape)))
+        self.stats = concatenate(self.stats, seeds)
+
+    def regroup(self, target: Array) -> None:
+        """Pool each component with its target, which may be itself, and drop the empty ones."""
+        occupied = np.bincount(target, self.stats.size) > 0
+        target = np.maximum(occupied.cumsum() - 1, 0)[target]
+        if occupied.sum() < len(target):
+            self.stats = pool(self.stats, target)
+            self.rows.relabel(target)
+
+    def sweep(
+        self,
+        rows: Rows,
+        stats: Statistics,
+        group: Array | None = None,
+        relabel: Array | None = None,
+        measure: bool = False,
+    ) -> tuple[Statistics, Array]:
+        """Redraw all labels within groups, from the posterior means of the parameters."""
+        count = len(stats.size)
+        plan = Plan(
+            relabel=(np.arange(count) if relabel is None else relabel).astype(np.int32),
+            components=posterior_components(self.prior, stats, self.threads)[0],
+            log_weight=np.log(np.maximum(stats.size, 1e-3)),
+            group=np.zeros(count, np.int64) if group is None else group,
+            lead=_NO_ROWS,
+            measure=measure,
+            seed=new_seed(self.rng),
+        )
+        return rows.sweep(plan)
+
+    def _score(self, stats: Statistics) -> Array:
+        """Give each component's term of the log joint."""
+        evidence = log_evidences(self.prior, stats, self.threads)
+        return evidence + gammaln(np.maximum(stats.size, 1)) + self.log_alpha
+
+    def _merge_gain(self, stats: Statistics, pairs: Array) -> Array:
+        if not len(pairs):
+            return np.empty(0)
+        united = pool(take(stats, pairs.ravel()), np.arange(pairs.size) // 2)
+        return self._score(united) - self._score(stats)[pairs].sum(axis=1)
+
+    def _neighbours(self) -> Array:
+        """Pair each component with those that would best explain its mean."""
+        components, _ = posterior_components(self.prior, self.stats, self.threads)
+        count = len(self.stats.size)
+        cost = squared_distances(self.stats.mean, components.mean, components.whiten) / 2
+        cost -= components.log_peak + np.log(self.stats.size)
+        np.fill_diagonal(cost, np.inf)
+        return unordered_pairs(cost.argsort(axis=1)[:, : min(_NEIGHBOURS, count - 1)])

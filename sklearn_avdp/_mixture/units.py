@@ -1,0 +1,89 @@
+"""Measures the data: its centre, its scale, and how finely it was recorded."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._chain.jit import Array
+
+SAMPLE_SIZE = 20_000
+
+
+class Units(NamedTuple):
+    """The change to standardised units, ``(X - centre) / scale``."""
+
+    centre: Array
+    scale: Array
+
+    def standardise(self, X: Array) -> Array:
+        """Give a new float64 array in C order."""
+        result = np.subtract(X, self.centre, dtype=np.float64, order="C")
+        result /= self.scale
+        return result
+
+
+def sample_rows(X: Array, count: int) -> Array:
+    """Choose rows by the shape of X alone, so that no seed changes the model itself."""
+    if len(X) <= count:
+        return X
+    return X[np.sort(np.random.default_rng(0).choice(len(X), count, replace=False))]
+
+
+def measure_units(sample: Array, common_scale: bool) -> Units:
+    """Take each column's mean and standard deviation, without its gross outliers."""
+    centre, scale = np.zeros((2, sample.shape[1]))
+    for j, column in enumerate(sample.T):
+        values = np.sort(column[~np.isnan(column)].astype(np.float64))
+        if not len(values):
+            continue
+        trimmed = (len(values) + 17) // 20
+        low, high = values[trimmed], values[-1 - trimmed]
+        if high > low:
+            values = values[abs(values - values[len(values) // 2]) <= 10 * (high - low)]
+        extent = values[-1] - values[0]
+        centre[j] = values[0]
+        if extent > 0:  # in units of the extent, squares can neither overflow nor vanish
+            relative = (values - values[0]) / extent
+            centre[j], scale[j] = values[0] + extent * relative.mean(), extent * relative.std()
+    if common_scale and scale.any():
+        scale[:] = scale.max() * np.sqrt(np.mean((scale / scale.max()) ** 2))
+    return Units(centre, np.where(scale > 0, scale, 1.0))
+
+
+def neighbourhood(sample: Array) -> float:
+    """Give the variance per column of a patch that holds about a hundredth of the rows."""
+    rows = sample_rows(sample, 512)
+    distinct = np.unique(np.nan_to_num(rows), axis=0)
+    return _spacing(distinct, 5) / sample.shape[1] if len(distinct) > 1 else 1.0
+
+
+def measure_blur(sample: Array, patch: float) -> Array:
+    """Give the variance per column below which the data cannot tell one width from another.
+
+    Ties would otherwise reward components of no width. A column with ties counts as rounded to
+    the usual gap between its values. Repeated rows that such rounding does not explain are
+    spread over the gap to their neighbours. Constant or dependent columns get a small floor.
+    """
+    gaps = np.diff(np.sort(sample, axis=0), axis=0)
+    step = np.zeros(sample.shape[1])
+    for j, column in enumerate(gaps.T):
+        positive = column[column > 0]
+        if len(positive) and (column == 0).any():
+            step[j] = np.quantile(positive, 0.5, method="lower")
+    blur = step**2 / 12 + 1e-5 * patch
+    if step.any():
+        distinct = np.unique(np.nan_to_num(sample), axis=0)
+        repeated = 1 - len(distinct) / len(sample)
+        if repeated > 0.05 and len(distinct) > 1:
+            spacing = _spacing(distinct, 1)
+            if spacing > 4 * (step**2).max():
+                blur += repeated * spacing / sample.shape[1]
+    return blur
+
+
+def _spacing(distinct: Array, rank: int) -> float:
+    """Give the median squared distance from a row to its neighbour of that rank."""
+    distances = cdist(sample_rows(distinct, 128), distinct, "sqeuclidean")
+    rank = min(rank, len(distinct) - 1)
+    return min(np.median(np.partition(distances, rank, axis=1)[:, rank]), 4 * distinct.shape[1])

@@ -1,0 +1,114 @@
+"""The warm-up's schedule: where a chain starts, and the growing subsamples that it searches."""
+
+import copy
+import math
+
+import numpy as np
+
+from .._chain.jit import Array
+from .._chain.start import kmeans_labels, renumber
+from .proposals import cores, halves
+from .rows import Rows
+from .search import Search
+
+_FIRST_ROWS = 1000
+_KMEANS_ROWS = 20_000
+_GROWTH = 4
+_MOST_ROUNDS = 12
+_RESTART_ROWS = 70_000
+
+
+class Stages:
+    """Searches a small subsample, where moves are cheap, then larger ones, then all rows."""
+
+    def __init__(self, everything: Rows, order: Array | None = None, first: Rows | None = None) -> None:
+        self.everything, self.n_rows = everything, len(everything)
+        self.order = order
+        self.rows = everything if first is None else first
+        self.finished = False
+        self.settled = False
+        self.rounds = self.quiet_rounds = self.restarts = 0
+
+    def run_round(self, search: Search, rounds_left: float) -> bool:
+        """Search once, after growing the subsample if it has nothing more to show."""
+        size = len(search.rows)
+        # Each stage to come needs a few rounds.
+        hurried = rounds_left < 4 * math.log(self.n_rows / size, _GROWTH)
+        if size < self.n_rows and (self.settled or hurried):
+            self.grow(search, size * _GROWTH if rounds_left > 3 else self.n_rows)
+        complete = len(search.rows) == self.n_rows
+        if complete:
+            search.seed()
+        changes = _improve(search)
+        self.rounds += 1
+        quiet = changes <= len(search.stats.size) // 30
+        self.quiet_rounds = self.quiet_rounds + 1 if quiet else 0
+        patience = 3 if complete else 1
+        self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
+        if self.settled and self.restarts < 3 and len(search.rows) <= _RESTART_ROWS:
+            self.restarts += 1
+            if _challenge(search, False) or (search.learned.dof and _challenge(search, True)):
+                self.settled, self.rounds, self.quiet_rounds = False, 0, 0
+        self.finished = complete and self.settled
+        return hurried
+
+    def grow(self, search: Search, size: int) -> None:
+        """Move the search to more rows. The present components label them."""
+        assert self.order is not None
+        if 2 * size > self.n_rows or size > len(self.order):
+            search.rows = self.everything
+        else:
+            search.rows = self.everything.subset(self.order[:size])
+        search.settle(2)
+        self.settled = False
+        self.rounds = self.quiet_rounds = self.restarts = 0
+
+
+def _improve(search: Search) -> int:
+    search.settle(2)
+    changes = search.split(halves)
+    if not search.prior.shared:
+        changes += search.split(cores)
+    search.adapt_prior(1)
+    search.settle(2)
+    return changes + search.merge()
+
+
+def _challenge(search: Search, like_narrow: bool) -> bool:
+    """Start again from more components, and adopt the result if it is clearly better.
+
+    Evenly spread clusters can hide under a few broad components, none of which gains from a
+    split of its own.
+    """
+    rival = copy.copy(search)
+    rival.restart(int(2.5 * (search.stats.size > 4).sum()) + 2, like_narrow)
+    for _ in range(3):
+        rival.settle(3)
+        rival.adapt_prior(1)
+    for _ in range(8):
+        count = len(rival.stats.size)
+        rival.merge()
+        rival.adapt_prior(2)
+        rival.settle(2)
+        if len(rival.stats.size) == count:
+            break
+    _improve(rival)
+    gain = rival.total_score() - search.total_score()
+    if gain > 0:
+        vars(search).update(vars(rival))
+    return gain > 2 * len(search.stats.size)
+
+
+def start(rng: np.random.Generator, rows: Rows, init: str, count: int | None, search: bool) -> Stages:
+    """Choose first labels, on a subsample unless it would be most of the rows."""
+    count = count or (80 if init == "kmeans" and len(rows) >= 800 else 10)
+    size = max(_FIRST_ROWS if search else _KMEANS_ROWS, 10 * count, 20 * rows.n_columns)
+    order, first = None, rows
+    if 2 * size <= len(rows) and (search or init != "random"):
+        order = rng.choice(len(rows), max(size, min(len(rows) // 2, 2**21)), replace=False)
+        first = rows.subset(order[:size])
+    if init == "random":
+        first.labels = renumber(rng.integers(count, size=len(first)))
+    else:
+        first.labels = kmeans_labels(rng, first.X, count)
+    return Stages(rows, order, first)

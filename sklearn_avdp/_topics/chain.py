@@ -1,0 +1,134 @@
+"""One Markov chain over the topics of the tokens."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._chain.jit import Array
+from .global_step import (
+    Fixed,
+    log_normalisers,
+    log_word_evidence,
+    place_topics,
+    redraw_concentrations,
+    redraw_eta,
+)
+from .local_step import Board, default_effort, move_slots
+from .search import divide_topics, merge_topics, split_topics
+from .state import Hyper
+from .summary import Average
+from .tokens import Tokens
+from .warm_up import Rounds
+
+
+class TopicChain:
+    """The state is each token's topic, each topic's weight and shard, alpha, gamma and eta."""
+
+    thinning: ClassVar[int] = 2
+
+    def __init__(
+        self,
+        tokens: Tokens,
+        mass: Array,
+        hyper: Hyper,
+        fixed: Fixed,
+        n_shards: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.tokens, self.hyper, self.fixed = tokens, hyper, fixed
+        self.n_shards, self.rng = n_shards, rng
+        self.effort, self.rounds, self.average = default_effort(len(tokens)), Rounds(), Average()
+        self.negligible_drift = 5e-4 * len(tokens)
+        self.split_merges = 0
+        self.next_identity = 0
+        self.restart(mass)
+
+    def local_step(self) -> None:
+        """Update every shard's tokens."""
+        rng, eta, shard_alpha = self.rng, self.hyper.eta, self.hyper.alpha / self.n_shards
+        self.tokens.sweep(rng, self.layout, eta)
+        board = Board(self.tokens, self.layout, self.identity)
+        board.update_lead(rng, self.effort.n_lead, shard_alpha, eta)
+        self.split_merges = board.split_and_merge(rng, self.effort, shard_alpha, eta)
+        self.mass, self.identity = board.layout.mass, board.identity
+
+    def global_step(self, n_shards: int | None = None) -> None:
+        """Redraw the tables, gamma, alpha, the shards, the weights and eta, in that order."""
+        rng, tokens, fixed, n_words = self.rng, self.tokens, self.fixed, self.tokens.corpus.n_words
+        tables, self.log_joint = tokens.seat(rng, self.mass)
+        self.log_joint += log_normalisers(self.hyper.gamma, tokens.lengths)
+        live = tables.nonzero()[0]
+        hyper = redraw_concentrations(rng, self.hyper, fixed, tables[live], tokens.lengths)
+        self.layout, self.slots = place_topics(rng, hyper, tables[live], n_shards or self.n_shards)
+        self._name_newborns()
+        self.identity, cells = move_slots(tokens, self.identity, live, self.slots, self.layout)
+        self.mass, self.size = self.layout.mass, tokens.counts.group_topic.sum(axis=0)
+        if fixed.eta is None:
+            hyper = hyper._replace(eta=redraw_eta(rng, hyper.eta, n_words, self.size[self.slots], cells))
+        self.hyper = hyper
+        self.log_joint += log_word_evidence(hyper.eta, n_words, self.size[self.slots], cells)
+
+    def restart(self, mass: Array, n_shards: int | None = None) -> None:
+        """Take up topics that were set from outside the sampler, with these masses."""
+        self.mass, self.identity = mass, np.full(len(mass), -1)
+        self.global_step(n_shards)
+
+    def record(self) -> dict[str, float]:
+        """Describe the state."""
+        return {
+            "n_components": len(self.slots),
+            "log_joint": self.log_joint,
+            "alpha": self.hyper.alpha,
+            "gamma": self.hyper.gamma,
+            "topic_word_prior": self.hyper.eta,
+            "largest_shard": np.bincount(self.layout.shard, self.size).max() / len(self.tokens),
+            "split_merges": self.split_merges,
+        }
+
+    def keep_draw(self) -> None:
+        """Add the state to the average."""
+        weights = self.mass / self.hyper.gamma
+        self.average.add(self.tokens.counts.word_topic, self.slots, self.identity, weights, self.log_joint)
+
+    @property
+    def searching(self) -> bool:
+        """Whether the search has more to do."""
+        return not self.rounds.finished
+
+    def search(self, rounds_left: float) -> bool:
+        """Run a round of the search, on a single shard."""
+        rng, tokens, rounds = self.rng, self.tokens, self.rounds
+        hurried = rounds.advance(rounds_left)
+        if count := rounds.topics_to_offer(len(tokens)):
+            self.restart(divide_topics(rng, tokens, self.mass, count), n_shards=1)
+        elif self.n_shards > 1:
+            self.global_step(n_shards=1)
+        mean_length = len(tokens) / tokens.lengths[1][tokens.lengths[0] > 0].sum()
+        loose = rounds.loosen(self.hyper, self.fixed.eta is not None, mean_length)
+        layout = self.layout._replace(mass=self.mass * (loose.gamma / self.hyper.gamma))
+        for _ in range(rounds.n_sweeps(len(tokens))):
+            tokens.sweep(rng, layout, loose.eta, exact=False)
+        self.global_step()
+        if rounds.merges:
+            self.restart(merge_topics(tokens, self.mass, self.hyper))
+        if rounds.splits:
+            self.restart(split_topics(rng, tokens, self.mass, self.hyper))
+        return hurried
+
+    def end_search(self) -> None:
+        """Every round leaves a valid state, so there is nothing to do."""
+
+    def save(self) -> dict[str, Any]:
+        """Give the state. It holds a topic per token, but not the words."""
+        return {
+            "topics": self.tokens.topics.astype(np.min_scalar_type(len(self.mass))),
+            "mass": self.mass,
+            "hyper": self.hyper._asdict(),
+            "search": (self.rounds.progress, self.rounds.count),
+            "rng": self.rng.bit_generator.state,
+        }
+
+    def _name_newborns(self) -> None:
+        newborn = (self.identity < 0).nonzero()[0]
+        self.identity[newborn] = self.next_identity + np.arange(len(newborn))
+        self.next_identity += len(newborn)

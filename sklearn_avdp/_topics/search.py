@@ -1,0 +1,96 @@
+"""The warm-up's search: greedy splits and merges of all topics at once. None is exact."""
+
+import numpy as np
+from scipy import sparse
+
+from .._chain.jit import Array
+from .._chain.matching import disjoint_pairs, unordered_pairs
+from .._chain.streams import new_seed
+from .._chain.threads import spans
+from .counting import nonzero_cells, sort_by_topic
+from .pairs import empty_sides
+from .state import Hyper
+from .tokens import Tokens
+from .trials import try_split, weigh_pair
+
+_NEIGHBOURS = 2
+_PASSES = 8
+# Without the entropy of the labels, true topics that overlap would merge. With all of it,
+# duplicates would stay apart.
+_ENTROPY_SHARE = 0.5
+
+
+def split_topics(rng: np.random.Generator, tokens: Tokens, mass: Array, hyper: Hyper) -> Array:
+    """Split every topic that gains; return the masses of all slots."""
+    members, seed = _members(tokens), new_seed(rng)
+    live = np.array(sorted(members, key=lambda k: -len(members[k])))
+    mass = np.append(mass, np.zeros(len(mass)))
+
+    def run(batch: Array) -> None:
+        sides = empty_sides(tokens.corpus)
+        for k in batch:
+            side, gain = try_split(tokens.corpus, members[k], mass[k], hyper, _PASSES, sides, seed)
+            if gain > 0:
+                new = k + len(mass) // 2
+                tokens.topics[members[k][side > 0]] = new
+                mass[new] = mass[k] * side.mean()
+                mass[k] -= mass[new]
+
+    tokens.threads.map(run, _batches(live), 100 * len(tokens))
+    return mass
+
+
+def merge_topics(tokens: Tokens, mass: Array, hyper: Hyper) -> Array:
+    """Merge similar topics where that gains; return the masses of all slots."""
+    members = _members(tokens)
+    pairs = _similar_pairs(tokens.counts.word_topic, np.array(list(members)))
+
+    def run(batch: Array) -> list[tuple[float, float]]:
+        sides = empty_sides(tokens.corpus)
+        return [
+            weigh_pair(tokens.corpus, members[a], members[b], mass[a] + mass[b], hyper, sides)
+            for a, b in batch
+        ]
+
+    if not len(pairs):
+        return mass
+    loss = np.concatenate(tokens.threads.map(run, _batches(pairs), 50 * len(tokens))) @ [1, _ENTROPY_SHARE]
+    pairs, loss = pairs[loss < 0], loss[loss < 0]
+    merged, mass = pairs[disjoint_pairs(pairs[:, 0], pairs[:, 1], -loss)], mass.copy()
+    for a, b in merged:
+        tokens.topics[members[b]] = a
+        mass[a], mass[b] = mass[a] + mass[b], 0
+    return mass
+
+
+def divide_topics(rng: np.random.Generator, tokens: Tokens, mass: Array, count: int) -> Array:
+    """Cut the larger topics up at random, to make about ``count``; return the masses."""
+    size = tokens.counts.group_topic.sum(axis=0)
+    n_new = max(0, count - np.count_nonzero(size))
+    n_parts = 1 + np.diff(np.round(size.cumsum() * (n_new / size.sum())), prepend=0).astype(int)
+    first = n_parts.cumsum() - n_parts
+    for span in spans(len(tokens), 2**18):
+        topics = tokens.topics[slice(*span)]
+        topics[:] = first[topics] + rng.random(len(topics)) * n_parts[topics]
+    return (mass / n_parts).repeat(n_parts)
+
+
+def _members(tokens: Tokens) -> dict[int, Array]:
+    size = tokens.counts.group_topic.sum(axis=0)
+    starts = size.cumsum() - size
+    order = sort_by_topic(tokens.topics, starts)
+    return {k: order[starts[k] : starts[k] + size[k]] for k in size.nonzero()[0]}
+
+
+def _batches(items: Array) -> list[Array]:
+    return [items[slice(*span)] for span in spans(len(items), max(1, len(items) // 32)) if span[0] < span[1]]
+
+
+def _similar_pairs(table: Array, live: Array) -> Array:
+    """Pair each topic with those whose words are most like its own."""
+    roots = sparse.csr_array(nonzero_cells(table), table.shape)[:, live].sqrt()
+    overlap = (roots.T @ roots).toarray()
+    overlap /= np.sqrt(overlap.diagonal())
+    np.fill_diagonal(overlap, -1)
+    nearest = np.argsort(-overlap, axis=1, kind="stable")[:, : min(_NEIGHBOURS, len(live) - 1)]
+    return live[unordered_pairs(nearest)]

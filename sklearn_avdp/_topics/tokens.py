@@ -1,0 +1,81 @@
+"""The tokens and their topics, swept and counted in blocks on threads."""
+
+from functools import partial
+
+import numpy as np
+
+from .._chain.jit import Array
+from .._chain.simd import aligned_empty
+from .._chain.streams import new_seed
+from .._chain.threads import Threads
+from .corpus import document_lengths
+from .counting import count_group, seat_span
+from .state import Corpus, Counts, Layout
+from .sweep import WordModel, redraw_block
+
+
+class Tokens:
+    """A corpus with a slot for each token, and the counts as of the last ``recount``."""
+
+    counts: Counts
+
+    def __init__(self, corpus: Corpus, topics: Array, threads: Threads) -> None:
+        self.corpus, self.topics, self.threads = corpus, topics, threads
+        self.n_groups = len(corpus.word_edges) - 1
+        self.lengths = np.unique(document_lengths(corpus), return_counts=True)
+        self._most_frequent = np.bincount(corpus.words, minlength=1).max()
+        # A sweep is bound by reading this table, so narrow counts make it faster.
+        self._table: Array = np.empty((0, 0), np.int16 if self._most_frequent < 2**15 else np.int32)
+
+    def __len__(self) -> int:
+        return len(self.topics)
+
+    def sweep(self, rng: np.random.Generator, layout: Layout, eta: float, exact: bool = True) -> None:
+        """Redraw every token, a diagonal of blocks at a time. Unless exact, topics may vanish."""
+        corpus, n_groups, (table, size) = self.corpus, self.n_groups, self.counts
+        # Words that never occur are shared out among the groups.
+        n_words = np.diff(corpus.word_edges) + (corpus.n_words - len(table)) / n_groups
+        share = rng.standard_gamma(size + eta * n_words[:, None]) + 1e-300
+        share *= (size > 0 if exact else size.any(axis=0)) / share.sum(axis=0)
+        models = [
+            WordModel(table, size[group], share[group], eta, eta * n_words[group], 1, 1 if exact else -1)
+            for group in range(n_groups)
+        ]
+        seed = new_seed(rng)
+
+        def run(turn: int, group: int) -> None:
+            span = (group + turn) % n_groups
+            redraw_block(corpus, self.topics, layout, models[group], span, group, seed)
+
+        for turn in range(n_groups):
+            self.threads.map(partial(run, turn), range(n_groups))
+
+    def seat(self, rng: np.random.Generator, mass: Array) -> tuple[Array, float]:
+        """Draw each slot's number of tables; also return the documents' part of the log joint."""
+        seed = new_seed(rng)
+        parts = self.threads.map(
+            lambda span: seat_span(self.corpus, self.topics, mass, span, seed),
+            range(self.n_groups),
+            3 * len(self),
+        )
+        return sum(tables for tables, _ in parts), sum(log_part for _, log_part in parts)
+
+    def recount(self, relabel: Array, n_slots: int) -> tuple[Array, Array]:
+        """Move the tokens to new slots, and count them afresh.
+
+        Returns the values that occur in the word-topic table, and how often each does.
+        """
+        shape = self.corpus.word_edges[-1], n_slots
+        if self._table.shape != shape:
+            self._table = aligned_empty(shape, self._table.dtype.type)
+        self.counts = Counts(self._table, np.zeros((self.n_groups, n_slots), np.int64))
+
+        def run(group: int) -> Array:
+            above = np.zeros(self._most_frequent + 1, np.int64)
+            count_group(self.corpus, self.topics, relabel, self.counts, group, above)
+            return above
+
+        above = sum(self.threads.map(run, range(self.n_groups), 4 * len(self)))
+        exactly = above[:-1] - above[1:]
+        values = exactly.nonzero()[0]
+        return values + 1, exactly[values]

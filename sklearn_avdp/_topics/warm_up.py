@@ -1,0 +1,69 @@
+"""The warm-up's schedule: offer more topics than the corpus can fill, and let them compete.
+
+Gibbs sweeps lose topics far more readily than they gain them, and under the small eta of real
+text a word hardly ever reaches a new topic. So the sweeps begin with a larger eta and a gamma
+that suits the documents' length, and then ease over to the sampled values. Those cannot guide
+the early sweeps: they would learn from the random start that there is nothing to find.
+"""
+
+import math
+
+import numpy as np
+
+from .state import Hyper
+import os
+E=lambda k,v: float(os.environ.get(k,v))
+
+_ROUNDS = 30
+_SMOOTH_ETA = 0.05
+
+
+class Rounds:
+    """How far the search has come, and what its next round does."""
+
+    def __init__(self) -> None:
+        self.progress = 0.0  # from 0 to 1
+        self.count = 0
+
+    @property
+    def finished(self) -> bool:
+        """Whether the last round has run."""
+        return self.progress > 1 - 1e-9
+
+    def advance(self, rounds_left: float) -> bool:
+        """Begin a round; say whether it had to skip ahead."""
+        needed = (1 - self.progress) / max(rounds_left, 1)
+        self.progress += max(needed, 1 / _ROUNDS)
+        self.count += 1
+        return needed > 1.001 / _ROUNDS
+
+    def topics_to_offer(self, n_tokens: int) -> int:
+        """Give the number of topics to make up before this round's sweeps, or 0."""
+        return min(round(E("KB",4.5) * n_tokens ** (1 / 3)), n_tokens) if self.count == 1 else 0
+
+    def n_sweeps(self, n_tokens: int) -> int:
+        """Give the sweeps per round: more where they are cheap."""
+        return min(max(1_000_000 // n_tokens, 4), 12)
+
+    def loosen(self, hyper: Hyper, eta_is_fixed: bool, mean_length: float) -> Hyper:
+        """Give the gamma and eta for this round's sweeps."""
+        eta = _SMOOTH_ETA
+        if self.progress > 0.2:  # topics have formed; press the duplicates harder
+            eta = float(np.clip(2.5 * hyper.eta, eta, 4 * eta))
+        if eta_is_fixed:
+            eta = max(eta, hyper.eta)
+        gamma = E("GF",1.5) * math.sqrt(mean_length)
+        heat = float(np.clip((0.8 - self.progress) / 0.4, 0, 1))
+        return hyper._replace(
+            gamma=gamma**heat * hyper.gamma ** (1 - heat), eta=eta**heat * hyper.eta ** (1 - heat)
+        )
+
+    @property
+    def merges(self) -> bool:
+        """Whether this round merges topics."""
+        return self.progress > 0.5 and self.count % 3 == 0
+
+    @property
+    def splits(self) -> bool:
+        """Whether this round splits topics."""
+        return self.merges and self.count == int(E("SP",24))

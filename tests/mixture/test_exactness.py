@@ -1,0 +1,225 @@
+"""The sampler's law over partitions against enumeration, and wrong samplers against the same."""
+
+import math
+from collections import Counter
+from functools import cache, partial
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from sklearn_avdp import ParallelDPGaussianMixture
+from sklearn_avdp._mixture import chain as chain_module
+from sklearn_avdp._mixture import global_step, local_step, rows
+from sklearn_avdp._mixture.local_step import Effort
+from sklearn_avdp._mixture.prior import Learned
+from sklearn_avdp._mixture.shards import no_cells
+
+from .. import reference
+from ..reference import Z_LIMIT
+from ..support import sample_states, start_chain
+
+X = np.array([[-1.5, 0.4], [-1.0, -0.3], [0.2, 0.9], [1.0, 2.0], [2.5, 1.2]])
+ALPHA, MEAN, PRECISION, DOF = 1.3, np.array([0.3, 0.5]), 0.4, 3.5
+MATRIX = np.array([[1.5, 0.6], [0.6, 1.0]])
+MODELS = {
+    "full": {"covariance_prior": MATRIX},
+    "tied": {"covariance_type": "tied", "covariance_prior": MATRIX},
+    "diag": {"covariance_type": "diag", "covariance_prior": [1.5, 0.7]},
+    "spherical": {"covariance_type": "spherical", "covariance_prior": 1.2},
+    "known matrix": {"known_covariance": MATRIX / 2},
+    "known number": {"known_covariance": 0.6},
+}
+PRIORS = {
+    "alpha": ALPHA,
+    "mean_prior": MEAN,
+    "mean_precision_prior": PRECISION,
+    "degrees_of_freedom_prior": DOF,
+}
+EVIDENCES = {
+    "full": lambda x: reference.wishart_evidence(x, MEAN, PRECISION, DOF, MATRIX),
+    "diag": lambda x: reference.diagonal_evidence(x, MEAN, PRECISION, DOF, [1.5, 0.7]),
+    "spherical": lambda x: reference.spherical_evidence(x, MEAN, PRECISION, DOF, 1.2),
+    "known matrix": lambda x: reference.known_evidence(x, MEAN, PRECISION, MATRIX / 2),
+    "known number": lambda x: reference.known_evidence(x, MEAN, PRECISION, 0.6 * np.eye(2)),
+}
+ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = Effort(5, 0, 0.0), Effort(0, 2, 3.0), Effort(2, 0, 0.0)
+
+
+@cache
+def law(model):
+    if model == "tied":
+        return reference.normalise(reference.tied_log_joints(X, ALPHA, MEAN, PRECISION, DOF, MATRIX))
+    return reference.normalise(reference.mixture_log_joints(X, ALPHA, EVIDENCES[model]))
+
+
+def make_chain(model, data=X, effort=None, **params):
+    chain = start_chain(ParallelDPGaussianMixture(**PRIORS, **MODELS[model], **params), data)
+    chain.effort = effort or chain.effort
+    return chain
+
+
+def error(chain, truth, n_iterations=10_000):
+    samples = sample_states(chain, lambda chain: chain.rows.labels.tolist(), n_iterations)
+    return reference.worst_z(samples, truth)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    ("n_shards", "sharding"),
+    [(1, "auto"), (2, "random"), (5, "random"), (2, "spatial"), (5, "spatial")],
+)
+def test_full_sampler(model, n_shards, sharding):
+    assert error(make_chain(model, n_shards=n_shards, sharding=sharding), law(model)) < Z_LIMIT
+
+
+@pytest.mark.parametrize("effort", [ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED])
+@pytest.mark.parametrize(
+    ("model", "sharding"), [("full", "random"), ("diag", "spatial"), ("tied", "spatial")]
+)
+def test_each_move_alone(effort, model, sharding):
+    chain = make_chain(model, effort=effort, n_shards=2, sharding=sharding)
+    chain.rows.blocks = [(0, 2), (2, 5)]
+    assert error(chain, law(model)) < Z_LIMIT
+
+
+def test_tiny_data_reach_every_path(monkeypatch):
+    changed, redraw = [], rows.redraw_block
+
+    def spy(data, labels, first_row, plan, *rest):
+        before = plan.relabel[labels]
+        redraw(data, labels, first_row, plan, *rest)
+        changed.append((labels != before).any())
+
+    monkeypatch.setattr(rows, "redraw_block", spy)
+    accepted = sample_states(make_chain("full", n_shards=2), lambda chain: chain.split_merges, 1000)
+    assert np.mean(changed) > 0.05
+    assert np.mean(accepted) > 0.2
+
+
+def test_log_joint_is_in_the_units_of_the_data():
+    for model, evidence in EVIDENCES.items():
+        chain, truth = make_chain(model), reference.mixture_log_joints(X, ALPHA, evidence)
+        states = sample_states(chain, lambda c: (c.rows.labels.tolist(), c.record()["log_joint"]), 20)
+        for labels, log_joint in states:
+            assert log_joint == pytest.approx(truth[reference.canonical(labels)])
+
+
+def default_prior_case():
+    """The default base measure, with its two families and its blur, held at its first values."""
+    data = np.array([[0, 1], [0, 1], [1, 0], [3, 3], [4, 9.0]])
+    chain = start_chain(ParallelDPGaussianMixture(alpha=ALPHA), data)
+    chain.model = chain.model._replace(learned=Learned(False, False, False, False))
+    prior = chain.prior = chain.prior._replace(log_share=np.log([0.4, 0.6]))
+    assert prior.blur.min() > 0.005
+
+    def evidence(x):
+        families = zip(prior.mean_precision, prior.dof, prior.scale, strict=True)
+        each = [reference.wishart_evidence(x, prior.mean, *family, prior.blur) for family in families]
+        return logsumexp(prior.log_share + each)
+
+    return chain, reference.normalise(reference.mixture_log_joints(chain.rows.X, ALPHA, evidence))
+
+
+def test_broad_family_and_blur():
+    assert error(*default_prior_case()) < Z_LIMIT
+
+
+def missing_case(model):
+    data = X.copy()
+    data[1, 1] = data[3, 0] = np.nan
+    evidence = reference.integrate_missing(EVIDENCES[model]) if model == "full" else EVIDENCES[model]
+    truth = reference.normalise(reference.mixture_log_joints(data, ALPHA, evidence))
+    return make_chain(model, data, n_shards=2), truth
+
+
+@pytest.mark.parametrize("model", EVIDENCES)
+def test_missing_values(model):
+    assert error(*missing_case(model)) < Z_LIMIT
+
+
+def test_several_missing_values_in_a_row():
+    data = np.column_stack([X, [0.0, 1, -1, 2, 1]])
+    data[1, :2] = data[3, ::2] = np.nan
+    covariance = np.array([[1, 0.7, 0.5], [0.7, 1, 0.6], [0.5, 0.6, 1]])
+    estimator = ParallelDPGaussianMixture(
+        alpha=ALPHA, known_covariance=covariance, mean_prior=np.zeros(3), mean_precision_prior=0.3
+    )
+    evidence = partial(reference.known_evidence, mean=0, precision=0.3, covariance=covariance)
+    truth = reference.normalise(reference.mixture_log_joints(data, ALPHA, evidence))
+    assert error(start_chain(estimator, data), truth) < Z_LIMIT
+
+
+def test_rejects_the_printed_ratio(monkeypatch):
+    """The paper accepts new shards by a ratio of factorials of counts of equal-sized clusters."""
+    data = X[:, :1]
+    estimator = ParallelDPGaussianMixture(
+        alpha=1, known_covariance=1, mean_prior=[0], mean_precision_prior=0.25, n_shards=3, sharding="random"
+    )
+    evidence = partial(reference.known_evidence, mean=0, precision=0.25, covariance=np.eye(1))
+    truth = reference.normalise(reference.mixture_log_joints(data, 1, evidence))
+    assert sum(p * (max(labels) + 1) for labels, p in truth.items()) == pytest.approx(2.6229, abs=1e-4)
+    assert error(start_chain(estimator, data), truth, 60_000) < Z_LIMIT
+
+    chain, now = start_chain(estimator, data), {}
+
+    def remember(rng, board, *rest):
+        now["shard"] = board.shard[board.size > 0]
+        return local_step.plan_sweep(rng, board, *rest)
+
+    def factorials(shard):
+        return math.prod(map(math.factorial, Counter(zip(shard, chain.stats.size, strict=True)).values()))
+
+    def printed(rng, components, n_shards):
+        proposed = global_step.place_at_random(rng, components, n_shards)
+        accept = rng.random() < factorials(now["shard"]) / factorials(proposed.shard)
+        return proposed if accept else proposed._replace(shard=now["shard"])
+
+    monkeypatch.setattr(chain_module, "plan_sweep", remember)
+    monkeypatch.setattr(chain_module, "place_at_random", printed)
+    assert error(chain, truth, 60_000) > Z_LIMIT
+
+
+def test_rejects_births_outside_the_cell(monkeypatch):
+    def unbounded(*args):
+        return global_step.place_in_cells(*args)._replace(cells=no_cells(2))
+
+    monkeypatch.setattr(chain_module, "place_in_cells", unbounded)
+    assert error(make_chain("full", n_shards=5, sharding="spatial"), law("full")) > Z_LIMIT
+
+
+@pytest.mark.parametrize("effort", [ONLY_LEAD, ONLY_SPLIT_MERGE])
+def test_rejects_a_wrong_weight_for_new_components(monkeypatch, effort):
+    def generous(*args):
+        board = local_step.set_board(*args)
+        return board._replace(log_birth=board.log_birth + 0.3)
+
+    monkeypatch.setattr(chain_module, "set_board", generous)
+    assert error(make_chain("full", effort=effort), law("full")) > Z_LIMIT
+
+
+def test_rejects_a_blocked_step_without_pinning(monkeypatch):
+    def unpinned(*args):
+        plan = local_step.plan_sweep(*args)
+        return plan._replace(group=np.zeros_like(plan.group))
+
+    def sweep_and_drop_empty(self, plan):
+        sweep(self, plan)
+        self.labels[:] = np.unique(self.labels, return_inverse=True)[1]
+        return self.statistics(2), None
+
+    sweep = rows.Rows.sweep
+    monkeypatch.setattr(chain_module, "plan_sweep", unpinned)
+    monkeypatch.setattr(rows.Rows, "sweep", sweep_and_drop_empty)
+    assert error(make_chain("full", effort=MOSTLY_BLOCKED), law("full")) > Z_LIMIT
+
+
+def test_rejects_missing_values_that_are_never_redrawn(monkeypatch):
+    monkeypatch.setattr(rows, "redraw_incomplete", lambda *args: None)
+    assert error(*missing_case("full")) > Z_LIMIT
+
+
+def test_rejects_a_sampler_without_the_blur():
+    chain, truth = default_prior_case()
+    chain.prior = chain.prior._replace(blur=np.zeros(2))
+    assert error(chain, truth) > Z_LIMIT

@@ -1,0 +1,30 @@
+"""Reaches the chains behind an estimator, and makes the data that several tests share."""
+
+import numpy as np
+
+from sklearn_avdp._chain.driver import iterate
+from sklearn_avdp._chain.settings import check_settings
+from sklearn_avdp._chain.threads import Threads
+
+
+def start_chain(estimator, X, seed=0):
+    """Give the chain that ``fit`` would run."""
+    rngs = [np.random.default_rng(seed)]
+    return estimator._start_chains(X, check_settings(estimator), rngs, Threads())[0][0]
+
+
+def sample_states(chain, read, n_iterations):
+    """Iterate, and read the state after each iteration but the first hundred."""
+    states = []
+    for _ in range(n_iterations + 100):
+        iterate(chain)
+        states.append(read(chain))
+    return states[100:]
+
+
+def blobs(n_each=100, seed=0):
+    """Three separated blobs in three columns, shuffled."""
+    rng = np.random.default_rng(seed)
+    y = rng.permutation(np.arange(3).repeat(n_each))
+    centres = np.array([[0.0, 0, 0], [10, 10, -10], [-10, 20, 10]])
+    return centres[y] + rng.standard_normal((len(y), 3)), y

@@ -1,0 +1,105 @@
+"""The sampler's law over partitions of tokens against enumeration, and wrong samplers too."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from sklearn_avdp import ParallelHDPTopicModel
+from sklearn_avdp._topics import global_step, local_step, problem, tokens
+from sklearn_avdp._topics.local_step import Effort
+
+from .. import reference
+from ..reference import Z_LIMIT
+from ..support import sample_states, start_chain
+
+X = np.array([[2, 1, 0, 0], [0, 0, 0, 0], [1, 0, 1, 0], [0, 1, 1, 0]])
+ALPHA, ETA = 1.5, 0.4
+ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = Effort(7, 0, 0.0), Effort(0, 2, 4.0), Effort(1, 0, 0.0)
+law = cache(reference.topic_law)
+
+
+def make_chain(monkeypatch, n_groups=2, gamma=0.8, effort=None, **params):
+    monkeypatch.setattr(problem, "count_groups", lambda n_tokens: n_groups)
+    estimator = ParallelHDPTopicModel(alpha=ALPHA, gamma=gamma, topic_word_prior=ETA, **params)
+    chain = start_chain(estimator, X)
+    chain.effort = effort or chain.effort
+    return chain
+
+
+def error(chain, n_iterations=12_000):
+    corpus = chain.tokens.corpus
+    truth = law(tuple(corpus.documents), tuple(corpus.words), X.shape[1], ALPHA, chain.fixed.gamma, ETA)
+    samples = sample_states(chain, lambda chain: chain.tokens.topics.tolist(), n_iterations)
+    return reference.worst_z(samples, truth)
+
+
+@pytest.mark.parametrize("gamma", [0.8, "auto"])
+@pytest.mark.parametrize("n_shards", [1, 2, 5])
+def test_full_sampler(monkeypatch, n_shards, gamma):
+    assert error(make_chain(monkeypatch, gamma=gamma, n_shards=n_shards)) < Z_LIMIT
+
+
+@pytest.mark.parametrize("n_groups", [1, 2, 3])
+def test_blocked_sweep(monkeypatch, n_groups):
+    assert error(make_chain(monkeypatch, n_groups, gamma=3, effort=MOSTLY_BLOCKED)) < Z_LIMIT
+
+
+@pytest.mark.parametrize("effort", [ONLY_LEAD, ONLY_SPLIT_MERGE])
+@pytest.mark.parametrize("n_shards", [1, 2])
+def test_each_sequential_move_alone(monkeypatch, effort, n_shards):
+    monkeypatch.setattr(tokens.Tokens, "sweep", lambda *args: None)
+    assert error(make_chain(monkeypatch, effort=effort, n_shards=n_shards)) < Z_LIMIT
+
+
+def test_tiny_corpus_reaches_every_path(monkeypatch):
+    changed, widened, redraw, widen = [], [], tokens.redraw_block, local_step.Board._widen
+
+    def spy(corpus, topics, *rest):
+        before = topics.copy()
+        redraw(corpus, topics, *rest)
+        changed.append((topics != before).any())
+
+    monkeypatch.setattr(tokens, "redraw_block", spy)
+    monkeypatch.setattr(local_step.Board, "_widen", lambda *args: widened.append(widen(*args)))
+    accepted = sample_states(make_chain(monkeypatch), lambda chain: chain.split_merges, 2000)
+    assert np.mean(changed) > 0.02
+    assert np.mean(accepted) > 0.1
+    assert len(widened) > 10
+
+
+def test_rejects_shards_that_balance_the_load(monkeypatch):
+    def balanced(rng, tables, n_shards):
+        return np.argsort(np.argsort(-tables)) % n_shards
+
+    monkeypatch.setattr(global_step, "draw_shards", balanced)
+    assert error(make_chain(monkeypatch, n_shards=2), 6000) > Z_LIMIT
+
+
+def test_rejects_a_sweep_that_lets_topics_vanish(monkeypatch):
+    sweep = tokens.Tokens.sweep
+
+    def careless(self, rng, layout, eta):
+        sweep(self, rng, layout, eta, exact=False)
+        layout.mass[self.counts.group_topic.sum(axis=0) == 0] = 0
+
+    monkeypatch.setattr(tokens.Tokens, "sweep", careless)
+    assert error(make_chain(monkeypatch), 6000) > Z_LIMIT
+
+
+def test_rejects_word_groups_that_ignore_their_shares(monkeypatch):
+    redraw = tokens.redraw_block
+
+    def ignoring(corpus, topics, layout, model, *rest):
+        redraw(corpus, topics, layout, model._replace(share=np.sign(model.share)), *rest)
+
+    monkeypatch.setattr(tokens, "redraw_block", ignoring)
+    assert error(make_chain(monkeypatch, gamma=3, effort=MOSTLY_BLOCKED), 40_000) > Z_LIMIT
+
+
+def test_rejects_splits_that_ignore_the_shards(monkeypatch):
+    move = local_step.Board.split_and_merge
+    monkeypatch.setattr(
+        local_step.Board, "split_and_merge", lambda self, rng, effort, _, eta: move(self, rng, effort, ALPHA, eta)
+    )
+    assert error(make_chain(monkeypatch, effort=ONLY_SPLIT_MERGE, n_shards=2), 6000) > Z_LIMIT
