@@ -13,9 +13,9 @@ BIC_GRID = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 25, 31, 40, 50, 70, 100, 120, 150)
 
 def variational_mixture(X, n_components, seed=0, **params):
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return BayesianGaussianMixture(
-            n_components=n_components, random_state=seed, **params
-        ).fit(X)
+        return BayesianGaussianMixture(n_components=n_components, random_state=seed, **params).fit(
+            X
+        )
 
 
 def informed_mixture(X, n_components, seed=0):

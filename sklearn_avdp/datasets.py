@@ -95,10 +95,14 @@ def make_topic_corpus(
     shape = check_integer("n_documents", n_documents), check_integer("n_words", n_words)
     word_prior = np.full(n_words, check_number("topic_word_prior", topic_word_prior))
     topics = rng.dirichlet(word_prior, check_integer("n_topics", n_topics))
-    proportions = rng.dirichlet(np.full(n_topics, check_number("gamma", gamma) / n_topics), shape[0])
+    proportions = rng.dirichlet(
+        np.full(n_topics, check_number("gamma", gamma) / n_topics), shape[0]
+    )
     counts = rng.poisson(check_number("document_length", document_length) * proportions)
     documents = np.concatenate([np.arange(n_documents).repeat(each) for each in counts.T])
     sizes = counts.sum(axis=0)
-    words = np.concatenate([rng.choice(n_words, n, p=p) for n, p in zip(sizes, topics, strict=True)])
+    words = np.concatenate(
+        [rng.choice(n_words, n, p=p) for n, p in zip(sizes, topics, strict=True)]
+    )
     X = sparse.csr_matrix((np.ones(len(words), np.int64), (documents, words)), shape)
     return X, topics, proportions

@@ -56,8 +56,11 @@ def worst_z(samples, law):
     index = {state: position for position, state in enumerate(states)}
     series = features[[index[canonical(sample)] for sample in samples]]
     expected = p @ features
-    independent = np.sqrt(p @ (features - expected) ** 2 / len(samples))
-    error = np.maximum(batch_error(series), independent) + 1e-12
+    independent = np.sqrt(p @ (features - expected) ** 2 / len(samples)) + 1e-12
+    # A rare state that happens to be visited little also understates its own error, so each
+    # gets at least the typical allowance for autocorrelation.
+    allowance = batch_error(series) / independent
+    error = independent * np.maximum(allowance, max(1, np.median(allowance)))
     return (abs(series.mean(axis=0) - expected) / error).max()
 
 
@@ -128,7 +131,10 @@ def integrate_missing(evidence):
 
     def marginal(rows):
         nodes, weights = np.polynomial.legendre.leggauss(80)
-        values, weights = np.tan(nodes * np.pi / 2), weights * np.pi / 2 / np.cos(nodes * np.pi / 2) ** 2
+        values, weights = (
+            np.tan(nodes * np.pi / 2),
+            weights * np.pi / 2 / np.cos(nodes * np.pi / 2) ** 2,
+        )
         grid = np.array(list(itertools.product(range(80), repeat=np.isnan(rows).sum())), dtype=int)
         filled = np.tile(rows, (len(grid), 1, 1))
         filled[:, np.isnan(rows)] = values[grid]
@@ -186,7 +192,9 @@ def topic_law(documents, words, n_words, alpha, gamma, eta):
     def of_tables(n_tables):
         if gamma is not None:
             return given_gamma(gamma, n_tables)
-        return integrate.quad(lambda g: given_gamma(g, n_tables) * stats.gamma.pdf(g, alpha), 0, 80)[0]
+        return integrate.quad(
+            lambda g: given_gamma(g, n_tables) * stats.gamma.pdf(g, alpha), 0, 80
+        )[0]
 
     result = {}
     for labels in partitions(len(words)):
@@ -194,9 +202,13 @@ def topic_law(documents, words, n_words, alpha, gamma, eta):
         for tables in itertools.product(*(range(1, n + 1) for n in cells.values())):
             ways = np.prod([_stirling(n, m) for n, m in zip(cells.values(), tables, strict=True)])
             per_topic = np.bincount([topic for _, topic in cells], tables)
-            top = alpha**n_topics * special.gamma(per_topic).prod() / special.poch(alpha, sum(tables))
+            top = (
+                alpha**n_topics * special.gamma(per_topic).prod() / special.poch(alpha, sum(tables))
+            )
             prior += ways * top * of_tables(sum(tables))
-        likelihood = special.poch(eta, list(Counter(zip(words, labels, strict=True)).values())).prod()
+        likelihood = special.poch(
+            eta, list(Counter(zip(words, labels, strict=True)).values())
+        ).prod()
         likelihood /= special.poch(n_words * eta, np.bincount(labels)).prod()
         result[labels] = np.log(prior * likelihood)
     return normalise(result)

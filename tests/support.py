@@ -1,5 +1,7 @@
 """Reaches the chains behind an estimator, and makes the data that several tests share."""
 
+from contextlib import ExitStack
+
 import numpy as np
 
 from sklearn_avdp._chain.driver import iterate
@@ -7,10 +9,12 @@ from sklearn_avdp._chain.settings import check_settings
 from sklearn_avdp._chain.threads import Threads
 
 
-def start_chain(estimator, X, seed=0):
+def start_chain(estimator, X, seed=0, stack=None):
     """Give the chain that ``fit`` would run."""
     rngs = [np.random.default_rng(seed)]
-    return estimator._start_chains(X, check_settings(estimator), rngs, Threads())[0][0]
+    return estimator._start_chains(
+        X, check_settings(estimator), rngs, Threads(), stack or ExitStack()
+    )[0][0]
 
 
 def sample_states(chain, read, n_iterations):
@@ -28,3 +32,11 @@ def blobs(n_each=100, seed=0):
     y = rng.permutation(np.arange(3).repeat(n_each))
     centres = np.array([[0.0, 0, 0], [10, 10, -10], [-10, 20, 10]])
     return centres[y] + rng.standard_normal((len(y), 3)), y
+
+
+def assert_same_fit(first, second):
+    """Require the same chains and the same summary, to the last bit."""
+    for name in ("log_joint", "n_components", "alpha"):
+        np.testing.assert_array_equal(first.trace_[name], second.trace_[name])
+    for name in ("weights_", "means_", "covariances_", "components_"):
+        np.testing.assert_array_equal(getattr(first, name, 0), getattr(second, name, 0))

@@ -87,3 +87,9 @@ def check_table(estimator: Any, X: Any, **options: Any) -> Any:
             f"X holds text{where}, where numbers are needed ({error}). Drop such columns or "
             "encode them: OneHotEncoder suits categories, and CountVectorizer documents."
         ) from error
+
+
+def check_columns(estimator: Any, X: Any, reset: bool) -> Any:
+    """Note or check the number of columns of a Dask array, without computing it."""
+    validate_data(estimator, np.empty((1, X.shape[1])), reset=reset, skip_check_array=True)
+    return X

@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from time import perf_counter
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.exceptions import ConvergenceWarning
 
 from ..diagnostics import effective_sample_size, rhat
+from .blocks import is_dask
 from .driver import Chain, Driver, Listener, Run, Schedule
 from .jit import Array
 from .progress import CallbackSupportMixin, callback_listener, progress_bar, with_callbacks
@@ -33,7 +35,7 @@ class SamplingEstimator(
     random_state: Any
     verbose: bool
     warm_start: bool
-    weights_: Array
+    n_components_: int
     _saved: dict[str, Any]
 
     #: The cost of the summary, in iterations, which ``max_time`` must leave room for.
@@ -41,11 +43,17 @@ class SamplingEstimator(
 
     @abstractmethod
     def _start_chains(
-        self, X: Any, settings: Settings, rngs: list[np.random.Generator], threads: Threads
+        self,
+        X: Any,
+        settings: Settings,
+        rngs: list[np.random.Generator],
+        threads: Threads,
+        stack: ExitStack,
     ) -> tuple[Sequence[Chain], Callable[[], None]]:
         """Check X and the model's own parameters, and start a chain per generator.
 
         Also returns a function that sets the model's fitted attributes once the chains have run.
+        What must be closed after that goes on the stack.
         """
 
     @with_callbacks
@@ -100,7 +108,9 @@ class SamplingEstimator(
         """
         return self.fit(X).predict(X)
 
-    def _sample_posterior(self, X: Any, settings: Settings, started: float, report: Listener) -> Run:
+    def _sample_posterior(
+        self, X: Any, settings: Settings, started: float, report: Listener
+    ) -> Run:
         rngs = generators(self.random_state, settings.n_chains)
         schedule = Schedule(
             settings.max_iter,
@@ -113,13 +123,13 @@ class SamplingEstimator(
         with (
             open_threads(self.n_jobs) as threads,
             progress_bar(type(self).__name__, self.verbose) as show,
+            ExitStack() as stack,
         ):
-            chains, summarise = self._start_chains(X, settings, rngs, threads)
+            chains, summarise = self._start_chains(X, settings, rngs, threads, stack)
             run = Driver(chains, schedule, lambda *news: show(*news) | report(*news)).run()
             self._saved = {**self._saved, "chains": [chain.save() for chain in chains]}
             self._describe_run(run)
             summarise()
-        self.n_components_ = len(self.weights_)
         return run
 
     def _describe_run(self, run: Run) -> None:
@@ -139,11 +149,17 @@ class SamplingEstimator(
         """Say whether this fit builds on an earlier one."""
         return bool(self.warm_start) and hasattr(self, "_saved")
 
-    def _chains_to_resume(self, fingerprint: str, n_chains: int) -> list[dict[str, Any]] | None:
+    def _chains_to_resume(
+        self, fingerprint: str | None, n_chains: int
+    ) -> list[dict[str, Any]] | None:
         """Note what is being fitted, and give the saved chains if they were fitting the same."""
         before = self._saved if self._is_warm() else {"fingerprint": None}
         self._saved = {"fingerprint": fingerprint}
-        if before["fingerprint"] == fingerprint and len(before["chains"]) == n_chains:
+        if (
+            fingerprint
+            and before["fingerprint"] == fingerprint
+            and len(before["chains"]) == n_chains
+        ):
             return before["chains"]
         return None
 
@@ -152,7 +168,10 @@ class SamplingEstimator(
         return self.n_components_
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+        state = {
+            name: value for name, value in super().__getstate__().items() if not is_dask(value)
+        }
+        return {**state, "_format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)

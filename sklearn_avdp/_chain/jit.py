@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -40,6 +41,17 @@ def helper(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a helper into each of its callers, for the innermost loops."""
     return numba.njit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+def as_plain(value: Any) -> Any:
+    """Make arrays, also inside containers, the one type that kernels take: writable, in C order."""
+    if isinstance(value, np.ndarray):
+        return np.require(value, requirements=["C", "W", "A", "E"])
+    if isinstance(value, dict):
+        return {name: as_plain(item) for name, item in value.items()}
+    if isinstance(value, tuple | list):
+        return getattr(value, "_make", type(value))(map(as_plain, value))
+    return value
 
 
 @cache

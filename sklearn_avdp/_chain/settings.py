@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .checks import check_integer, check_number, check_option, concentration_or_auto, integer_or_auto
+from .checks import (
+    check_integer,
+    check_number,
+    check_option,
+    concentration_or_auto,
+    integer_or_auto,
+)
 from .jit import Array
 from .start import renumber
 
@@ -27,10 +33,9 @@ class Settings(NamedTuple):
     n_chains: int
     max_time: float
 
-    def start_labels(self, n_rows: int) -> Array | None:
-        """Give the labels that the user chose to start from, if any."""
-        if isinstance(self.init, str):
-            return None
+    def start_labels(self, n_rows: int) -> Array:
+        """Give the labels that the user chose to start from."""
+        assert not isinstance(self.init, str)
         if len(self.init) != n_rows:
             raise ValueError(
                 f"init has {len(self.init)} labels but X has {n_rows} rows. Give one label per row."

@@ -205,7 +205,9 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to fetch what ``load`` will soon read."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = builder.bitcast(_address(context, builder, signature, args, _INT), cgutils.voidptr_t)
+        start = builder.bitcast(
+            _address(context, builder, signature, args, _INT), cgutils.voidptr_t
+        )
         hint_type = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
         hint = cgutils.get_or_insert_function(builder.module, hint_type, "llvm.prefetch.p0")
         for line in range(0, array.dtype.bitwidth // 8 * LANES, 64):

@@ -7,16 +7,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .._chain.jit import Array
+from .._chain.jit import Array, as_plain
 from .._chain.streams import new_seed
 from .._chain.threads import Threads
 from .._chain.updates import redraw_alpha
 from .global_step import place_at_random, place_in_cells, redraw_prior
-from .lead import Board
-from .local_step import default_effort, draw_lead, plan_sweep, set_board, update_shards
+from .local_step import default_effort, plan_sweep, set_board, update_shards
 from .posterior import posterior_components
-from .predictive import as_plain
-from .prior import Learned
+from .prior import Learned, with_scale
+from .remote import RemoteRows
 from .rows import Rows
 from .search import Search
 from .state import Components, Prior, Statistics
@@ -63,10 +62,13 @@ class MixtureChain:
     def local_step(self) -> None:
         """Update every shard's labels."""
         rng, rows, effort = self.rng, self.rows, self.effort
-        lead = draw_lead(rng, len(rows), effort.n_lead)
-        board = self._board(rows.X, rows.labels, len(lead) + effort.n_attempts)
-        self.split_merges = update_shards(rng, board, self.prior, lead, effort, self.threads)
-        plan = plan_sweep(rng, board, lead, rows.labels[lead])
+        lead = rows.draw_lead(rng, effort.n_lead)
+        state = self.components, self.stats.size, self.placement, self.alpha, self.prior
+        board = set_board(lead.X, lead.labels, *state, effort.n_lead + effort.n_attempts)
+        self.split_merges = update_shards(
+            rng, board, self.prior, lead.positions, effort, self.threads
+        )
+        plan = plan_sweep(rng, board, lead)
         self.components, self.stats = plan.components, rows.sweep(plan)[0]
 
     def global_step(self) -> None:
@@ -110,22 +112,28 @@ class MixtureChain:
 
     def end_search(self) -> None:
         """Bring in any rows that the search did not reach."""
-        if len(self.rows) < self.stages.n_rows:
+        if not self.stages.complete:
             search = self._search()
             self.stages.grow(search, self.stages.n_rows)
             self._adopt(search.rows, search.stats, search.prior)
 
     def revisit(self, draw: Draw) -> Search:
-        """Give a search that starts from a draw and leaves the chain as it is."""
+        """Give a search that starts from one of the draws and leaves the chain as it is."""
         rows = self.rows.fork()
         rows.relabel(np.zeros(len(self.stats.size)))
         rng = np.random.default_rng(new_seed(copy.deepcopy(self.rng)))
-        return Search(rng, rows, draw.stats, draw.prior, self.model.learned, draw.alpha, self.threads)
+        prior = draw.prior
+        if self.model.learned.scale:  # one draw of the scale is noisier than the data warrant
+            typical = np.mean(
+                [each.prior.scale[0] / each.prior.dof[0] for each in self.draws], axis=0
+            )
+            prior = with_scale(prior, prior.dof[0], prior.dof[0] * typical)
+        return Search(rng, rows, draw.stats, prior, self.model.learned, draw.alpha, self.threads)
 
     def save(self) -> dict[str, Any]:
         """Give the state. Of X it holds only the values drawn for missing entries."""
         return {
-            **self.rows.save(),
+            "rows": self.rows.save(),
             "prior": self.prior._asdict(),
             "alpha": self.alpha,
             "searched": self.stages.finished,
@@ -134,23 +142,19 @@ class MixtureChain:
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Take up a saved state, whose rows this chain already has."""
-        self.prior = Prior(**{name: as_plain(value) for name, value in saved["prior"].items()})
+        self.prior = Prior(**as_plain(saved["prior"]))
         self.alpha = self.model.alpha or saved["alpha"]
         self.stages.finished = saved["searched"]
         self.rng.bit_generator.state = saved["rng"]
         self._redraw_components()
 
-    def _board(self, X: Array, labels: Array, n_spare: int) -> Board:
-        state = self.components, self.stats.size, self.placement, self.alpha, self.prior
-        return set_board(X, labels, *state, n_spare)
-
     def _search(self) -> Search:
         state = self.rows, self.stats, self.prior, self.model.learned, self.alpha
         return Search(self.rng, *state, self.threads)
 
-    def _adopt(self, rows: Rows, stats: Statistics, prior: Prior) -> None:
+    def _adopt(self, rows: Rows | RemoteRows, stats: Statistics, prior: Prior) -> None:
         self.rows, self.stats, self.prior = rows, stats, prior
-        self.effort = default_effort(len(rows), prior)
+        self.effort = default_effort(len(rows), prior, rows.allows_split_merge)
         self._redraw_components()
 
     def _redraw_components(self) -> None:

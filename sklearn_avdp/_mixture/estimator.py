@@ -1,6 +1,7 @@
 """The scikit-learn interface of the mixture."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, Literal
 
@@ -9,17 +10,19 @@ from sklearn.base import DensityMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._chain.checks import check_integer, check_option, check_table
+from .._chain.blocks import by_rows, is_dask, open_blocks
+from .._chain.checks import check_columns, check_integer, check_option, check_table
 from .._chain.estimator import SamplingEstimator
 from .._chain.jit import Array
+from .._chain.lazy import map_rows
 from .._chain.settings import Settings, generators
-from .._chain.start import renumber
 from .._chain.threads import Threads, open_threads
 from .chain import MixtureChain
 from .fitted import Fitted
 from .predictive import predictive
 from .prior import Given
-from .problem import check_width, pose
+from .problem import Problem, check_width, pose
+from .remote import load_block
 from .summary import central_draw, summarise
 from .units import sample_rows
 
@@ -28,7 +31,8 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     """A Dirichlet process mixture of Gaussians, fitted by exact parallel MCMC.
 
     It finds the number of clusters by itself. X holds numbers in any units, and NaN marks an
-    entry that is missing at random.
+    entry that is missing at random. A Dask array is fitted where its blocks are, and gives
+    lazy results.
 
     Parameters
     ----------
@@ -186,6 +190,8 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         ndarray of shape (n_samples,)
             Indices into ``weights_``.
         """
+        if is_dask(X):
+            return map_rows(self, "predict", X, np.intp)
         return self._apply(Fitted.labels, X)
 
     def predict_proba(self, X: Any) -> Array:
@@ -201,6 +207,8 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         ndarray of shape (n_samples, n_components_)
             Each row sums to 1.
         """
+        if is_dask(X):
+            return map_rows(self, "predict_proba", X, np.float64, wide=True)
         return self._apply(Fitted.probabilities, X)
 
     def transform(self, X: Any) -> Array:
@@ -231,6 +239,8 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         ndarray of shape (n_samples,)
             Log densities, in the units of X.
         """
+        if is_dask(X):
+            return map_rows(self, "score_samples", X, np.float64)
         return self._apply(Fitted.log_density, X)
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -287,7 +297,9 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         check_is_fitted(self)
         (rng,) = generators(self.random_state, 1)
         with open_threads(self.n_jobs) as threads:
-            return Fitted.restore(self._model).sample(rng, check_integer("n_samples", n_samples), threads)
+            return Fitted.restore(self._model).sample(
+                rng, check_integer("n_samples", n_samples), threads
+            )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -304,33 +316,41 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
             return method(Fitted.restore(self._model), self._check(X), threads)
 
     def _start_chains(
-        self, X: Any, settings: Settings, rngs: list[np.random.Generator], threads: Threads
+        self,
+        X: Any,
+        settings: Settings,
+        rngs: list[np.random.Generator],
+        threads: Threads,
+        stack: ExitStack,
     ) -> tuple[Sequence[MixtureChain], Callable[[], None]]:
         check_option("covariance_type", self.covariance_type, ("full", "tied", "diag", "spherical"))
         check_option("sharding", self.sharding, ("auto", "random", "spatial"))
         given = Given(*(getattr(self, name) for name in Given._fields))
         warm = self._is_warm()
-        X = self._check(X, reset=not warm)
+        X = check_columns(self, by_rows(X), not warm) if is_dask(X) else self._check(X, not warm)
         check_width(given, X.shape[1])
-        problem = pose(X, given, settings, self.sharding)
+        data = stack.enter_context(open_blocks(X, load_block)) if is_dask(X) else X
+        problem = pose(data, given, settings, self.sharding)
         if saved := self._chains_to_resume(problem.fingerprint(given), len(rngs)):
-            chains = [problem.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
+            chains = [
+                problem.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)
+            ]
         else:
-            if warm:
-                labels = renumber(Fitted.restore(self._model).labels(X, threads))
-            else:
-                labels = settings.start_labels(len(X))
-            chains = [problem.start_chain(settings, labels, rng, threads) for rng in rngs]
+            earlier = Fitted.restore(self._model) if warm else None
+            chains = [problem.start_chain(settings, earlier, rng, threads) for rng in rngs]
         return chains, partial(self._summarise, X, problem, chains, threads)
 
-    def _summarise(self, X: Any, problem: Any, chains: list[MixtureChain], threads: Threads) -> None:
+    def _summarise(
+        self, X: Any, problem: Problem, chains: list[MixtureChain], threads: Threads
+    ) -> None:
         draws = [draw for chain in chains for draw in chain.draws]
         mixtures = [predictive(*draw, threads) for draw in draws]
-        central = draws[central_draw(mixtures, sample_rows(problem.sample, 1000))]
-        summary = summarise(chains[0].revisit(central), sample_rows(problem.sample, 5000))
+        index = central_draw(mixtures, sample_rows(problem.sample, 1000))
+        chain, central = chains[index // len(chains[0].draws)], draws[index]
+        summary = summarise(chain.revisit(central), sample_rows(problem.sample, 5000))
         model = Fitted(problem.units, summary, mixtures, len(central.prior.log_share))
         self._model = model.save()
-        self.weights_ = np.exp(summary.log_weight)
+        self.weights_, self.n_components_ = np.exp(summary.log_weight), len(summary.mean)
         self.means_ = summary.mean * problem.units.scale + problem.units.centre
         self.covariances_ = model.covariances(self.covariance_type)
-        self.labels_ = model.labels(X, threads)
+        self.labels_ = self.predict(X) if is_dask(X) else model.labels(X, threads)

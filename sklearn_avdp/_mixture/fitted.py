@@ -38,7 +38,9 @@ class Fitted(NamedTuple):
     def restore(cls, saved: dict[str, Any]) -> Self:
         """Undo ``save``."""
         draws = [Mixture.restore(draw) for draw in saved["draws"]]
-        return cls(Units(**saved["units"]), Mixture.restore(saved["summary"]), draws, saved["n_new"])
+        return cls(
+            Units(**saved["units"]), Mixture.restore(saved["summary"]), draws, saved["n_new"]
+        )
 
     def labels(self, X: Array, threads: Threads) -> Array:
         """Give each row's most probable component of the summary."""

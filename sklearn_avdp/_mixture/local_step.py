@@ -39,14 +39,23 @@ class Effort(NamedTuple):
     budget: float
 
 
-def default_effort(n_rows: int, prior: Prior) -> Effort:
+class Lead(NamedTuple):
+    """The lead rows, within arrays that may hold other rows too."""
+
+    X: Array
+    labels: Array
+    positions: Array  # in those arrays
+    rows: Array  # in the whole data
+
+
+def default_effort(n_rows: int, prior: Prior, split_merge: bool) -> Effort:
     """Let the sequential work grow as the root of the rows, so that its share vanishes."""
     root = math.isqrt(n_rows)
-    n_lead = min((n_rows + 1) // 2, 3 * root, max(32, 2**22 // prior.whiten.size))
-    return Effort(n_lead, 2 if n_rows > 1 else 0, max(256.0, 4.0 * root))
+    n_lead = min((n_rows + 1) // 2, 3 * root, 2**16, max(32, 2**22 // prior.whiten.size))
+    return Effort(n_lead, 2 if split_merge and n_rows > 1 else 0, max(256.0, 4.0 * root))
 
 
-def draw_lead(rng: np.random.Generator, n_rows: int, n_lead: int) -> Array:
+def choose_lead(rng: np.random.Generator, n_rows: int, n_lead: int) -> Array:
     """Draw sorted rows, independently of the state."""
     lead = rng.choice(n_rows, n_lead, replace=False, shuffle=False)
     lead.sort()
@@ -114,12 +123,14 @@ def update_shards(
     return sum(threads.map(update, tasks, len(lead) * (300 + 10 * prior.whiten.size)))
 
 
-def plan_sweep(rng: np.random.Generator, board: Board, lead: Array, lead_labels: Array) -> Plan:
+def plan_sweep(rng: np.random.Generator, board: Board, lead: Lead) -> Plan:
     """Drop the dead components, and draw weights for the pinned ones of each shard."""
     live = board.size.nonzero()[0]
     relabel = np.zeros(len(board.size), np.int32)
     relabel[live] = np.arange(len(live))
-    group = np.full(len(live), -1)
-    group[relabel[lead_labels]] = board.shard[lead_labels]
+    group, pinned = np.full(len(live), -1), lead.labels[lead.positions]
+    group[relabel[pinned]] = board.shard[pinned]
     log_weight = np.log(rng.standard_gamma(board.size[live]))
-    return Plan(relabel, take(board.components, live), log_weight, group, lead, False, new_seed(rng))
+    return Plan(
+        relabel, take(board.components, live), log_weight, group, lead.rows, False, new_seed(rng)
+    )

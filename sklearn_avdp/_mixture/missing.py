@@ -69,7 +69,9 @@ def marginal_distances(X: Array, means: Array, whiten: Array) -> tuple[Array, Ar
         for j in range(n_columns):
             missing[j] = math.isnan(X[row, j])
         for k in range(len(means)):
-            distance[row, k], log_det[row, k] = _condition(whiten[k], means[k], X[row], missing, work)
+            distance[row, k], log_det[row, k] = _condition(
+                whiten[k], means[k], X[row], missing, work
+            )
     return distance, log_det
 
 

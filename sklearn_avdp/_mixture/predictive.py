@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import gammaln
 
-from .._chain.jit import Array
+from .._chain.jit import Array, as_plain
 from .._chain.threads import Threads
 from .conjugate import LOG_TWO_PI
 from .distances import squared_distances
@@ -30,7 +30,7 @@ class Mixture(NamedTuple):
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> Self:
         """Undo ``_asdict``. Arrays that were memory-mapped become ordinary ones again."""
-        return cls(**{name: as_plain(value) for name, value in saved.items()})
+        return cls(**as_plain(saved))
 
     def log_terms(self, X: Array) -> Array:
         """Give each component's weighted log density at the observed entries of each row."""
@@ -97,17 +97,14 @@ class Mixture(NamedTuple):
         terms = np.tile(self.log_weight, (len(X), 1))
         constants = np.log(self._diagonal().T) + _t_constant(self.dof, 1)
         factors = self._diagonal().T / np.sqrt(self.dof)
-        for column, mean, factor, constant in zip(X.T, self.mean.T, factors, constants, strict=True):
-            term = constant - (self.dof + 1) / 2 * np.log1p(((column[:, None] - mean) * factor) ** 2)
+        for column, mean, factor, constant in zip(
+            X.T, self.mean.T, factors, constants, strict=True
+        ):
+            term = constant - (self.dof + 1) / 2 * np.log1p(
+                ((column[:, None] - mean) * factor) ** 2
+            )
             np.add(terms, term, out=terms, where=~np.isnan(column)[:, None])
         return terms
-
-
-def as_plain(value: Any) -> Any:
-    """Give arrays the one type that the kernels are compiled for: writable, in C order."""
-    if isinstance(value, np.ndarray):
-        return np.require(value, requirements=["C", "W", "A", "E"])
-    return value
 
 
 def _relative(terms: Array) -> tuple[Array, Array]:

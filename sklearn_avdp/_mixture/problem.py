@@ -3,63 +3,85 @@
 import hashlib
 from typing import Any, NamedTuple
 
-import joblib
 import numpy as np
 
+from .._chain.blocks import Blocks
 from .._chain.jit import Array
 from .._chain.settings import Settings
 from .._chain.threads import Threads
 from .chain import MixtureChain, Model
+from .fitted import Fitted
 from .prior import Given, build_prior
+from .remote import RemoteRows, fetch_sample, standardise
 from .rows import Rows
 from .state import FULL, SPHERICAL
-from .units import SAMPLE_SIZE, Units, measure_units, sample_rows
-from .warm_up import Stages, start
+from .units import SAMPLE_SIZE, Units, measure_units, sample_rows, split_missing, survey
+from .warm_up import first_stage, start
 
 MOST_FULL_COLUMNS = 1024
 _MOST_REACH = 1e15
 
 
 class Problem(NamedTuple):
-    """The standardised data and the model of it."""
+    """The standardised data, in memory or on Dask workers, and the model of it."""
 
     units: Units
     model: Model
-    X: Array  # with zeros for the missing entries
-    missing: Array | None
+    #: The rows and where they are missing, or else the blocks and where each begins.
+    source: tuple[Array, Array | None] | tuple[Blocks, Array]
     #: A fixed sample of the standardised rows, with NaN for the missing entries.
     sample: Array
 
-    def fingerprint(self, given: Given) -> str:
-        """Identify the data and the base measure."""
-        digest = hashlib.sha1(self.X.data, usedforsecurity=False).hexdigest()
-        values = [value if isinstance(value, str | None) else np.array(value, float).tolist() for value in given]
-        return joblib.hash((digest, self.X.shape, self.missing, tuple(self.units), values))
+    def fingerprint(self, given: Given) -> str | None:
+        """Identify the data and the base measure. A Dask array is never recognised again."""
+        if isinstance(self.source[0], Blocks):
+            return None
+        digest = hashlib.sha1(
+            f"{given.covariance_type}{self.source[0].shape}".encode(), usedforsecurity=False
+        )
+        for part in *self.source, *self.units:
+            digest.update(b"" if part is None else part.data)
+        for value in given[1:]:
+            digest.update(np.array(value, float).tobytes())
+        return digest.hexdigest()
 
     def start_chain(
-        self, settings: Settings, labels: Array | None, rng: np.random.Generator, threads: Threads
+        self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads
     ) -> MixtureChain:
-        """Start from the given labels, or else as the settings say."""
+        """Start from an earlier fit's components, or else as the settings say."""
         rows = self._rows(threads)
-        if labels is None:
-            assert isinstance(settings.init, str)
-            count, search = settings.n_components_init, settings.burn_in != 0
-            return MixtureChain(self.model, start(rng, rows, settings.init, count, search), rng, threads)
-        rows.labels[:] = labels
-        return MixtureChain(self.model, Stages(rows), rng, threads)
+        if earlier is not None:
+            stages = first_stage(rng, rows, len(rows) if isinstance(rows, Rows) else SAMPLE_SIZE)
+            stages.label(
+                earlier.labels(stages.rows.X * self.units.scale + self.units.centre, threads)
+            )
+        elif isinstance(settings.init, str):
+            stages = start(
+                rng, rows, settings.init, settings.n_components_init, settings.burn_in != 0
+            )
+        elif isinstance(rows, Rows):
+            stages = first_stage(rng, rows, len(rows))
+            stages.label(settings.start_labels(len(rows)))
+        else:
+            raise ValueError('With a Dask array, init must be "auto", "kmeans" or "random".')
+        return MixtureChain(self.model, stages, rng, threads)
 
     def resume_chain(
         self, saved: dict[str, Any], rng: np.random.Generator, threads: Threads
     ) -> MixtureChain:
         """Continue a saved chain."""
-        rows = self._rows(threads)
-        rows.restore(saved)
-        chain = MixtureChain(self.model, Stages(rows), rng, threads)
+        stages = first_stage(rng, rows := self._rows(threads), len(rows))
+        stages.rows.restore(saved["rows"])
+        chain = MixtureChain(self.model, stages, rng, threads)
         chain.restore(saved)
         return chain
 
-    def _rows(self, threads: Threads) -> Rows:
-        return Rows(self.X, self.missing, np.zeros(len(self.X), np.int32), threads)
+    def _rows(self, threads: Threads) -> Rows | RemoteRows:
+        data, second = self.source
+        if isinstance(data, Blocks):
+            assert second is not None
+            return RemoteRows(data, second, self.sample.shape[1], threads)
+        return Rows(data, second, np.zeros(len(data), np.int32), threads)
 
 
 def check_width(given: Given, n_columns: int) -> None:
@@ -71,34 +93,19 @@ def check_width(given: Given, n_columns: int) -> None:
         )
 
 
-def pose(X: Array, given: Given, settings: Settings, sharding: str) -> Problem:
+def pose(X: Array | Blocks, given: Given, settings: Settings, sharding: str) -> Problem:
     """Standardise X and build its model."""
-    n_rows, n_columns = X.shape
-    sample = sample_rows(X, SAMPLE_SIZE)
-    units = measure_units(sample, common_scale=given.form(n_columns) == SPHERICAL)
-    X, sample = units.standardise(X), units.standardise(sample)
-    missing: Array | None = np.isnan(X)
-    assert missing is not None
-    if missing.any():
-        X[missing] = 0
-        n_observed = n_rows - missing.sum(axis=0)
+    edges, sample = (
+        fetch_sample(X) if isinstance(X, Blocks) else (np.empty(0), sample_rows(X, SAMPLE_SIZE))
+    )
+    units = measure_units(sample, common_scale=given.form(sample.shape[1]) == SPHERICAL)
+    sample = units.standardise(sample)
+    source: tuple[Array, Array | None] | tuple[Blocks, Array]
+    if isinstance(X, Blocks):
+        source, (reach, n_observed) = (X, edges), standardise(X, units)
     else:
-        missing, n_observed = None, np.full(n_columns, n_rows)
-    reach = max(X.max(), -X.min())
-    model = build_model(given, settings, sharding, units, sample, reach, n_observed)
-    return Problem(units, model, X, missing, sample)
-
-
-def build_model(
-    given: Given,
-    settings: Settings,
-    sharding: str,
-    units: Units,
-    sample: Array,
-    reach: float,
-    n_observed: Array,
-) -> Model:
-    """Build the model from what is known of the data."""
+        source = rows = split_missing(units.standardise(X))
+        reach, n_observed = survey(*rows)
     if not n_observed.any():
         raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
     if reach > _MOST_REACH:
@@ -112,4 +119,9 @@ def build_model(
     spatial = n_shards > 1 and sharding != "random"
     landmarks = np.nan_to_num(sample_rows(sample, 1024)) if spatial else None
     log_volume = float(n_observed @ np.log(units.scale))
-    return Model(prior, learned, settings.alpha, n_shards, landmarks, log_volume)
+    return Problem(
+        units,
+        Model(prior, learned, settings.alpha, n_shards, landmarks, log_volume),
+        source,
+        sample,
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from .._chain.jit import Array
 from .._chain.threads import Threads, spans
 from .distances import furthest_row
+from .local_step import Lead, choose_lead
 from .missing import redraw_incomplete
 from .state import Components, Statistics, outer
 from .sweep import Plan, Sums, add_up_block, redraw_block
@@ -18,10 +19,15 @@ N_WORST = 4
 class Rows:
     """Standardised rows with a label each. Where ``missing`` is true, X holds a current draw."""
 
-    def __init__(self, X: Array, missing: Array | None, labels: Array, threads: Threads) -> None:
+    allows_split_merge = True
+    most_in_subset = 2**21
+
+    def __init__(
+        self, X: Array, missing: Array | None, labels: Array, threads: Threads, first_row: int = 0
+    ) -> None:
         self.X = X if missing is None else X.copy()
         self.missing, self.labels, self.threads = missing, labels, threads
-        self.n_columns = X.shape[1]
+        self.n_columns, self.first_row = X.shape[1], first_row
         # Blocks depend on the shape alone. They are long enough to fill the vector lanes, many
         # enough to share out, and short enough for Ctrl-C.
         most = min(max(len(X) // 8, 4096), 65_536, max(64, 2**26 // X.shape[1] ** 2))
@@ -43,32 +49,41 @@ class Rows:
         """Give each label a new number."""
         self.labels = target.astype(np.int32).take(self.labels)
 
+    def draw_lead(self, rng: np.random.Generator, n_lead: int) -> Lead:
+        """Choose the lead rows."""
+        rows = choose_lead(rng, len(self), n_lead)
+        return Lead(self.X, self.labels, rows, rows)
+
     def sweep(self, plan: Plan) -> tuple[Statistics, Array]:
         """Redraw the labels by a plan; return each component's statistics and surprise."""
+        sums = self.sums(plan)
+        return to_statistics(sums, plan.components.mean), sums.surprise
+
+    def sums(self, plan: Plan) -> Sums:
+        """Redraw the labels by a plan, and add up the rows."""
         whiten = plan.components.whiten.astype(np.float32)
 
         def run(span: tuple[int, int]) -> Sums:
-            block = slice(*span)
+            block, first_row = slice(*span), self.first_row + span[0]
             X, labels, sums = self.X[block], self.labels[block], _zero_sums(whiten.shape)
-            redraw_block(X, labels, span[0], plan, whiten, sums.surprise)
+            redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
             if self.missing is not None:
-                redraw_incomplete(X, self.missing[block], labels, span[0], plan)
+                redraw_incomplete(X, self.missing[block], labels, first_row, plan)
             add_up_block(X, labels, plan.components.mean, sums)
             return sums
 
         # In batches, so that the blocks' sums never take much memory.
         batch = max(self.threads.count, 2**22 // whiten.size)
-        total = add_sums(
+        return add_sums(
             sums
             for start in range(0, len(self.blocks), batch)
             for sums in self.threads.map(run, self.blocks[start : start + batch], 30 * self.X.size)
         )
-        return to_statistics(total, plan.components.mean), total.surprise
 
     def save(self) -> dict[str, Any]:
         """Give the labels and the drawn values."""
         return {
-            "labels": self.labels.astype(np.min_scalar_type(self.labels.max())),
+            "labels": self.labels.astype(np.min_scalar_type(self.labels.max(initial=0))),
             "imputed": None if self.missing is None else self.X[self.missing],
         }
 
@@ -80,13 +95,21 @@ class Rows:
 
     def worst_explained(self, components: Components) -> Array:
         """Give the few rows that lie furthest from their own component."""
+        return self.furthest(components)[1]
+
+    def furthest(self, components: Components) -> tuple[Array, Array]:
+        """Give the squared distances of those rows, and the rows."""
 
         def run(span: tuple[int, int]) -> tuple[float, int]:
-            distance, row = furthest_row(self.X[slice(*span)], self.labels[slice(*span)], components)
+            distance, row = furthest_row(
+                self.X[slice(*span)], self.labels[slice(*span)], components
+            )
             return distance, span[0] + row
 
-        found = self.threads.map(run, self.blocks, 5 * self.X.size)
-        return self.X[[row for _, row in sorted(found)[-N_WORST:]]]
+        found = sorted(self.threads.map(run, self.blocks if len(self) else [], 5 * self.X.size))[
+            -N_WORST:
+        ]
+        return np.array([distance for distance, _ in found]), self.X[[row for _, row in found]]
 
     def statistics(self, width: int) -> Statistics:
         """Compute the statistics of the labels as they are."""

@@ -20,8 +20,9 @@ from .global_step import redraw_prior
 from .posterior import log_evidences, posterior_components
 from .prior import Learned, with_scale
 from .proposals import Proposal
+from .remote import RemoteRows
 from .rows import Rows
-from .state import FULL, SPHERICAL, Prior, Statistics, concatenate, pool, symmetric, take
+from .state import FULL, SPHERICAL, Prior, Statistics, concatenate, pool, scaled, symmetric, take
 from .sweep import Plan
 
 _SPLIT_SWEEPS = 8
@@ -36,7 +37,7 @@ class Search:
     def __init__(
         self,
         rng: np.random.Generator,
-        rows: Rows,
+        rows: Rows | RemoteRows,
         stats: Statistics,
         prior: Prior,
         learned: Learned,
@@ -71,9 +72,12 @@ class Search:
         by_width = np.argsort(-components.log_peak)
         narrow = by_width[np.searchsorted(self.stats.size[by_width].cumsum(), len(self.rows) / 20)]
         pooled = self.stats.scatter[narrow] / self.stats.size[narrow]
+        n_rows = len(self.rows)
+        sample = self.rows.subset(self.rng.choice(n_rows, min(n_rows, 60 * count), replace=False))
+        sample.labels = kmeans_labels(self.rng, sample.X, count)
         self.rows = self.rows.fork()
-        self.rows.labels = kmeans_labels(self.rng, self.rows.X, count)
-        self.stats = self.rows.statistics(self.prior.whiten.shape[1])
+        self.rows.relabel(np.zeros(len(self.stats.size)))
+        self.stats = scaled(sample.statistics(self.prior.whiten.shape[1]), n_rows / len(sample))
         if self.learned.dof:
             if not like_narrow:
                 pooled = self.stats.scatter.sum(axis=0) / len(self.rows)
@@ -97,7 +101,9 @@ class Search:
         count = len(self.stats.size)
         parent = np.arange(2 * count) // 2
         trial = self.rows.fork()
-        halves, _ = self.sweep(trial, propose(self.rng, self.stats), parent, relabel=2 * np.arange(count))
+        halves, _ = self.sweep(
+            trial, propose(self.rng, self.stats), parent, relabel=2 * np.arange(count)
+        )
         for remaining in reversed(range(_SPLIT_SWEEPS)):
             halves, surprise = self.sweep(trial, halves, parent, measure=not remaining)
         gain = (self._score(halves) + surprise).reshape(count, 2).sum(axis=1)
@@ -130,13 +136,17 @@ class Search:
             untried[chosen] = False
             pairs, overlap = pairs[untried], overlap[untried]
         self.regroup(target)
-        return int(((target != np.arange(count)) & (np.minimum(stats.size, stats.size[target]) > 4)).sum())
+        return int(
+            ((target != np.arange(count)) & (np.minimum(stats.size, stats.size[target]) > 4)).sum()
+        )
 
     def seed(self) -> None:
         """Offer new components at the worst explained rows: a rare cluster shows there first."""
         components, _ = posterior_components(self.prior, self.stats, self.threads)
         rows = self.rows.worst_explained(components)
-        seeds = Statistics(np.ones(len(rows)), rows, np.zeros((len(rows), *self.prior.whiten.shape)))
+        seeds = Statistics(
+            np.ones(len(rows)), rows, np.zeros((len(rows), *self.prior.whiten.shape))
+        )
         self.stats = concatenate(self.stats, seeds)
 
     def regroup(self, target: Array) -> None:
@@ -149,7 +159,7 @@ class Search:
 
     def sweep(
         self,
-        rows: Rows,
+        rows: Rows | RemoteRows,
         stats: Statistics,
         group: Array | None = None,
         relabel: Array | None = None,

@@ -85,6 +85,11 @@ def concatenate(*parts: Statistics) -> Statistics:
     return Statistics(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def scaled(statistics: Statistics, factor: float) -> Statistics:
+    """Count every row ``factor`` times."""
+    return Statistics(factor * statistics.size, statistics.mean, factor * statistics.scatter)
+
+
 def pool(statistics: Statistics, target: Array, count: int = 0) -> Statistics:
     """Add up the statistics of the components that have the same target."""
     count = max(count, target.max() + 1)

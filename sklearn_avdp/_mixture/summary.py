@@ -11,7 +11,7 @@ from .posterior import posterior_components
 from .predictive import Mixture
 from .rows import Rows
 from .search import Search
-from .state import Statistics, concatenate, pool, take
+from .state import Statistics, concatenate, pool, scaled, take
 
 _CANDIDATES = 12
 # Two components stay apart only if that wins by this many nats: odds of 20 to 1.
@@ -96,7 +96,7 @@ def _divide(search: Search, k: int, mixture: Mixture, sites: Array) -> Statistic
     metric = halo.whiten.repeat(len(sites), axis=0)
     nearest = squared_distances(points, mixture.mean[sites], metric).argmin(axis=1)
     parts = Rows(points, None, nearest.astype(np.int32), search.threads).statistics(metric.shape[2])
-    return _scaled(parts, search.stats.size[k] / len(points))
+    return scaled(parts, search.stats.size[k] / len(points))
 
 
 def _average(search: Search, n_sweeps: int) -> Statistics:
@@ -105,10 +105,6 @@ def _average(search: Search, n_sweeps: int) -> Statistics:
     for done in range(n_sweeps):
         fresh, _ = search.sweep(search.rows, stats)
         rate = 2 / (done + 3)
-        both = concatenate(_scaled(stats, 1 - rate), _scaled(fresh, rate))
+        both = concatenate(scaled(stats, 1 - rate), scaled(fresh, rate))
         stats = pool(both, np.arange(2 * count) % count)
     return stats
-
-
-def _scaled(stats: Statistics, factor: float) -> Statistics:
-    return Statistics(factor * stats.size, stats.mean, factor * stats.scatter)

@@ -84,7 +84,9 @@ def redraw_block(
     start = 0
     for own in range(count):
         if ends[own] > start and plan.group[own] >= 0:
-            _redraw_rows(X, labels, order[start : ends[own]], own, plan, whiten, work, surprise, stream)
+            _redraw_rows(
+                X, labels, order[start : ends[own]], own, plan, whiten, work, surprise, stream
+            )
         start = ends[own]
 
 

@@ -23,11 +23,31 @@ class Units(NamedTuple):
         return result
 
 
+def split_missing(X: Array) -> tuple[Array, Array | None]:
+    """Put zeros in place of NaN, and give a mask of where, if anywhere."""
+    missing = np.isnan(X)
+    if not missing.any():
+        return X, None
+    X[missing] = 0
+    return X, missing
+
+
+def survey(X: Array, missing: Array | None) -> tuple[float, Array]:
+    """Give the largest magnitude, and the number of observed entries per column."""
+    n_missing = np.zeros(X.shape[1], int) if missing is None else missing.sum(axis=0)
+    return max(X.max(initial=0), -X.min(initial=0)), len(X) - n_missing
+
+
+def sample_index(n_rows: int, count: int) -> Array:
+    """Choose rows by their number alone, so that no seed changes the model itself."""
+    if n_rows <= count:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(0).choice(n_rows, count, replace=False))
+
+
 def sample_rows(X: Array, count: int) -> Array:
-    """Choose rows by the shape of X alone, so that no seed changes the model itself."""
-    if len(X) <= count:
-        return X
-    return X[np.sort(np.random.default_rng(0).choice(len(X), count, replace=False))]
+    """Copy the rows that ``sample_index`` chooses."""
+    return X[sample_index(len(X), count)]
 
 
 def measure_units(sample: Array, common_scale: bool) -> Units:

@@ -8,6 +8,7 @@ import numpy as np
 from .._chain.jit import Array
 from .._chain.start import kmeans_labels, renumber
 from .proposals import cores, halves
+from .remote import RemoteRows
 from .rows import Rows
 from .search import Search
 
@@ -21,44 +22,50 @@ _RESTART_ROWS = 70_000
 class Stages:
     """Searches a small subsample, where moves are cheap, then larger ones, then all rows."""
 
-    def __init__(self, everything: Rows, order: Array | None = None, first: Rows | None = None) -> None:
+    def __init__(self, everything: Rows | RemoteRows, order: Array, first: Rows) -> None:
         self.everything, self.n_rows = everything, len(everything)
+        #: Every subsample is a beginning of this list of rows.
         self.order = order
-        self.rows = everything if first is None else first
-        self.finished = False
-        self.settled = False
+        self.rows = first
+        self.complete = first is everything
+        self.finished = self.settled = False
         self.rounds = self.quiet_rounds = self.restarts = 0
 
+    def label(self, labels: Array) -> None:
+        """Set the labels of the first subsample."""
+        self.rows.labels = renumber(labels)
+
     def run_round(self, search: Search, rounds_left: float) -> bool:
-        """Search once, after growing the subsample if it has nothing more to show."""
+        """Search once, on more rows if these have no more to show; say whether it was hurried."""
         size = len(search.rows)
         # Each stage to come needs a few rounds.
         hurried = rounds_left < 4 * math.log(self.n_rows / size, _GROWTH)
-        if size < self.n_rows and (self.settled or hurried):
+        if not self.complete and (self.settled or hurried):
             self.grow(search, size * _GROWTH if rounds_left > 3 else self.n_rows)
-        complete = len(search.rows) == self.n_rows
-        if complete:
+        if self.complete:
             search.seed()
-        changes = _improve(search)
-        self.rounds += 1
-        quiet = changes <= len(search.stats.size) // 30
-        self.quiet_rounds = self.quiet_rounds + 1 if quiet else 0
-        patience = 3 if complete else 1
+        quiet = _improve(search) <= len(search.stats.size) // 30
+        self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
+        patience = 3 if self.complete else 1
         self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
-        if self.settled and self.restarts < 3 and len(search.rows) <= _RESTART_ROWS:
+        if (
+            self.settled
+            and self.restarts < 3
+            and len(search.rows) <= _RESTART_ROWS
+            and rounds_left > 8
+        ):
             self.restarts += 1
             if _challenge(search, False) or (search.learned.dof and _challenge(search, True)):
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0
-        self.finished = complete and self.settled
+        self.finished = self.complete and self.settled
         return hurried
 
     def grow(self, search: Search, size: int) -> None:
         """Move the search to more rows. The present components label them."""
-        assert self.order is not None
-        if 2 * size > self.n_rows or size > len(self.order):
-            search.rows = self.everything
-        else:
-            search.rows = self.everything.subset(self.order[:size])
+        self.complete = size > len(self.order)
+        search.rows = (
+            self.everything if self.complete else self.everything.subset(self.order[:size])
+        )
         search.settle(2)
         self.settled = False
         self.rounds = self.quiet_rounds = self.restarts = 0
@@ -75,7 +82,7 @@ def _improve(search: Search) -> int:
 
 
 def _challenge(search: Search, like_narrow: bool) -> bool:
-    """Start again from more components, and adopt the result if it is clearly better.
+    """Start again from more components, and adopt the result if better; say if it is much so.
 
     Evenly spread clusters can hide under a few broad components, none of which gains from a
     split of its own.
@@ -99,16 +106,28 @@ def _challenge(search: Search, like_narrow: bool) -> bool:
     return gain > 2 * len(search.stats.size)
 
 
-def start(rng: np.random.Generator, rows: Rows, init: str, count: int | None, search: bool) -> Stages:
-    """Choose first labels, on a subsample unless it would be most of the rows."""
+def first_stage(rng: np.random.Generator, rows: Rows | RemoteRows, size: int) -> Stages:
+    """Begin with a subsample, or with all rows if they are in memory and not many more."""
+    if isinstance(rows, Rows) and 2 * size > len(rows):
+        return Stages(rows, np.arange(0), rows)
+    order = rng.choice(
+        len(rows),
+        min(len(rows), max(size, min(len(rows) // 2, rows.most_in_subset))),
+        replace=False,
+    )
+    return Stages(rows, order, rows.subset(order[:size]))
+
+
+def start(
+    rng: np.random.Generator, rows: Rows | RemoteRows, init: str, count: int | None, search: bool
+) -> Stages:
+    """Choose first labels."""
     count = count or (80 if init == "kmeans" and len(rows) >= 800 else 10)
-    size = max(_FIRST_ROWS if search else _KMEANS_ROWS, 10 * count, 20 * rows.n_columns)
-    order, first = None, rows
-    if 2 * size <= len(rows) and (search or init != "random"):
-        order = rng.choice(len(rows), max(size, min(len(rows) // 2, 2**21)), replace=False)
-        first = rows.subset(order[:size])
+    size = max(_FIRST_ROWS if search else _KMEANS_ROWS, 10 * count, 20 * min(rows.n_columns, 200))
     if init == "random":
-        first.labels = renumber(rng.integers(count, size=len(first)))
+        stages = first_stage(rng, rows, size if search or not isinstance(rows, Rows) else len(rows))
+        stages.label(rng.integers(count, size=len(stages.rows)))
     else:
-        first.labels = kmeans_labels(rng, first.X, count)
-    return Stages(rows, order, first)
+        stages = first_stage(rng, rows, size)
+        stages.label(kmeans_labels(rng, stages.rows.X, count))
+    return stages

@@ -14,6 +14,7 @@ from .global_step import (
     redraw_eta,
 )
 from .local_step import Board, default_effort, move_slots
+from .remote import RemoteTokens
 from .search import divide_topics, merge_topics, split_topics
 from .state import Hyper
 from .summary import Average
@@ -28,7 +29,7 @@ class TopicChain:
 
     def __init__(
         self,
-        tokens: Tokens,
+        tokens: Tokens | RemoteTokens,
         mass: Array,
         hyper: Hyper,
         fixed: Fixed,
@@ -46,15 +47,21 @@ class TopicChain:
     def local_step(self) -> None:
         """Update every shard's tokens."""
         rng, eta, shard_alpha = self.rng, self.hyper.eta, self.hyper.alpha / self.n_shards
-        self.tokens.sweep(rng, self.layout, eta)
-        board = Board(self.tokens, self.layout, self.identity)
-        board.update_lead(rng, self.effort.n_lead, shard_alpha, eta)
-        self.split_merges = board.split_and_merge(rng, self.effort, shard_alpha, eta)
+        tokens, n_lead = self.tokens, self.effort.n_lead
+        if isinstance(tokens, Tokens):
+            tokens.sweep(rng, self.layout, eta)
+            board = Board(tokens, self.layout, self.identity)
+            board.update_lead(rng, n_lead, shard_alpha, eta)
+            self.split_merges = board.split_and_merge(rng, self.effort, shard_alpha, eta)
+        else:  # lead documents first, so that one round trip to the workers does the rest
+            board = Board(tokens.draw_lead(rng, n_lead), self.layout, self.identity)
+            board.update_lead(rng, min(n_lead, len(board.tokens)), shard_alpha, eta)
+            tokens.sweep(rng, board.layout, eta)
         self.mass, self.identity = board.layout.mass, board.identity
 
     def global_step(self, n_shards: int | None = None) -> None:
         """Redraw the tables, gamma, alpha, the shards, the weights and eta, in that order."""
-        rng, tokens, fixed, n_words = self.rng, self.tokens, self.fixed, self.tokens.corpus.n_words
+        rng, tokens, fixed, n_words = self.rng, self.tokens, self.fixed, self.tokens.n_words
         tables, self.log_joint = tokens.seat(rng, self.mass)
         self.log_joint += log_normalisers(self.hyper.gamma, tokens.lengths)
         live = tables.nonzero()[0]
@@ -64,7 +71,9 @@ class TopicChain:
         self.identity, cells = move_slots(tokens, self.identity, live, self.slots, self.layout)
         self.mass, self.size = self.layout.mass, tokens.counts.group_topic.sum(axis=0)
         if fixed.eta is None:
-            hyper = hyper._replace(eta=redraw_eta(rng, hyper.eta, n_words, self.size[self.slots], cells))
+            hyper = hyper._replace(
+                eta=redraw_eta(rng, hyper.eta, n_words, self.size[self.slots], cells)
+            )
         self.hyper = hyper
         self.log_joint += log_word_evidence(hyper.eta, n_words, self.size[self.slots], cells)
 
@@ -88,7 +97,9 @@ class TopicChain:
     def keep_draw(self) -> None:
         """Add the state to the average."""
         weights = self.mass / self.hyper.gamma
-        self.average.add(self.tokens.counts.word_topic, self.slots, self.identity, weights, self.log_joint)
+        self.average.add(
+            self.tokens.counts.word_topic, self.slots, self.identity, weights, self.log_joint
+        )
 
     @property
     def searching(self) -> bool:
@@ -110,8 +121,8 @@ class TopicChain:
             tokens.sweep(rng, layout, loose.eta, exact=False)
         self.global_step()
         if rounds.merges:
-            self.restart(merge_topics(tokens, self.mass, self.hyper))
-        if rounds.splits:
+            self.restart(merge_topics(rng, tokens, self.mass, self.hyper))
+        if rounds.splits and isinstance(tokens, Tokens):
             self.restart(split_topics(rng, tokens, self.mass, self.hyper))
         return hurried
 
@@ -121,7 +132,7 @@ class TopicChain:
     def save(self) -> dict[str, Any]:
         """Give the state. It holds a topic per token, but not the words."""
         return {
-            "topics": self.tokens.topics.astype(np.min_scalar_type(len(self.mass))),
+            "topics": self.tokens.save(),
             "mass": self.mass,
             "hyper": self.hyper._asdict(),
             "search": (self.rounds.progress, self.rounds.count),

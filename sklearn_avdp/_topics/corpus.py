@@ -1,6 +1,5 @@
 """Checks a matrix of counts, and spells it out as tokens."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -51,16 +50,6 @@ def round_counts(counts: sparse.csr_array, rng: np.random.Generator) -> bool:
     return True
 
 
-def warn_fractional() -> None:
-    """Say that counts were rounded."""
-    warnings.warn(
-        "X holds fractional counts, which fit rounded up or down at random. The likely cause is "
-        "tf-idf weighting: a topic model needs raw counts, as from CountVectorizer.",
-        UserWarning,
-        stacklevel=2,
-    )
-
-
 def count_groups(n_tokens: int) -> int:
     """Choose how many threads a sweep can use, from the corpus alone."""
     return 1 if n_tokens < 20_000 else 2 * int(np.clip((n_tokens / 1e5) ** 0.4, 1, 16))
@@ -84,7 +73,9 @@ def spell_out(
     repeats = counts.data.astype(np.int64)
     documents = np.arange(n_documents, dtype=np.int32).repeat(np.diff(counts.indptr))
     cell = documents * np.int64(n_groups) + group[counts.indices]
-    starts = np.append(0, np.bincount(cell, repeats, n_documents * n_groups).cumsum()).astype(np.int64)
+    starts = np.append(0, np.bincount(cell, repeats, n_documents * n_groups).cumsum()).astype(
+        np.int64
+    )
     document_edges = np.searchsorted(starts[::n_groups], np.linspace(0, starts[-1], n_groups + 1))
     document_edges[-1] = n_documents
     corpus = Corpus(

@@ -19,7 +19,9 @@ def multiply(log_part: float, product: float, factor: float) -> tuple[float, flo
 
 
 @kernel
-def seat_span(corpus: Corpus, topics: Array, mass: Array, span: int, seed: int) -> tuple[Array, float]:
+def seat_span(
+    corpus: Corpus, topics: Array, mass: Array, span: int, seed: int
+) -> tuple[Array, float]:
     """Draw the number of tables per topic in a span of documents.
 
     Also returns the log of the product over documents and topics of the rising factorial of
@@ -77,13 +79,13 @@ def sort_by_topic(topics: Array, starts: Array) -> Array:
 @kernel
 def nonzero_cells(table: Array) -> tuple[Array, Array, Array]:
     """Give a table in CSR form: the values, their columns, and where each row begins."""
-    starts = np.zeros(len(table) + 1, np.int64)
+    starts = np.zeros(len(table) + 1, np.int32)
     for word in range(len(table)):
         found = 0
         for slot in range(table.shape[1]):
             found += table[word, slot] != 0
         starts[word + 1] = starts[word] + found
-    values, columns = np.empty(starts[-1] + 1), np.empty(starts[-1] + 1, np.int64)
+    values, columns = np.empty(starts[-1] + 1, np.int32), np.empty(starts[-1] + 1, np.int32)
     found = 0
     for word in range(len(table)):
         for slot in range(table.shape[1]):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, Literal
 
@@ -10,24 +11,28 @@ from scipy import sparse
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._chain.checks import check_integer, check_table, concentration_or_auto
+from .._chain.blocks import by_rows, is_dask, open_blocks
+from .._chain.checks import check_columns, check_integer, check_table, concentration_or_auto
 from .._chain.estimator import SamplingEstimator
 from .._chain.jit import Array
+from .._chain.lazy import map_rows, sum_blocks
 from .._chain.settings import Settings
 from .._chain.streams import new_seed
 from .._chain.threads import Threads, open_threads
 from .chain import TopicChain
 from .corpus import as_counts
-from .fold_in import complete, fold_in, word_probabilities
+from .fold_in import complete, fold_in, per_token, word_probabilities
 from .global_step import Fixed
 from .problem import fingerprint, pose
+from .worker import load_block
 
 
 class ParallelHDPTopicModel(SamplingEstimator):
     """A hierarchical Dirichlet process topic model, fitted by exact parallel MCMC.
 
     It takes the place of :class:`~sklearn.decomposition.LatentDirichletAllocation`, without a
-    number of topics. X holds counts of words, a row per document, sparse or dense.
+    number of topics. X holds counts of words, a row per document, sparse or dense. A Dask
+    array is fitted where its blocks are, and gives lazy results.
 
     Parameters
     ----------
@@ -160,6 +165,8 @@ class ParallelHDPTopicModel(SamplingEstimator):
         ndarray of shape (n_samples, n_components_)
             Each row sums to 1.
         """
+        if is_dask(X):
+            return map_rows(self, "_proportions", X, np.float64, wide=True)
         return self._proportions(X)
 
     def predict(self, X: Any) -> Array:
@@ -175,6 +182,8 @@ class ParallelHDPTopicModel(SamplingEstimator):
         ndarray of shape (n_samples,)
             Indices into ``weights_``.
         """
+        if is_dask(X):
+            return map_rows(self, "predict", X, np.intp)
         return self._proportions(X).argmax(axis=1)
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -195,9 +204,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
         float
             Higher is better.
         """
-        topics = self._topics()
-        with open_threads(self.n_jobs) as threads:
-            return complete(self._check(X), *topics, 0, threads)
+        return per_token(*(sum_blocks(self, "_complete", X) if is_dask(X) else self._complete(X)))
 
     def perplexity(self, X: Any) -> float:
         """Give ``exp(-score(X))``. Values over different vocabularies cannot be compared.
@@ -250,7 +257,9 @@ class ParallelHDPTopicModel(SamplingEstimator):
 
     def _check(self, X: Any, reset: bool = False) -> sparse.csr_array:
         dtype = [np.float64, np.float32, np.int64, np.int32]
-        X = check_table(self, X, reset=reset, accept_sparse="csr", dtype=dtype, ensure_all_finite=False)
+        X = check_table(
+            self, X, reset=reset, accept_sparse="csr", dtype=dtype, ensure_all_finite=False
+        )
         return as_counts(X, type(self).__name__)
 
     def _topics(self) -> tuple[Array, Array]:
@@ -258,32 +267,50 @@ class ParallelHDPTopicModel(SamplingEstimator):
         check_is_fitted(self)
         return word_probabilities(self.components_), np.array(self.gamma_ * self.weights_)
 
+    def _complete(self, X: Any) -> tuple[float, float]:
+        topics = self._topics()
+        with open_threads(self.n_jobs) as threads:
+            return complete(self._check(X), *topics, 0, threads)
+
     def _proportions(self, X: Any) -> Array:
         topics = self._topics()
         with open_threads(self.n_jobs) as threads:
             return fold_in(self._check(X), *topics, threads)
 
     def _start_chains(
-        self, X: Any, settings: Settings, rngs: list[np.random.Generator], threads: Threads
+        self,
+        X: Any,
+        settings: Settings,
+        rngs: list[np.random.Generator],
+        threads: Threads,
+        stack: ExitStack,
     ) -> tuple[Sequence[TopicChain], Callable[[], None]]:
         gamma = concentration_or_auto("gamma", self.gamma)
         eta = concentration_or_auto("topic_word_prior", self.topic_word_prior)
         warm = self._is_warm()
-        counts = self._check(X, reset=not warm)
+        if is_dask(X):
+            counts = stack.enter_context(
+                open_blocks(check_columns(self, by_rows(X), not warm), load_block)
+            )
+        else:
+            counts = self._check(X, reset=not warm)
         seed = self._saved["rounding_seed"] if warm else new_seed(rngs[0])
-        saved = self._chains_to_resume(fingerprint(counts), len(rngs))
+        saved = self._chains_to_resume(None if is_dask(X) else fingerprint(counts), len(rngs))
         self._saved["rounding_seed"] = seed
         problem = pose(counts, Fixed(settings.alpha, gamma, eta), settings, seed)
         if saved:
-            chains = [problem.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
+            chains = [
+                problem.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)
+            ]
         else:
             topics = self._topics() if warm else None
-            chains = [problem.start_chain(settings, topics, rng, threads) for rng in rngs]
+            chains = [problem.start_chain(topics, rng, threads) for rng in rngs]
         return chains, partial(self._summarise, problem.vocabulary, chains)
 
     def _summarise(self, vocabulary: Array, chains: list[TopicChain]) -> None:
         best = max(chains, key=lambda chain: np.mean(chain.average.log_joints))
         counts, self.weights_ = best.average.topics()
+        self.n_components_ = len(self.weights_)
         self.components_ = np.zeros((counts.shape[0], self.n_features_in_))
         cells = counts.tocoo()
         self.components_[cells.row, vocabulary[cells.col]] = cells.data

@@ -19,13 +19,15 @@ def fold_in(counts: sparse.csr_array, word_topic: Array, prior: Array, threads: 
     def run(part: sparse.csr_array) -> Array:
         return _fold_in(*_arrays(part), word_topic, prior)
 
-    return np.concatenate(threads.map(run, _parts(counts, len(prior)), 20 * counts.nnz * len(prior)))
+    return np.concatenate(
+        threads.map(run, _parts(counts, len(prior)), 20 * counts.nnz * len(prior))
+    )
 
 
 def complete(
     counts: sparse.csr_array, word_topic: Array, prior: Array, seed: int, threads: Threads
-) -> float:
-    """Give the mean log probability of half of the tokens, under proportions from the others."""
+) -> tuple[float, float]:
+    """Give the log probability of half of the tokens, given the others, and their number."""
 
     def run(part: sparse.csr_array) -> tuple[Array, Array]:
         starts, words, values = _arrays(part)
@@ -35,18 +37,27 @@ def complete(
 
     parts = threads.map(run, _parts(counts, len(prior)), 20 * counts.nnz * len(prior))
     # Exact sums, so that the order of the documents cannot show.
-    log_likelihood, n_held_out = (math.fsum(np.concatenate(each)) for each in zip(*parts, strict=True))
+    log_likelihood, n_held_out = (
+        math.fsum(np.concatenate(each)) for each in zip(*parts, strict=True)
+    )
+    return log_likelihood, n_held_out
+
+
+def per_token(log_likelihood: float, n_held_out: float) -> float:
+    """Give the mean from the totals of ``complete``."""
     if not n_held_out:
         raise ValueError(
             "X has too few tokens to score: none fell in the held-out half. Pass more or longer "
             "documents, with words from the vocabulary."
         )
-    return log_likelihood / n_held_out
+    return float(log_likelihood / n_held_out)
 
 
 def word_probabilities(topic_word: Array) -> Array:
     """Normalise each topic, and give the result with a row per word."""
-    return np.divide(topic_word.T, topic_word.sum(axis=1), dtype=np.float64, order="C").view(np.ndarray)
+    return np.divide(
+        np.asarray(topic_word).T, np.asarray(topic_word).sum(axis=1), dtype=np.float64, order="C"
+    )
 
 
 def _parts(counts: sparse.csr_array, n_topics: int) -> list[sparse.csr_array]:

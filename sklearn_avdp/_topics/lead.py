@@ -42,7 +42,9 @@ def update_lead_tokens(
             for k in range(first, last):
                 count[k] = 0
             # Other shards' tokens are counted too, in entries that are never read.
-            for other in range(corpus.starts[document * n_groups], corpus.starts[(document + 1) * n_groups]):
+            for other in range(
+                corpus.starts[document * n_groups], corpus.starts[(document + 1) * n_groups]
+            ):
                 count[topics[other]] += 1
         row, old = word_topic[corpus.words[token]], topics[token]
         count[old] -= 1
@@ -53,7 +55,9 @@ def update_lead_tokens(
             mass[old] = 0
             n_free += 1
         for k in range(first, last):
-            weights[k - first] = (count[k] + mass[k]) * (row[k] + eta) / (size[k] + corpus.n_words * eta)
+            weights[k - first] = (
+                (count[k] + mass[k]) * (row[k] + eta) / (size[k] + corpus.n_words * eta)
+            )
         weights[last - first] = max(layout.remainder[shard], 1e-290) / corpus.n_words
         new = first + categorical(stream, weights, len(weights))
         if new == last:

@@ -44,7 +44,9 @@ class Board:
         self.tokens, self.layout, self.identity = tokens, layout, identity
         self.size = tokens.counts.group_topic.sum(axis=0)
 
-    def update_lead(self, rng: np.random.Generator, n_lead: int, shard_alpha: float, eta: float) -> None:
+    def update_lead(
+        self, rng: np.random.Generator, n_lead: int, shard_alpha: float, eta: float
+    ) -> None:
         """Give the sequential step to runs of tokens that are chosen independently of the state."""
         tokens = self.tokens
         starts = (rng.random(-(-n_lead // _RUN)) * len(tokens)).astype(np.int64)

@@ -2,80 +2,83 @@
 
 import hashlib
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from sklearn.feature_extraction.text import TfidfTransformer
 
+from .._chain.blocks import Blocks
 from .._chain.jit import Array
 from .._chain.settings import Settings
-from .._chain.start import kmeans_labels, renumber
-from .._chain.threads import Threads, spans
+from .._chain.streams import new_seed
+from .._chain.threads import Threads
 from .chain import TopicChain
-from .corpus import check_tokens, count_groups, round_counts, spell_out, warn_fractional
-from .fold_in import fold_in
+from .corpus import check_tokens, count_groups, round_counts, spell_out
 from .global_step import Fixed
+from .remote import RemoteTokens, Survey, spell_out_blocks
+from .start import Start, first_topics
 from .state import Corpus, Hyper
 from .tokens import Tokens
 
 
 class Problem(NamedTuple):
-    """The corpus and the model of it."""
+    """The corpus, in memory or on Dask workers, and the model of it."""
 
-    counts: sparse.csr_array
-    corpus: Corpus
+    source: Corpus | tuple[Blocks, Survey]
     #: The column of X that each word of the corpus stands for.
     vocabulary: Array
     fixed: Fixed
-    n_shards: int
+    settings: Settings
 
     def start_chain(
-        self,
-        settings: Settings,
-        earlier: tuple[Array, Array] | None,
-        rng: np.random.Generator,
-        threads: Threads,
+        self, earlier: tuple[Array, Array] | None, rng: np.random.Generator, threads: Threads
     ) -> TopicChain:
         """Start from an earlier fit's topics and pseudo-counts, or else as the settings say."""
-        documents, count = self.corpus.documents, settings.n_components_init
-        labels = settings.start_labels(self.counts.shape[0]) if earlier is None else None
-        if earlier is not None:
-            topics = self._draw_topics(*earlier, rng, threads)
-        elif labels is not None:
-            topics = labels[documents]
-        elif settings.init == "kmeans":
-            topics = kmeans_labels(rng, _weighted(self.counts), count or 80, init="random")[documents]
+        init = "random" if earlier else self.settings.init
+        count = self.settings.n_components_init or (
+            80 if isinstance(init, str) and init == "kmeans" else 10
+        )
+        tokens: Tokens | RemoteTokens
+        if isinstance(self.source, Corpus):
+            if not isinstance(init, str):
+                init = self.settings.start_labels(self.source.document_edges[-1])
+            start = Start(init, min(count, len(self.source.words)), earlier)
+            tokens = Tokens(
+                self.source,
+                first_topics(rng, self.source, self.vocabulary, start, threads),
+                threads,
+            )
+            size = np.bincount(tokens.topics)
         else:
-            topics = rng.integers(min(count or 10, len(documents)), size=len(documents), dtype=np.int32)
-        hyper = self._hyper(Hyper(10.0, math.sqrt(len(topics) / self.counts.shape[0]), 0.05))
-        mass = np.bincount(topics) * (hyper.gamma / len(topics))
-        return TopicChain(Tokens(self.corpus, topics, threads), mass, hyper, self.fixed, self.n_shards, rng)
+            if not isinstance(init, str) or init == "kmeans":
+                raise ValueError('With a Dask array, init must be "auto" or "random".')
+            tokens = RemoteTokens(*self.source, Start(init, count, earlier), new_seed(rng), threads)
+            size = tokens.first_sizes
+        hyper = self._hyper(Hyper(10.0, math.sqrt(len(tokens) / tokens.lengths[1].sum()), 0.05))
+        return self._chain(tokens, size * (hyper.gamma / len(tokens)), hyper, rng)
 
-    def resume_chain(self, saved: dict[str, Any], rng: np.random.Generator, threads: Threads) -> TopicChain:
+    def resume_chain(
+        self, saved: dict[str, Any], rng: np.random.Generator, threads: Threads
+    ) -> TopicChain:
         """Continue a saved chain."""
+        assert isinstance(self.source, Corpus)
         rng.bit_generator.state = saved["rng"]
-        tokens = Tokens(self.corpus, np.array(saved["topics"], np.int32), threads)
+        tokens = Tokens(self.source, np.array(saved["topics"], np.int32), threads)
         hyper = self._hyper(Hyper(**saved["hyper"]))
-        mass = np.array(saved["mass"]) * (hyper.gamma / saved["hyper"]["gamma"])
-        chain = TopicChain(tokens, mass, hyper, self.fixed, self.n_shards, rng)
+        chain = self._chain(
+            tokens, np.array(saved["mass"]) * (hyper.gamma / saved["hyper"]["gamma"]), hyper, rng
+        )
         chain.rounds.progress, chain.rounds.count = saved["search"]
         return chain
 
+    def _chain(
+        self, tokens: Tokens | RemoteTokens, mass: Array, hyper: Hyper, rng: np.random.Generator
+    ) -> TopicChain:
+        return TopicChain(tokens, mass, hyper, self.fixed, self.settings.n_shards or 1, rng)
+
     def _hyper(self, otherwise: Hyper) -> Hyper:
         return Hyper(*(given or other for given, other in zip(self.fixed, otherwise, strict=True)))
-
-    def _draw_topics(
-        self, word_topic: Array, prior: Array, rng: np.random.Generator, threads: Threads
-    ) -> Array:
-        proportions, corpus = fold_in(self.counts, word_topic, prior, threads), self.corpus
-        topics = np.empty(len(corpus.words), np.int32)
-        for span in spans(len(topics), 1 + 2**20 // len(prior)):
-            part = slice(*span)
-            weights = proportions[corpus.documents[part]] * word_topic[self.vocabulary[corpus.words[part]]]
-            running = weights.cumsum(axis=1)
-            topics[part] = (running < rng.random((len(running), 1)) * running[:, -1:]).sum(axis=1)
-        return renumber(topics)
 
 
 def fingerprint(counts: sparse.csr_array) -> str:
@@ -86,21 +89,29 @@ def fingerprint(counts: sparse.csr_array) -> str:
     return digest.hexdigest()
 
 
-def pose(counts: sparse.csr_array, fixed: Fixed, settings: Settings, rounding_seed: int) -> Problem:
+def pose(
+    X: sparse.csr_array | Blocks, fixed: Fixed, settings: Settings, rounding_seed: int
+) -> Problem:
     """Round the counts in place, and spell them out."""
-    check_tokens(counts.data.sum())
-    if round_counts(counts, np.random.default_rng(rounding_seed)):
-        warn_fractional()
-    if not counts.nnz:
+    if isinstance(X, Blocks):
+        survey = spell_out_blocks(X, rounding_seed)
+        _check_rounded(survey.rounded, len(survey.vocabulary))
+        return Problem((X, survey), survey.vocabulary, fixed, settings)
+    check_tokens(X.data.sum())
+    _check_rounded(round_counts(X, np.random.default_rng(rounding_seed)), X.nnz)
+    return Problem(*spell_out(X, count_groups(int(X.data.sum()))), fixed, settings)
+
+
+def _check_rounded(changed: bool, n_left: int) -> None:
+    if changed:
+        warnings.warn(
+            "X holds fractional counts, which fit rounded up or down at random. The likely cause "
+            "is tf-idf weighting: a topic model needs raw counts, as from CountVectorizer.",
+            UserWarning,
+            stacklevel=2,
+        )
+    if not n_left:
         raise ValueError(
             "X holds no tokens: every count is 0, or was rounded to 0. Pass raw counts of words, "
             "and check that the vectoriser's stop words and min_df leave some."
         )
-    corpus, vocabulary = spell_out(counts, count_groups(int(counts.data.sum())))
-    return Problem(counts, corpus, vocabulary, fixed, settings.n_shards or 1)
-
-
-def _weighted(counts: sparse.csr_array) -> Any:
-    """Give tf-idf rows for k-means, which takes 32-bit indices only."""
-    parts = counts.data, counts.indices.astype(np.int32), counts.indptr.astype(np.int32)
-    return TfidfTransformer(sublinear_tf=True).fit_transform(sparse.csr_matrix(parts, counts.shape))

@@ -9,6 +9,7 @@ from .._chain.streams import new_seed
 from .._chain.threads import spans
 from .counting import nonzero_cells, sort_by_topic
 from .pairs import empty_sides
+from .remote import RemoteTokens
 from .state import Hyper
 from .tokens import Tokens
 from .trials import try_split, weigh_pair
@@ -40,9 +41,16 @@ def split_topics(rng: np.random.Generator, tokens: Tokens, mass: Array, hyper: H
     return mass
 
 
-def merge_topics(tokens: Tokens, mass: Array, hyper: Hyper) -> Array:
+def merge_topics(
+    rng: np.random.Generator, whole: Tokens | RemoteTokens, mass: Array, hyper: Hyper
+) -> Array:
     """Merge similar topics where that gains; return the masses of all slots."""
+    tokens = whole.sample(rng)
     members = _members(tokens)
+    if len(tokens) < len(whole):  # a few sampled tokens cannot show that a topic is distinct
+        members = {k: own for k, own in members.items() if len(own) >= 500}
+    if len(members) < 2:
+        return mass
     pairs = _similar_pairs(tokens.counts.word_topic, np.array(list(members)))
 
     def run(batch: Array) -> list[tuple[float, float]]:
@@ -52,26 +60,25 @@ def merge_topics(tokens: Tokens, mass: Array, hyper: Hyper) -> Array:
             for a, b in batch
         ]
 
-    if not len(pairs):
-        return mass
-    loss = np.concatenate(tokens.threads.map(run, _batches(pairs), 50 * len(tokens))) @ [1, _ENTROPY_SHARE]
+    loss = np.concatenate(tokens.threads.map(run, _batches(pairs), 50 * len(tokens))) @ [
+        1,
+        _ENTROPY_SHARE,
+    ]
     pairs, loss = pairs[loss < 0], loss[loss < 0]
-    merged, mass = pairs[disjoint_pairs(pairs[:, 0], pairs[:, 1], -loss)], mass.copy()
-    for a, b in merged:
-        tokens.topics[members[b]] = a
-        mass[a], mass[b] = mass[a] + mass[b], 0
-    return mass
+    merged, target = pairs[disjoint_pairs(pairs[:, 0], pairs[:, 1], -loss)], np.arange(len(mass))
+    target[merged[:, 1]] = merged[:, 0]
+    whole.relabel(target)
+    return np.bincount(target, mass, len(mass))
 
 
-def divide_topics(rng: np.random.Generator, tokens: Tokens, mass: Array, count: int) -> Array:
+def divide_topics(
+    rng: np.random.Generator, tokens: Tokens | RemoteTokens, mass: Array, count: int
+) -> Array:
     """Cut the larger topics up at random, to make about ``count``; return the masses."""
     size = tokens.counts.group_topic.sum(axis=0)
     n_new = max(0, count - np.count_nonzero(size))
     n_parts = 1 + np.diff(np.round(size.cumsum() * (n_new / size.sum())), prepend=0).astype(int)
-    first = n_parts.cumsum() - n_parts
-    for span in spans(len(tokens), 2**18):
-        topics = tokens.topics[slice(*span)]
-        topics[:] = first[topics] + rng.random(len(topics)) * n_parts[topics]
+    tokens.divide(rng, n_parts)
     return (mass / n_parts).repeat(n_parts)
 
 
@@ -83,12 +90,16 @@ def _members(tokens: Tokens) -> dict[int, Array]:
 
 
 def _batches(items: Array) -> list[Array]:
-    return [items[slice(*span)] for span in spans(len(items), max(1, len(items) // 32)) if span[0] < span[1]]
+    return [
+        items[slice(*span)]
+        for span in spans(len(items), max(1, len(items) // 32))
+        if span[0] < span[1]
+    ]
 
 
 def _similar_pairs(table: Array, live: Array) -> Array:
     """Pair each topic with those whose words are most like its own."""
-    roots = sparse.csr_array(nonzero_cells(table), table.shape)[:, live].sqrt()
+    roots = sparse.csr_array(nonzero_cells(table), table.shape)[:, live].astype(float).sqrt()
     overlap = (roots.T @ roots).toarray()
     overlap /= np.sqrt(overlap.diagonal())
     np.fill_diagonal(overlap, -1)

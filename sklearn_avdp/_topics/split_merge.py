@@ -27,14 +27,20 @@ def draw_anchors(corpus: Corpus, count: int, seed: int) -> Array:
     stream[0] = stream_state(seed, ~count)
     anchors = np.empty((count, 2), np.int64)
     for pair in range(count):
-        first, second, kind = integer(stream, len(words)), integer(stream, len(words)), uniform(stream)
+        first, second, kind = (
+            integer(stream, len(words)),
+            integer(stream, len(words)),
+            uniform(stream),
+        )
         if kind < 0.5:
             for second in range(second, min(second + 50_000, len(words))):  # noqa: B020
                 if words[second] == words[first] and second != first:
                     break
         elif kind < 0.75:
             cell = corpus.documents[first] * n_groups
-            second = corpus.starts[cell] + integer(stream, corpus.starts[cell + n_groups] - corpus.starts[cell])
+            second = corpus.starts[cell] + integer(
+                stream, corpus.starts[cell + n_groups] - corpus.starts[cell]
+            )
         anchors[pair, 0], anchors[pair, 1] = first, second
     return anchors
 
@@ -97,7 +103,9 @@ def split_or_merge(
     n_second = sides.size[1]
     a, b = clear(sides, documents, words)
 
-    parts = (gamma(stream, a * 1.0), gamma(stream, b * 1.0)) if split else (mass[first], mass[second])
+    parts = (
+        (gamma(stream, a * 1.0), gamma(stream, b * 1.0)) if split else (mass[first], mass[second])
+    )
     u, v = parts[0] / (parts[0] + parts[1]), parts[1] / (parts[0] + parts[1])
     log_proposal += math.log(product) + (a - 1) * math.log(u) + (b - 1) * math.log(v)
     log_proposal += math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)

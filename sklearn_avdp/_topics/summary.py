@@ -19,10 +19,14 @@ class Average:
         self.weights: dict[int, list[float]] = defaultdict(list)
         self.log_joints: list[float] = []
 
-    def add(self, table: Array, slots: Array, identity: Array, weights: Array, log_joint: float) -> None:
+    def add(
+        self, table: Array, slots: Array, identity: Array, weights: Array, log_joint: float
+    ) -> None:
         """Take in a draw."""
         counts, columns, starts = nonzero_cells(table)
-        drawn = sparse.csr_array((counts, identity[columns], starts), (len(table), _MOST_IDENTITIES))
+        drawn = sparse.csr_array(
+            (counts.astype(float), identity[columns], starts), (len(table), _MOST_IDENTITIES)
+        )
         drawn.sort_indices()
         self.counts = drawn if self.counts is None else self.counts + drawn
         self.latest = np.sort(identity[slots])
@@ -39,8 +43,12 @@ class Average:
         cells = self.counts.tocoo()
         alive = np.isin(cells.col, self.latest)
         topic = self.latest.searchsorted(cells.col[alive])
-        means = cells.data[alive] / np.array([len(self.weights[each]) for each in self.latest])[topic]
-        counts = sparse.csr_array((means, (topic, cells.row[alive])), (len(self.latest), cells.shape[0]))
+        means = (
+            cells.data[alive] / np.array([len(self.weights[each]) for each in self.latest])[topic]
+        )
+        counts = sparse.csr_array(
+            (means, (topic, cells.row[alive])), (len(self.latest), cells.shape[0])
+        )
         weights = np.array([np.mean(self.weights[each]) for each in self.latest])
         size = counts.sum(axis=1)
         kept = (size >= min(20, 0.05 * size.sum(), size.max())).nonzero()[0]

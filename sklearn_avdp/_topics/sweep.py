@@ -33,7 +33,7 @@ class WordModel(NamedTuple):
     share: Array  # (n_slots,) 0 for a topic that no token may take or leave
     eta: float
     total_eta: float
-    #: 1 if ``table`` and ``size`` count tokens; 0 if they are fixed.
+    #: 1 if ``table`` counts tokens. 0 if it is fixed, and then ``size`` is left out above.
     step: int
     #: A topic with this size loses no token. At 1 no topic can vanish, which exactness needs.
     least: int
@@ -50,7 +50,13 @@ class _Work(NamedTuple):
 
 @kernel
 def redraw_block(
-    corpus: Corpus, topics: Array, layout: Layout, model: WordModel, span: int, group: int, seed: int
+    corpus: Corpus,
+    topics: Array,
+    layout: Layout,
+    model: WordModel,
+    span: int,
+    group: int,
+    seed: int,
 ) -> None:
     """Redraw each token among the topics of its shard that this group of words has."""
     n_groups, n_slots = len(corpus.word_edges) - 1, len(layout.mass)
@@ -68,13 +74,15 @@ def redraw_block(
         work.lane[lane] = lane
     for k in range(n_slots):
         work.mass[k] = layout.mass[k]
-        work.scale[k] = model.share[k] / (model.size[k] + model.total_eta)
+        work.scale[k] = model.share[k] / (model.step * model.size[k] + model.total_eta)
     for document in range(corpus.document_edges[span], corpus.document_edges[span + 1]):
         cell = document * n_groups
         start, stop = corpus.starts[cell + group], corpus.starts[cell + group + 1]
         if start < stop:
             _count_document(topics[corpus.starts[cell] : corpus.starts[cell + n_groups]], work)
-            _redraw_tokens(corpus.words[start:stop], topics[start:stop], layout, model, work, stream)
+            _redraw_tokens(
+                corpus.words[start:stop], topics[start:stop], layout, model, work, stream
+            )
 
 
 @helper
@@ -129,8 +137,8 @@ def _redraw_tokens(
 @inline
 def _count(model: WordModel, work: _Work, word: np.uintp, k: np.uintp, change: int) -> None:
     work.count[k] += change
+    model.size[k] += change
     if model.step:
         model.table[word, k] += change
-        model.size[k] += change
         work.scale[k] = np.float32(model.share[k]) / np.float32(model.size[k] + model.total_eta)
     work.weight[k] = (np.float32(work.count[k]) + work.mass[k]) * work.scale[k]

@@ -1,13 +1,14 @@
 """The tokens and their topics, swept and counted in blocks on threads."""
 
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from .._chain.jit import Array
 from .._chain.simd import aligned_empty
 from .._chain.streams import new_seed
-from .._chain.threads import Threads
+from .._chain.threads import Threads, spans
 from .corpus import document_lengths
 from .counting import count_group, seat_span
 from .state import Corpus, Counts, Layout
@@ -21,7 +22,7 @@ class Tokens:
 
     def __init__(self, corpus: Corpus, topics: Array, threads: Threads) -> None:
         self.corpus, self.topics, self.threads = corpus, topics, threads
-        self.n_groups = len(corpus.word_edges) - 1
+        self.n_groups, self.n_words = len(corpus.word_edges) - 1, corpus.n_words
         self.lengths = np.unique(document_lengths(corpus), return_counts=True)
         self._most_frequent = np.bincount(corpus.words, minlength=1).max()
         # A sweep is bound by reading this table, so narrow counts make it faster.
@@ -30,7 +31,9 @@ class Tokens:
     def __len__(self) -> int:
         return len(self.topics)
 
-    def sweep(self, rng: np.random.Generator, layout: Layout, eta: float, exact: bool = True) -> None:
+    def sweep(
+        self, rng: np.random.Generator, layout: Layout, eta: float, exact: bool = True
+    ) -> None:
         """Redraw every token, a diagonal of blocks at a time. Unless exact, topics may vanish."""
         corpus, n_groups, (table, size) = self.corpus, self.n_groups, self.counts
         # Words that never occur are shared out among the groups.
@@ -38,7 +41,9 @@ class Tokens:
         share = rng.standard_gamma(size + eta * n_words[:, None]) + 1e-300
         share *= (size > 0 if exact else size.any(axis=0)) / share.sum(axis=0)
         models = [
-            WordModel(table, size[group], share[group], eta, eta * n_words[group], 1, 1 if exact else -1)
+            WordModel(
+                table, size[group], share[group], eta, eta * n_words[group], 1, 1 if exact else -1
+            )
             for group in range(n_groups)
         ]
         seed = new_seed(rng)
@@ -49,6 +54,25 @@ class Tokens:
 
         for turn in range(n_groups):
             self.threads.map(partial(run, turn), range(n_groups))
+
+    def sample(self, rng: np.random.Generator) -> Self:
+        """Give tokens that are in memory: all of them."""
+        return self
+
+    def relabel(self, target: Array) -> None:
+        """Give each topic a new slot, which it may share. The counts go stale."""
+        self.topics[:] = target.astype(np.int32)[self.topics]
+
+    def divide(self, rng: np.random.Generator, n_parts: Array) -> None:
+        """Cut each topic into parts at random. The counts go stale."""
+        first = n_parts.cumsum() - n_parts
+        for span in spans(len(self), 2**18):
+            topics = self.topics[slice(*span)]
+            topics[:] = first[topics] + rng.random(len(topics)) * n_parts[topics]
+
+    def save(self) -> Array:
+        """Give the topics, compactly."""
+        return self.topics.astype(np.min_scalar_type(self.topics.max(initial=0)))
 
     def seat(self, rng: np.random.Generator, mass: Array) -> tuple[Array, float]:
         """Draw each slot's number of tables; also return the documents' part of the log joint."""

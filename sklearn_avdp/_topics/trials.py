@@ -32,7 +32,9 @@ def try_split(
         for token in range(len(tokens)):
             document, word = documents[token], words[token]
             add(sides, document, word, side_of[token], np.int64(-1))
-            chance = chance_of_second(sides, document, word, (loose, loose), hyper.eta, corpus.n_words)
+            chance = chance_of_second(
+                sides, document, word, (loose, loose), hyper.eta, corpus.n_words
+            )
             side = side_of[token] = int(uniform(stream) < chance)
             add(sides, document, word, side, np.int64(1))
     return side_of, _gain(sides, documents, words, side_of, mass, hyper, corpus.n_words)
@@ -56,14 +58,22 @@ def weigh_pair(
         add(sides, document, word, side, np.int64(-1))
         chance = chance_of_second(sides, document, word, masses, hyper.eta, corpus.n_words)
         add(sides, document, word, side, np.int64(1))
-        log_chance, product = multiply(log_chance, product, max(chance if side else 1 - chance, 1e-9))
+        log_chance, product = multiply(
+            log_chance, product, max(chance if side else 1 - chance, 1e-9)
+        )
     gain = _gain(sides, documents, words, side_of, mass, hyper, corpus.n_words)
     return gain, -log_chance - math.log(product)
 
 
 @helper
 def _gain(
-    sides: Sides, documents: Array, words: Array, side_of: Array, mass: float, hyper: Hyper, n_words: int
+    sides: Sides,
+    documents: Array,
+    words: Array,
+    side_of: Array,
+    mass: float,
+    hyper: Hyper,
+    n_words: int,
 ) -> float:
     """Give the log joint of two topics less that of one, and clear their counts.
 

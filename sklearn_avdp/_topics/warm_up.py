@@ -11,8 +11,7 @@ import math
 import numpy as np
 
 from .state import Hyper
-import os
-E=lambda k,v: float(os.environ.get(k,v))
+
 
 _ROUNDS = 30
 _SMOOTH_ETA = 0.05
@@ -39,7 +38,7 @@ class Rounds:
 
     def topics_to_offer(self, n_tokens: int) -> int:
         """Give the number of topics to make up before this round's sweeps, or 0."""
-        return min(round(E("KB",4.5) * n_tokens ** (1 / 3)), n_tokens) if self.count == 1 else 0
+        return min(round(4.5 * n_tokens ** (1 / 3)), n_tokens) if self.count == 1 else 0
 
     def n_sweeps(self, n_tokens: int) -> int:
         """Give the sweeps per round: more where they are cheap."""
@@ -52,7 +51,7 @@ class Rounds:
             eta = float(np.clip(2.5 * hyper.eta, eta, 4 * eta))
         if eta_is_fixed:
             eta = max(eta, hyper.eta)
-        gamma = E("GF",1.5) * math.sqrt(mean_length)
+        gamma = 1.5 * math.sqrt(mean_length)
         heat = float(np.clip((0.8 - self.progress) / 0.4, 0, 1))
         return hyper._replace(
             gamma=gamma**heat * hyper.gamma ** (1 - heat), eta=eta**heat * hyper.eta ** (1 - heat)
@@ -65,5 +64,5 @@ class Rounds:
 
     @property
     def splits(self) -> bool:
-        """Whether this round splits topics."""
-        return self.merges and self.count == int(E("SP",24))
+        """Whether this round splits topics, which one does once the sweeps have cooled."""
+        return self.count == 24

@@ -74,7 +74,11 @@ def _encode(name: str, labels: Any) -> Array:
             labels = labels[:, 0]
         if labels.ndim != 1:
             raise ValueError(f"{name} must hold one label per row. Got shape {labels.shape}.")
-        if labels.dtype.kind in "iu" and len(labels) and 0 <= labels.min() <= labels.max() < len(labels):
+        if (
+            labels.dtype.kind in "iu"
+            and len(labels)
+            and 0 <= labels.min() <= labels.max() < len(labels)
+        ):
             return labels.astype(np.int64, copy=False)
         if labels.dtype != object:
             return np.unique(labels, return_inverse=True)[1].astype(np.int64, copy=False)

@@ -11,7 +11,7 @@ from .._chain.checks import check_integer, check_number
 from .._chain.jit import Array
 from .._chain.threads import open_threads
 from .._topics.corpus import as_counts
-from .._topics.fold_in import complete, word_probabilities
+from .._topics.fold_in import complete, per_token, word_probabilities
 
 
 def completion_perplexity(
@@ -48,7 +48,9 @@ def completion_perplexity(
     prior = np.full(len(topics), check_number("concentration", concentration) / len(topics))
     seed = check_integer("seed", seed, least=0) % 2**63
     with open_threads(n_jobs) as threads:
-        return math.exp(-complete(counts, word_probabilities(topics), prior, seed, threads))
+        return math.exp(
+            -per_token(*complete(counts, word_probabilities(topics), prior, seed, threads))
+        )
 
 
 def neg_perplexity_scorer(estimator: Any, X: Any, y: Any = None) -> float:

@@ -43,13 +43,19 @@ EVIDENCES = {
     "known matrix": lambda x: reference.known_evidence(x, MEAN, PRECISION, MATRIX / 2),
     "known number": lambda x: reference.known_evidence(x, MEAN, PRECISION, 0.6 * np.eye(2)),
 }
-ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = Effort(5, 0, 0.0), Effort(0, 2, 3.0), Effort(2, 0, 0.0)
+ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = (
+    Effort(5, 0, 0.0),
+    Effort(0, 2, 3.0),
+    Effort(2, 0, 0.0),
+)
 
 
 @cache
 def law(model):
     if model == "tied":
-        return reference.normalise(reference.tied_log_joints(X, ALPHA, MEAN, PRECISION, DOF, MATRIX))
+        return reference.normalise(
+            reference.tied_log_joints(X, ALPHA, MEAN, PRECISION, DOF, MATRIX)
+        )
     return reference.normalise(reference.mixture_log_joints(X, ALPHA, EVIDENCES[model]))
 
 
@@ -100,7 +106,9 @@ def test_tiny_data_reach_every_path(monkeypatch):
 def test_log_joint_is_in_the_units_of_the_data():
     for model, evidence in EVIDENCES.items():
         chain, truth = make_chain(model), reference.mixture_log_joints(X, ALPHA, evidence)
-        states = sample_states(chain, lambda c: (c.rows.labels.tolist(), c.record()["log_joint"]), 20)
+        states = sample_states(
+            chain, lambda c: (c.rows.labels.tolist(), c.record()["log_joint"]), 20
+        )
         for labels, log_joint in states:
             assert log_joint == pytest.approx(truth[reference.canonical(labels)])
 
@@ -115,7 +123,9 @@ def default_prior_case():
 
     def evidence(x):
         families = zip(prior.mean_precision, prior.dof, prior.scale, strict=True)
-        each = [reference.wishart_evidence(x, prior.mean, *family, prior.blur) for family in families]
+        each = [
+            reference.wishart_evidence(x, prior.mean, *family, prior.blur) for family in families
+        ]
         return logsumexp(prior.log_share + each)
 
     return chain, reference.normalise(reference.mixture_log_joints(chain.rows.X, ALPHA, evidence))
@@ -128,7 +138,9 @@ def test_broad_family_and_blur():
 def missing_case(model):
     data = X.copy()
     data[1, 1] = data[3, 0] = np.nan
-    evidence = reference.integrate_missing(EVIDENCES[model]) if model == "full" else EVIDENCES[model]
+    evidence = (
+        reference.integrate_missing(EVIDENCES[model]) if model == "full" else EVIDENCES[model]
+    )
     truth = reference.normalise(reference.mixture_log_joints(data, ALPHA, evidence))
     return make_chain(model, data, n_shards=2), truth
 
@@ -154,11 +166,18 @@ def test_rejects_the_printed_ratio(monkeypatch):
     """The paper accepts new shards by a ratio of factorials of counts of equal-sized clusters."""
     data = X[:, :1]
     estimator = ParallelDPGaussianMixture(
-        alpha=1, known_covariance=1, mean_prior=[0], mean_precision_prior=0.25, n_shards=3, sharding="random"
+        alpha=1,
+        known_covariance=1,
+        mean_prior=[0],
+        mean_precision_prior=0.25,
+        n_shards=3,
+        sharding="random",
     )
     evidence = partial(reference.known_evidence, mean=0, precision=0.25, covariance=np.eye(1))
     truth = reference.normalise(reference.mixture_log_joints(data, 1, evidence))
-    assert sum(p * (max(labels) + 1) for labels, p in truth.items()) == pytest.approx(2.6229, abs=1e-4)
+    assert sum(p * (max(labels) + 1) for labels, p in truth.items()) == pytest.approx(
+        2.6229, abs=1e-4
+    )
     assert error(start_chain(estimator, data), truth, 60_000) < Z_LIMIT
 
     chain, now = start_chain(estimator, data), {}
@@ -168,7 +187,9 @@ def test_rejects_the_printed_ratio(monkeypatch):
         return local_step.plan_sweep(rng, board, *rest)
 
     def factorials(shard):
-        return math.prod(map(math.factorial, Counter(zip(shard, chain.stats.size, strict=True)).values()))
+        return math.prod(
+            map(math.factorial, Counter(zip(shard, chain.stats.size, strict=True)).values())
+        )
 
     def printed(rng, components, n_shards):
         proposed = global_step.place_at_random(rng, components, n_shards)

@@ -11,12 +11,16 @@ from sklearn_avdp._mixture import global_step
 from .. import reference
 from ..support import start_chain
 
+pytestmark = pytest.mark.usefixtures("one_blas_thread")
+
 N_ROWS, BROAD_SHARE, BROAD_PRECISION = 4, 0.3, 0.2
 
 
 def wishart(rng, dof, scale):
     """Two by two, by Bartlett's decomposition."""
-    factor = np.array([[rng.chisquare(dof) ** 0.5, 0], [rng.normal(), rng.chisquare(dof - 1) ** 0.5]])
+    factor = np.array(
+        [[rng.chisquare(dof) ** 0.5, 0], [rng.normal(), rng.chisquare(dof - 1) ** 0.5]]
+    )
     root = np.linalg.cholesky(scale) @ factor
     return root @ root.T
 
@@ -43,9 +47,13 @@ def draw_rows(rng, kind, labels, usual, broad):
     X, tied = np.empty((N_ROWS, 2)), draw_covariance(rng, kind, *usual[1:])
     for k in set(labels):
         precision, dof, scale = broad if rng.random() < BROAD_SHARE else usual
-        root = np.linalg.cholesky(tied if kind == "tied" else draw_covariance(rng, kind, dof, scale))
+        root = np.linalg.cholesky(
+            tied if kind == "tied" else draw_covariance(rng, kind, dof, scale)
+        )
         members = np.equal(labels, k)
-        X[members] = (rng.normal(size=2) / precision**0.5 + rng.normal(size=(members.sum(), 2))) @ root.T
+        X[members] = (
+            rng.normal(size=2) / precision**0.5 + rng.normal(size=(members.sum(), 2))
+        ) @ root.T
     return X, tied
 
 
@@ -77,13 +85,17 @@ def geweke(kind, n_iterations=15_000):
     for _ in range(n_iterations):
         alpha, hyper = rng.exponential(), draw_hyper(rng, kind)
         labels = reference.chinese_restaurant(rng, N_ROWS, alpha)
-        forward.append(describe(alpha, labels, hyper, draw_rows(rng, kind, labels, hyper, broad)[0]))
+        forward.append(
+            describe(alpha, labels, hyper, draw_rows(rng, kind, labels, hyper, broad)[0])
+        )
 
         prior = chain.prior
         hyper = prior.mean_precision[0], prior.dof[0], prior.scale[0]
         chain.rows.X[:], tied = draw_rows(rng, kind, chain.rows.labels, hyper, broad)
         if kind == "tied":
-            prior = global_step.with_shared_whiten(prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied))))
+            prior = global_step.with_shared_whiten(
+                prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied)))
+            )
         chain._adopt(chain.rows, chain.rows.statistics(prior.whiten.shape[1]), prior)
         iterate(chain)
         hyper = chain.prior.mean_precision[0], chain.prior.dof[0], chain.prior.scale[0]
@@ -112,6 +124,8 @@ def test_rejects_a_prior_learned_from_wrong_covariances(monkeypatch, update):
 def test_rejects_degrees_of_freedom_from_a_wrong_ratio(monkeypatch):
     right = global_step.log_evidences
     monkeypatch.setattr(
-        global_step, "log_evidences", lambda prior, *rest: right(prior, *rest) - 0.3 * np.log(prior.dof)
+        global_step,
+        "log_evidences",
+        lambda prior, *rest: right(prior, *rest) - 0.3 * np.log(prior.dof),
     )
     assert geweke("diag", 6000) > reference.Z_LIMIT

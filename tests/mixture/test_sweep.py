@@ -17,7 +17,9 @@ def redraw(n_columns, full, shift=0.0, sharpen=1.0):
     rng = np.random.default_rng(n_columns)
     means = rng.normal(size=(8, n_columns)) / n_columns**0.5
     means[6:, -1] += [7, 1000]
-    whiten = np.eye(n_columns) + np.tril(rng.normal(size=(8, n_columns, n_columns))) * 0.3 / n_columns
+    whiten = (
+        np.eye(n_columns) + np.tril(rng.normal(size=(8, n_columns, n_columns))) * 0.3 / n_columns
+    )
     whiten = whiten if full else whiten * np.eye(n_columns)
     points = means[[0, 1, 6, 7]] + rng.normal(size=(4, n_columns))
     points[1] = (means[0] + means[6]) / 2
@@ -30,11 +32,15 @@ def redraw(n_columns, full, shift=0.0, sharpen=1.0):
 
     diagonal = whiten.diagonal(0, 1, 2)
     stored = sharpen * (whiten if full else diagonal[:, :, None])
-    components = Components(means + shift, stored.copy(), np.log(diagonal).sum(axis=1), np.zeros(8, int))
+    components = Components(
+        means + shift, stored.copy(), np.log(diagonal).sum(axis=1), np.zeros(8, int)
+    )
     which, lead = rng.integers(4, size=100_003), np.array([5, 70_000])
     first = np.where(which == 3, 7, rng.integers(7, size=len(which))).astype(np.int32)
     rows = Rows(points[which] + shift, None, first.copy(), Threads())
-    plan = sweep.Plan(np.arange(8, dtype=np.int32), components, np.log(weights), np.zeros(8, int), lead, True, 1)
+    plan = sweep.Plan(
+        np.arange(8, dtype=np.int32), components, np.log(weights), np.zeros(8, int), lead, True, 1
+    )
     statistics, surprise = rows.sweep(plan)
 
     assert len(rows.blocks) > 1
@@ -49,7 +55,9 @@ def redraw(n_columns, full, shift=0.0, sharpen=1.0):
     return (abs(counts - mean) / np.sqrt(mean * (1 - expected) + 1)).max()
 
 
-@pytest.mark.parametrize(("n_columns", "full"), [(1, False), (2, True), (5, True), (12, True), (20, False)])
+@pytest.mark.parametrize(
+    ("n_columns", "full"), [(1, False), (2, True), (5, True), (12, True), (20, False)]
+)
 @pytest.mark.parametrize("shift", [0, 1e9])
 def test_frequencies_match_the_conditional(n_columns, full, shift):
     assert redraw(n_columns, full, shift) < Z_LIMIT

@@ -15,7 +15,11 @@ from ..support import sample_states, start_chain
 
 X = np.array([[2, 1, 0, 0], [0, 0, 0, 0], [1, 0, 1, 0], [0, 1, 1, 0]])
 ALPHA, ETA = 1.5, 0.4
-ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = Effort(7, 0, 0.0), Effort(0, 2, 4.0), Effort(1, 0, 0.0)
+ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = (
+    Effort(7, 0, 0.0),
+    Effort(0, 2, 4.0),
+    Effort(1, 0, 0.0),
+)
 law = cache(reference.topic_law)
 
 
@@ -29,7 +33,9 @@ def make_chain(monkeypatch, n_groups=2, gamma=0.8, effort=None, **params):
 
 def error(chain, n_iterations=12_000):
     corpus = chain.tokens.corpus
-    truth = law(tuple(corpus.documents), tuple(corpus.words), X.shape[1], ALPHA, chain.fixed.gamma, ETA)
+    truth = law(
+        tuple(corpus.documents), tuple(corpus.words), X.shape[1], ALPHA, chain.fixed.gamma, ETA
+    )
     samples = sample_states(chain, lambda chain: chain.tokens.topics.tolist(), n_iterations)
     return reference.worst_z(samples, truth)
 
@@ -100,6 +106,8 @@ def test_rejects_word_groups_that_ignore_their_shares(monkeypatch):
 def test_rejects_splits_that_ignore_the_shards(monkeypatch):
     move = local_step.Board.split_and_merge
     monkeypatch.setattr(
-        local_step.Board, "split_and_merge", lambda self, rng, effort, _, eta: move(self, rng, effort, ALPHA, eta)
+        local_step.Board,
+        "split_and_merge",
+        lambda self, rng, effort, _, eta: move(self, rng, effort, ALPHA, eta),
     )
     assert error(make_chain(monkeypatch, effort=ONLY_SPLIT_MERGE, n_shards=2), 6000) > Z_LIMIT

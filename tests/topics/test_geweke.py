@@ -29,7 +29,9 @@ def geweke(n_iterations):
         gamma = rng.gamma(alpha)
         if gamma >= 1e-15:  # where the prior is cut off
             topics = reference.draw_franchise(rng, LENGTHS, alpha, gamma)
-            forward.append(describe(alpha, gamma, eta, topics, reference.draw_words(rng, topics, N_WORDS, eta)))
+            forward.append(
+                describe(alpha, gamma, eta, topics, reference.draw_words(rng, topics, N_WORDS, eta))
+            )
     for _ in range(n_iterations):
         tokens.corpus.words[:] = reference.draw_words(rng, tokens.topics, N_WORDS, chain.hyper.eta)
         tokens.recount(np.arange(len(chain.mass), dtype=np.int32), len(chain.mass))

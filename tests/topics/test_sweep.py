@@ -20,8 +20,16 @@ def redraw(n_topics, n_shards, dtype, eta=0.3):
     table, size = rng.integers(3, size=(1, len(layout.mass))), rng.integers(5, 9, len(layout.mass))
     share = rng.uniform(0.5, 1, len(layout.mass))
     topics = np.full(n_documents, slots[-1])
-    redraw_block(corpus, topics, layout, WordModel(table.astype(dtype), size, share, eta, 2.0, 0, 1), 0, 0, 1)
-    weight = layout.mass * share * (table[0] + 0.3) / (size + 2) * (layout.shard == shard[-1])
+    redraw_block(
+        corpus,
+        topics,
+        layout,
+        WordModel(table.astype(dtype), size, share, eta, 2.0, 0, -(10**9)),
+        0,
+        0,
+        1,
+    )
+    weight = layout.mass * share * (table[0] + 0.3) * (layout.shard == shard[-1])
     expected = n_documents * weight / weight.sum()
     counts = np.bincount(topics, minlength=len(weight))
     assert not counts[weight == 0].any()

@@ -1,0 +1,174 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import sparse
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from sklearn_avdp import ParallelHDPTopicModel
+from sklearn_avdp._topics.corpus import as_counts, round_counts
+from sklearn_avdp.datasets import make_topic_corpus
+from sklearn_avdp.metrics import completion_perplexity, neg_perplexity_scorer
+
+from ..support import assert_same_fit
+
+X, TOPICS, PROPORTIONS = make_topic_corpus(
+    200, n_words=200, n_topics=4, document_length=60, random_state=0
+)
+
+
+def fit(X, **params):
+    return ParallelHDPTopicModel(random_state=0, **params).fit(X)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fit(X)
+
+
+def test_recovers_topics_proportions_and_priors(model):
+    found = model.components_ / model.components_.sum(axis=1, keepdims=True)
+    distance = abs(TOPICS[:, None] - found).sum(axis=2)
+    assert distance.min(axis=1).max() < 0.2
+    assert abs(model.transform(X)[:, distance.argmin(axis=1)] - PROPORTIONS).mean() < 0.05
+    assert model.gamma_ == pytest.approx(2, rel=0.3)
+    assert model.topic_word_prior_ == pytest.approx(0.05, rel=0.3)
+    tokens = model.components_.sum() - model.components_.size * model.topic_word_prior_
+    assert tokens == pytest.approx(X.sum(), rel=0.01)
+
+
+@pytest.mark.parametrize("start", [1, 200])
+def test_finds_the_number_of_topics_from_any_start(start):
+    counts = make_topic_corpus(500, n_topics=15, document_length=100, random_state=1)[0]
+    assert (fit(counts, n_components_init=start).weights_ > 0.005).sum() == 15
+
+
+def test_exact_moves_split_and_merge_thousands_of_tokens():
+    counts, _, proportions = make_topic_corpus(
+        200, n_words=500, n_topics=3, gamma=0.1, random_state=0
+    )
+    leading = proportions.argmax(axis=1)
+    for init in np.minimum(leading, 1), 2 * leading + np.arange(200) % 2:
+        model = fit(counts, init=init, burn_in=0, max_iter=300, n_draws=1)
+        assert model.trace_["split_merges"].sum() >= 1
+        assert (model.weights_ > 0.05).sum() == 3
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_containers(model, tmp_path):
+    dense, names = X.toarray(), [f"w{j}" for j in range(X.shape[1])]
+    np.save(tmp_path / "X.npy", dense)
+    cells = X.tocoo()
+    halves = np.concatenate([cells.data - 1, np.ones(cells.nnz)])[::-1]
+    with_duplicates = sparse.coo_array(
+        (halves, (np.tile(cells.row, 2)[::-1], np.tile(cells.col, 2)[::-1])), X.shape
+    )
+    for container in (
+        *(X.asformat(name) for name in ("csc", "lil", "dok", "bsr")),
+        with_duplicates,
+        X.astype(np.float32),
+        dense.astype(np.uint8),
+        dense.tolist(),
+        np.asfortranarray(dense),
+        np.load(tmp_path / "X.npy", mmap_mode="r"),
+        pd.DataFrame(dense, columns=names, dtype="Int64"),
+        pl.DataFrame(dense, schema=names),
+    ):
+        assert_same_fit(fit(container), model)
+
+
+def test_sparse_input_stays_sparse():
+    cells = X.tocoo()
+    wide = sparse.csr_array(
+        (cells.data, (cells.row * 1000, cells.col * 5000)), (200_000, 1_000_000)
+    )
+    assert np.isfinite(fit(wide, max_iter=6, burn_in=0, n_components_init=3).score(wide[:2000]))
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [X[:1], X.sum(axis=1).A, [[1]], sparse.vstack([X[:50], 4000 * X[:1]])],
+    ids=["one document", "one word", "one token", "one huge document"],
+)
+def test_degenerate_corpora_fit(counts):
+    model = fit(counts)
+    assert np.isfinite(model.score(10 * sparse.csr_array(counts)))
+    np.testing.assert_allclose(model.transform(counts).sum(axis=1), 1)
+
+
+def test_empty_documents_and_unseen_words():
+    padded = sparse.block_diag([X, sparse.csr_array((1, 2))])
+    model = fit(padded)
+    np.testing.assert_allclose(model.transform(padded)[-1], model.weights_)
+    assert np.isfinite(model.score([[0] * 200 + [9, 9]]))
+
+
+def test_fractional_counts(model):
+    with pytest.warns(UserWarning, match="tf-idf"):
+        fit(X * 0.7, max_iter=2, burn_in=0)
+    counts = as_counts(np.full((100, 1000), 1.3), "")
+    round_counts(counts, np.random.default_rng(0))
+    assert set(counts.data) == {1, 2}
+    assert counts.mean() == pytest.approx(1.3, abs=4.5 * (0.21 / 1e5) ** 0.5)
+    faint, light, whole = (
+        abs(model.transform(X * each) - model.weights_).sum() for each in (0.01, 0.3, 1)
+    )
+    assert 0 < faint < light < whole
+
+
+@pytest.mark.parametrize(
+    ("counts", "message"),
+    [
+        ([[1, -1]], "Negative"),
+        ([[1, np.nan]], "NaN"),
+        ([[0, 0]], "no tokens"),
+        ([[1e15, 1]], "limit"),
+    ],
+)
+def test_bad_counts(counts, message):
+    with pytest.raises(ValueError, match=message):
+        fit(counts)
+
+
+@pytest.mark.parametrize("name", ["gamma", "topic_word_prior"])
+@pytest.mark.parametrize("value", [0, "learn", None, np.inf])
+def test_bad_parameters_are_named(name, value):
+    with pytest.raises((ValueError, TypeError), match=name):
+        fit(X, **{name: value})
+
+
+def test_score_ignores_the_order_and_repetition_of_documents(model):
+    score = model.score(X)
+    assert model.score(X[::-1]) == score
+    assert model.score(sparse.vstack([X] * 3)) == pytest.approx(score, rel=1e-14)
+    assert model.perplexity(X) == pytest.approx(np.exp(-score))
+    assert model.perplexity(X) == pytest.approx(
+        completion_perplexity(TOPICS + 1e-9, X, concentration=2), rel=0.03
+    )
+
+
+def test_grid_search_on_raw_text():
+    words = np.array([f"word{j}" for j in range(X.shape[1])])
+    texts = [" ".join(words.repeat(row)) for row in X.toarray()]
+    pipeline = make_pipeline(CountVectorizer(), ParallelHDPTopicModel(random_state=0))
+    grid = {"parallelhdptopicmodel__alpha": [1, 10], "parallelhdptopicmodel__n_shards": [1, 4]}
+    search = GridSearchCV(
+        pipeline, grid, scoring=neg_perplexity_scorer, cv=2, error_score="raise"
+    ).fit(texts)
+    np.testing.assert_allclose(
+        -search.cv_results_["mean_test_score"], fit(X).perplexity(X), rtol=0.1
+    )
+    vectoriser, best = search.best_estimator_
+    assert neg_perplexity_scorer(search, texts) == -best.perplexity(vectoriser.transform(texts))
+    assert set(best.top_words(vectoriser, 3).ravel()) >= set(words[TOPICS.argmax(axis=1)])
+
+
+def test_top_words(model):
+    np.testing.assert_array_equal(
+        model.top_words(n_words=1)[:, 0], model.components_.argmax(axis=1)
+    )
+    assert model.top_words(n_words=999).shape == model.components_.shape
+    with pytest.raises(ValueError, match="vocabulary"):
+        model.top_words({"a": 0})
