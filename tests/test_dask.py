@@ -6,8 +6,8 @@ import signal
 import subprocess
 import sys
 import uuid
-from itertools import pairwise
 from contextlib import ExitStack, contextmanager
+from itertools import pairwise
 
 import dask
 import dask.array as da

@@ -55,6 +55,7 @@ class MixtureChain:
         self.model, self.stages, self.rng, self.threads = model, stages, rng, threads
         self.alpha = model.alpha or 1.0
         self.negligible_drift = 3e-4 * stages.n_rows * len(model.prior.mean) ** 0.5
+        self.negligible_drift += 2e-3 * model.prior.whiten.size  # large matrices settle slowly
         self.draws: list[Draw] = []
         self.split_merges = 0
         self._adopt(stages.rows, stages.rows.statistics(model.prior.whiten.shape[1]), model.prior)

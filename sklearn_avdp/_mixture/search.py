@@ -12,17 +12,16 @@ from scipy.special import gammaln
 
 from .._chain.jit import Array
 from .._chain.matching import disjoint_pairs, unordered_pairs
-from .._chain.start import kmeans_labels
 from .._chain.streams import new_seed
 from .._chain.threads import Threads
 from .distances import squared_distances
 from .global_step import redraw_prior
 from .posterior import log_evidences, posterior_components
-from .prior import Learned, with_scale
-from .proposals import Proposal
+from .prior import Learned
+from .proposals import Proposal, cores, halves
 from .remote import RemoteRows
 from .rows import Rows
-from .state import FULL, SPHERICAL, Prior, Statistics, concatenate, pool, scaled, symmetric, take
+from .state import Prior, Statistics, concatenate, pool, take
 from .sweep import Plan
 
 _SPLIT_SWEEPS = 8
@@ -63,63 +62,37 @@ class Search:
                 self.rng, self.prior, self.learned, self.stats, components, self.threads
             )
 
-    def restart(self, count: int, like_narrow: bool) -> None:
-        """Replace the components by those of k-means, and assume that they are all alike.
-
-        They resemble either their own average or one of the narrower present components.
-        """
-        components, _ = posterior_components(self.prior, self.stats, self.threads)
-        by_width = np.argsort(-components.log_peak)
-        narrow = by_width[np.searchsorted(self.stats.size[by_width].cumsum(), len(self.rows) / 20)]
-        pooled = self.stats.scatter[narrow] / self.stats.size[narrow]
-        n_rows = len(self.rows)
-        sample = self.rows.subset(self.rng.choice(n_rows, min(n_rows, 60 * count), replace=False))
-        sample.labels = kmeans_labels(self.rng, sample.X, count)
-        self.rows = self.rows.fork()
-        self.rows.relabel(np.zeros(len(self.stats.size)))
-        self.stats = scaled(sample.statistics(self.prior.whiten.shape[1]), n_rows / len(sample))
-        if self.learned.dof:
-            if not like_narrow:
-                pooled = self.stats.scatter.sum(axis=0) / len(self.rows)
-            if self.prior.form == FULL:
-                pooled = symmetric(pooled) + np.diag(self.prior.blur)
-            else:
-                pooled += self.prior.blur[:, None]
-            if self.prior.form == SPHERICAL:
-                pooled[:] = pooled.mean()
-            dof = pooled.shape[1] + min(4 * len(self.rows) / count, 5000)
-            typical = pooled + 1e-3 * self.prior.scale[0] / self.prior.dof[0]
-            self.prior = with_scale(self.prior, dof, dof * typical)
-
-    def total_score(self) -> float:
-        """Judge the present mixture."""
-        stats, surprise = self.sweep(self.rows.fork(), self.stats, measure=True)
-        return self._score(stats)[stats.size > 0].sum() + surprise.sum()
+    def improve(self) -> int:
+        """Run one round of splits and merges, and count the changes."""
+        self.settle(2)
+        changes = self.split(halves)
+        if not self.prior.shared:
+            changes += self.split(cores)
+        self.adapt_prior(1)
+        self.settle(2)
+        return changes + self.merge()
 
     def split(self, propose: Proposal) -> int:
         """Fit two components to the rows of each, keep the pairs that gain, and count them."""
         count = len(self.stats.size)
         parent = np.arange(2 * count) // 2
         trial = self.rows.fork()
-        halves, _ = self.sweep(
+        parts, _ = self.sweep(
             trial, propose(self.rng, self.stats), parent, relabel=2 * np.arange(count)
         )
         for remaining in reversed(range(_SPLIT_SWEEPS)):
-            halves, surprise = self.sweep(trial, halves, parent, measure=not remaining)
-        gain = (self._score(halves) + surprise).reshape(count, 2).sum(axis=1)
-        gain -= self._score(pool(halves, parent))
-        accepted = (gain > 0) & halves.size.reshape(count, 2).all(axis=1)
-        self.rows, self.stats = trial, halves
+            parts, surprise = self.sweep(trial, parts, parent, measure=not remaining)
+        gain = (self.score(parts) + surprise).reshape(count, 2).sum(axis=1)
+        gain -= self.score(pool(parts, parent))
+        accepted = (gain > 0) & parts.size.reshape(count, 2).all(axis=1)
+        self.rows, self.stats = trial, parts
         self.regroup(np.where(accepted[parent], np.arange(2 * count), 2 * parent))
         return int(accepted.sum())
 
     def merge(self, margin: float = 0.0) -> int:
-        """Merge neighbours where that gains; count the merges of more than a stray row or two."""
+        """Merge neighbours that lose less than a margin; count those of more than a few rows."""
         stats, count = self.stats, len(self.stats.size)
-        pairs = self._neighbours()
-        gain = self._merge_gain(stats, pairs) + margin
-        # The entropy can only lower the gain, so the other pairs need no trial.
-        pairs, overlap = pairs[gain > 0], (gain / stats.size[pairs].sum(axis=1))[gain > 0]
+        pairs, overlap = self.overlapping(margin)
         overlap *= self.rng.uniform(0.5, 1, len(overlap))
         target = np.arange(count)
         for _ in range(_MATCHINGS):
@@ -139,6 +112,15 @@ class Search:
         return int(
             ((target != np.arange(count)) & (np.minimum(stats.size, stats.size[target]) > 4)).sum()
         )
+
+    def overlapping(self, margin: float = 0.0) -> tuple[Array, Array]:
+        """Give the neighbours whose merging would raise the log joint, and that gain per row.
+
+        The entropy can only lower the gain, so no other pair is worth a trial.
+        """
+        pairs = self._neighbours()
+        gain = self._merge_gain(self.stats, pairs) + margin
+        return pairs[gain > 0], (gain / self.stats.size[pairs].sum(axis=1))[gain > 0]
 
     def seed(self) -> None:
         """Offer new components at the worst explained rows: a rare cluster shows there first."""
@@ -178,7 +160,7 @@ class Search:
         )
         return rows.sweep(plan)
 
-    def _score(self, stats: Statistics) -> Array:
+    def score(self, stats: Statistics) -> Array:
         """Give each component's term of the log joint."""
         evidence = log_evidences(self.prior, stats, self.threads)
         return evidence + gammaln(np.maximum(stats.size, 1)) + self.log_alpha
@@ -187,7 +169,7 @@ class Search:
         if not len(pairs):
             return np.empty(0)
         united = pool(take(stats, pairs.ravel()), np.arange(pairs.size) // 2)
-        return self._score(united) - self._score(stats)[pairs].sum(axis=1)
+        return self.score(united) - self.score(stats)[pairs].sum(axis=1)
 
     def _neighbours(self) -> Array:
         """Pair each component with those that would best explain its mean."""

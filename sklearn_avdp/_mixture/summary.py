@@ -9,6 +9,7 @@ from .distances import squared_distances
 from .global_step import tie_covariance
 from .posterior import posterior_components
 from .predictive import Mixture
+from .rivals import MOST_ROWS, try_fewer
 from .rows import Rows
 from .search import Search
 from .state import Statistics, concatenate, pool, scaled, take
@@ -40,6 +41,8 @@ def summarise(search: Search, sample: Array) -> Mixture:
         search.merge(_MARGIN)
         if len(search.stats.size) == count:
             break
+    if len(search.rows) <= MOST_ROWS:
+        try_fewer(search, _MARGIN)
     n_sweeps = int(np.clip(100_000 // len(search.rows), 3, 16))
     if not search.prior.shared and _dissolve_halos(search, sample):
         n_sweeps = 3  # more would begin to rebuild them

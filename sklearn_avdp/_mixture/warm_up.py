@@ -1,14 +1,13 @@
 """The warm-up's schedule: where a chain starts, and the growing subsamples that it searches."""
 
-import copy
 import math
 
 import numpy as np
 
 from .._chain.jit import Array
 from .._chain.start import kmeans_labels, renumber
-from .proposals import cores, halves
 from .remote import RemoteRows
+from .rivals import MOST_ROWS, challenge
 from .rows import Rows
 from .search import Search
 
@@ -16,7 +15,6 @@ _FIRST_ROWS = 1000
 _KMEANS_ROWS = 20_000
 _GROWTH = 4
 _MOST_ROUNDS = 12
-_RESTART_ROWS = 70_000
 
 
 class Stages:
@@ -44,18 +42,18 @@ class Stages:
             self.grow(search, size * _GROWTH if rounds_left > 3 else self.n_rows)
         if self.complete:
             search.seed()
-        quiet = _improve(search) <= len(search.stats.size) // 30
+        quiet = search.improve() <= len(search.stats.size) // 30
         self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
         patience = 3 if self.complete else 1
         self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
         if (
             self.settled
             and self.restarts < 3
-            and len(search.rows) <= _RESTART_ROWS
+            and len(search.rows) <= MOST_ROWS
             and rounds_left > 8
         ):
             self.restarts += 1
-            if _challenge(search, False) or (search.learned.dof and _challenge(search, True)):
+            if challenge(search):
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0
         self.finished = self.complete and self.settled
         return hurried
@@ -69,41 +67,6 @@ class Stages:
         search.settle(2)
         self.settled = False
         self.rounds = self.quiet_rounds = self.restarts = 0
-
-
-def _improve(search: Search) -> int:
-    search.settle(2)
-    changes = search.split(halves)
-    if not search.prior.shared:
-        changes += search.split(cores)
-    search.adapt_prior(1)
-    search.settle(2)
-    return changes + search.merge()
-
-
-def _challenge(search: Search, like_narrow: bool) -> bool:
-    """Start again from more components, and adopt the result if better; say if it is much so.
-
-    Evenly spread clusters can hide under a few broad components, none of which gains from a
-    split of its own.
-    """
-    rival = copy.copy(search)
-    rival.restart(int(2.5 * (search.stats.size > 4).sum()) + 2, like_narrow)
-    for _ in range(3):
-        rival.settle(3)
-        rival.adapt_prior(1)
-    for _ in range(8):
-        count = len(rival.stats.size)
-        rival.merge()
-        rival.adapt_prior(2)
-        rival.settle(2)
-        if len(rival.stats.size) == count:
-            break
-    _improve(rival)
-    gain = rival.total_score() - search.total_score()
-    if gain > 0:
-        vars(search).update(vars(rival))
-    return gain > 2 * len(search.stats.size)
 
 
 def first_stage(rng: np.random.Generator, rows: Rows | RemoteRows, size: int) -> Stages:

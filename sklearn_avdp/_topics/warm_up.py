@@ -12,7 +12,6 @@ import numpy as np
 
 from .state import Hyper
 
-
 _ROUNDS = 30
 _SMOOTH_ETA = 0.05
 

@@ -4,10 +4,10 @@ from scipy import integrate, special, stats
 
 from sklearn_avdp import ParallelDPGaussianMixture
 
+from .. import reference
 from ..support import blobs
 from .test_exactness import ALPHA, EVIDENCES, MODELS, PRIORS
 from .test_exactness import X as FIVE_ROWS
-from .. import reference
 
 KINDS = [{"covariance_type": kind} for kind in ("full", "tied", "diag", "spherical")]
 KINDS += [{"known_covariance": 1.2}, {"known_covariance": [[1, 0.3], [0.3, 2]]}]
