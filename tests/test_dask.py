@@ -70,7 +70,7 @@ def mixture_error(model, case=None, n_iterations=8000):
         chain = start_chain(estimator, in_blocks(data, 2, 2, 3), stack=stack)
         chain.end_search()
         assert isinstance(chain.rows, remote.RemoteRows)
-        assert chain.effort == Effort(3, 0, 256)
+        assert chain.effort == Effort(3, 0, 258)
         read = lambda chain: [
             k for state in chain.rows.states.handles for k in state["labels"].tolist()
         ]  # noqa: E731

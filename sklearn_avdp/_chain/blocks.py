@@ -157,8 +157,8 @@ class ClusterBlocks(Blocks):
 
     def close(self) -> None:
         """Release the blocks and delete the checkpoints."""
+        self.data = []
         if self.client.status == "running":
-            self.client.cancel(self.data)
             self.checkpoints.close()
 
     def _run(self, function: Step, states: States, shared: Any, prepare: Any) -> list[Any]:

@@ -50,7 +50,7 @@ class Checkpoints:
         }
         while not self._wait(list(writes)):
             if not self._hosts() >= set(writes.values()):  # a host left; choose others
-                self.client.cancel(list(writes))
+                writes.clear()
                 return self.cut(states, owners)
         self.client.gather(list(writes))
         self.live[checkpoint.name] = checkpoint

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from time import perf_counter
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class Chain(Protocol):
     """One Markov chain of either model."""
 
     #: Iterations between two draws, when the driver is free to choose.
-    thinning: ClassVar[int]
+    thinning: int
     #: A drift of the log joint, in nats per iteration, that is too small to matter.
     negligible_drift: float
     #: Whether the warm-up's search has more to do.

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
@@ -47,8 +47,6 @@ class Draw(NamedTuple):
 class MixtureChain:
     """The state is the labels, each component's parameters and shard, alpha and the prior."""
 
-    thinning: ClassVar[int] = 4
-
     def __init__(
         self, model: Model, stages: Stages, rng: np.random.Generator, threads: Threads
     ) -> None:
@@ -56,6 +54,8 @@ class MixtureChain:
         self.alpha = model.alpha or 1.0
         self.negligible_drift = 3e-4 * stages.n_rows * len(model.prior.mean) ** 0.5
         self.negligible_drift += 2e-3 * model.prior.whiten.size  # large matrices settle slowly
+        # Draws differ most, and iterations cost least, when the data are small.
+        self.thinning = 4 if stages.n_rows * len(model.prior.mean) <= 50_000 else 2
         self.draws: list[Draw] = []
         self.split_merges = 0
         self._adopt(stages.rows, stages.rows.statistics(model.prior.whiten.shape[1]), model.prior)

@@ -92,8 +92,13 @@ def family_evidence(prior: Prior, family: int, stats: Statistics, k: int, root: 
         return total - spread / 2
     before, after = prior.dof[family], posterior_dof(prior, family, size)
     if prior.form == FULL:
-        for i in range(n_columns):
-            total += math.lgamma((after - i) / 2) - math.lgamma((before - i) / 2)
+        # Neighbouring terms of the multivariate gamma function combine by Legendre's formula.
+        for i in range(1, n_columns, 2):
+            total += math.lgamma(after - i) - math.lgamma(before - i) - size * math.log(2)
+        if n_columns & 1:
+            total += math.lgamma((after - n_columns + 1) / 2) - math.lgamma(
+                (before - n_columns + 1) / 2
+            )
     else:
         n_variances = n_columns if prior.form == DIAGONAL else 1
         total += n_variances * (math.lgamma(after / 2) - math.lgamma(before / 2))

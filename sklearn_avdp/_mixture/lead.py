@@ -74,6 +74,9 @@ def update_lead_rows(
         size[own] -= 1
         log_size[own] = math.log(size[own])
         best = log_weights[n_members] = board.log_birth + _prior_predictive(prior, newborn, x)
+        if size[own]:  # likely the best, which lets the other distances stop early
+            distance = squared_distance(components.whiten[own], components.mean[own], x, math.inf)
+            best = max(best, log_size[own] + components.log_peak[own] - distance / 2)
         for position in range(n_members):
             k = members[position]
             peak = log_size[k] + components.log_peak[k]

@@ -51,8 +51,8 @@ class Lead(NamedTuple):
 def default_effort(n_rows: int, prior: Prior, split_merge: bool) -> Effort:
     """Let the sequential work grow as the root of the rows, so that its share vanishes."""
     root = math.isqrt(n_rows)
-    n_lead = min((n_rows + 1) // 2, 3 * root, 2**16, max(32, 2**22 // prior.whiten.size))
-    return Effort(n_lead, 2 if split_merge and n_rows > 1 else 0, max(256.0, 4.0 * root))
+    n_lead = min((n_rows + 1) // 2, 128 + root, 2**16, max(32, 2**22 // prior.whiten.size))
+    return Effort(n_lead, 2 if split_merge and n_rows > 1 else 0, 256.0 + root)
 
 
 def choose_lead(rng: np.random.Generator, n_rows: int, n_lead: int) -> Array:

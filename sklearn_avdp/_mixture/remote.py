@@ -11,9 +11,10 @@ from .._chain.blocks import Blocks, States
 from .._chain.jit import Array
 from .._chain.threads import Threads
 from .local_step import Lead, choose_lead
-from .rows import N_WORST, Rows, add_sums, to_statistics
+from .rows import N_WORST, Rows
 from .state import Components, Statistics
-from .sweep import Plan, Sums
+from .sums import Sums, add_sums, to_statistics
+from .sweep import Plan
 from .units import SAMPLE_SIZE, Units, sample_index, split_missing, survey
 
 

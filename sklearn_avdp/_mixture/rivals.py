@@ -19,9 +19,16 @@ MOST_ROWS = 70_000
 def challenge(search: Search) -> bool:
     """Try fewer components and then more, and say whether either was much better."""
     clearly = 2 * len(search.stats.size)
-    if try_fewer(search) > clearly or _try_more(search, like_narrow=False) > clearly:
+    if try_fewer(search) > clearly:
         return True
-    return search.learned.dof and _try_more(search, like_narrow=True) > clearly
+    # Clusters hide under components that overlap. Where many stand apart, the trial would be
+    # costly and in vain.
+    entropy = search.sweep(search.rows.fork(), search.stats, measure=True)[1].sum() / len(
+        search.rows
+    )
+    if (entropy > 0.1 or len(search.stats.size) <= 20) and _try_more(search, False) > clearly:
+        return True
+    return search.learned.dof and entropy > 0.3 and _try_more(search, like_narrow=True) > clearly
 
 
 def try_fewer(search: Search, margin: float = 0.0) -> float:
@@ -35,7 +42,10 @@ def try_fewer(search: Search, margin: float = 0.0) -> float:
         dof = min(search.prior.dof[0], 3 * search.prior.whiten.shape[1] + 3)
         rival.prior = with_scale(rival.prior, dof, rival.prior.scale[0] * dof / rival.prior.dof[0])
     while len((found := rival.overlapping())[0]):
-        pairs, target = found[0][disjoint_pairs(*found[0].T, found[1])], np.arange(len(rival.stats.size))
+        pairs, target = (
+            found[0][disjoint_pairs(*found[0].T, found[1])],
+            np.arange(len(rival.stats.size)),
+        )
         target[pairs[:, 1]] = pairs[:, 0]
         rival.regroup(target)
     if (rival.stats.size > 4).sum() >= (search.stats.size > 4).sum():
@@ -64,7 +74,9 @@ def _try_more(search: Search, like_narrow: bool) -> float:
     if search.learned.dof:
         covariance = rival.stats.scatter.sum(axis=0) / n_rows
         if like_narrow:
-            by_width = np.argsort(-posterior_components(search.prior, stats, search.threads)[0].log_peak)
+            by_width = np.argsort(
+                -posterior_components(search.prior, stats, search.threads)[0].log_peak
+            )
             narrow = by_width[np.searchsorted(stats.size[by_width].cumsum(), n_rows / 20)]
             covariance = stats.scatter[narrow] / stats.size[narrow]
         rival.prior = _alike(search.prior, covariance, n_rows / count, n_rows)
@@ -84,12 +96,16 @@ def _try_more(search: Search, like_narrow: bool) -> float:
 
 def _alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:
     """Give a prior that holds components of this size close to one covariance."""
-    covariance = symmetric(covariance) + (np.diag(prior.blur) if prior.form == FULL else prior.blur[:, None])
+    covariance = symmetric(covariance) + (
+        np.diag(prior.blur) if prior.form == FULL else prior.blur[:, None]
+    )
     if prior.form == SPHERICAL:
         covariance[:] = covariance.mean()
     width = covariance.shape[1]
     dof, shrink = width + min(4 * size, 5000), max(1e-3, width / (n_rows + width))
-    return with_scale(prior, dof, dof * ((1 - shrink) * covariance + shrink * prior.scale[0] / prior.dof[0]))
+    return with_scale(
+        prior, dof, dof * ((1 - shrink) * covariance + shrink * prior.scale[0] / prior.dof[0])
+    )
 
 
 def _adopt_if_better(search: Search, rival: Search, margin: float) -> float:

@@ -1,6 +1,5 @@
 """The rows and their labels, swept in blocks on threads."""
 
-from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +9,9 @@ from .._chain.threads import Threads, spans
 from .distances import furthest_row
 from .local_step import Lead, choose_lead
 from .missing import redraw_incomplete
-from .state import Components, Statistics, outer
-from .sweep import Plan, Sums, add_up_block, redraw_block
+from .state import Components, Statistics
+from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
+from .sweep import Plan, redraw_block
 
 N_WORST = 4
 
@@ -65,7 +65,7 @@ class Rows:
 
         def run(span: tuple[int, int]) -> Sums:
             block, first_row = slice(*span), self.first_row + span[0]
-            X, labels, sums = self.X[block], self.labels[block], _zero_sums(whiten.shape)
+            X, labels, sums = self.X[block], self.labels[block], zero_sums(whiten.shape)
             redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
             if self.missing is not None:
                 redraw_incomplete(X, self.missing[block], labels, first_row, plan)
@@ -115,31 +115,9 @@ class Rows:
         """Compute the statistics of the labels as they are."""
         means = np.zeros((self.labels.max() + 1, self.X.shape[1]))
         for pass_width in (1, width):  # the first pass finds the means
-            sums = _zero_sums((*means.shape, pass_width))
+            sums = zero_sums((*means.shape, pass_width))
             for start, stop in self.blocks:
                 add_up_block(self.X[start:stop], self.labels[start:stop], means, sums)
             statistics = to_statistics(sums, means)
             means = statistics.mean
         return statistics
-
-
-def add_sums(parts: Iterable[Sums]) -> Sums:
-    """Add up in the order given, into the first."""
-    remaining = iter(parts)
-    total = next(remaining)
-    for part in remaining:
-        for into, more in zip(total, part, strict=True):
-            into += more
-    return total
-
-
-def to_statistics(sums: Sums, means: Array) -> Statistics:
-    """Move sums about ``means`` to the rows' own means."""
-    root = np.sqrt(np.maximum(sums.size, 1))[:, None]
-    scaled = sums.first / root
-    scatter = sums.second - outer(scaled, sums.second.shape[2])
-    return Statistics(sums.size, means + scaled / root, scatter)
-
-
-def _zero_sums(shape: tuple[int, ...]) -> Sums:
-    return Sums(np.zeros(shape[0]), np.zeros(shape[:2]), np.zeros(shape), np.zeros(shape[0]))

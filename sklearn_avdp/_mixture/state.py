@@ -94,13 +94,17 @@ def pool(statistics: Statistics, target: Array, count: int = 0) -> Statistics:
     """Add up the statistics of the components that have the same target."""
     count = max(count, target.max() + 1)
     size = np.bincount(target, statistics.size, count)
-    mean = np.zeros((count, statistics.mean.shape[1]))
-    np.add.at(mean, target, statistics.size[:, None] * statistics.mean)
+    mean = _add_by(target, statistics.size[:, None] * statistics.mean, count)
     mean /= np.where(size > 0, size, 1)[:, None]
-    between = outer(statistics.mean - mean[target], statistics.scatter.shape[2])
-    scatter = np.zeros((count, *statistics.scatter.shape[1:]))
-    np.add.at(scatter, target, statistics.scatter + statistics.size[:, None, None] * between)
-    return Statistics(size, mean, scatter)
+    gaps = np.sqrt(statistics.size)[:, None] * (statistics.mean - mean[target])
+    scatter = statistics.scatter + outer(gaps, statistics.scatter.shape[2])
+    return Statistics(size, mean, _add_by(target, scatter, count))
+
+
+def _add_by(target: Array, values: Array, count: int) -> Array:
+    each = values[0].size
+    cells = (target[:, None] * each + np.arange(each)).ravel()
+    return np.bincount(cells, values.ravel(), count * each).reshape(count, *values.shape[1:])
 
 
 def outer(vectors: Array, width: int) -> Array:

@@ -37,16 +37,6 @@ class Plan(NamedTuple):
     seed: int
 
 
-class Sums(NamedTuple):
-    """Totals per component, about the plan's means so that blocks add up without cancellation."""
-
-    size: Array
-    first: Array
-    second: Array
-    #: Minus the log probability of the choices that rows made, if the plan measures it.
-    surprise: Array
-
-
 class _Work(NamedTuple):
     tile: Array  # (n_columns, LANES) rows, less their component's mean
     rivals: Array  # the components of the group, the rows' own first
@@ -201,21 +191,3 @@ def _distances(tile: Array, whiten: Array, offset: Array, enough: Any) -> Any:
         if not count_greater(enough, total):
             break
     return total
-
-
-@kernel
-def add_up_block(X: Array, labels: Array, means: Array, sums: Sums) -> None:
-    """Add a block's rows to the sums of their components."""
-    n_columns, size, first, second = X.shape[1], sums.size, sums.first, sums.second
-    gap = np.empty(n_columns)
-    for row in range(len(X)):
-        k = np.uintp(labels[row])
-        size[k] += 1
-        for i in range(n_columns):
-            value = gap[i] = X[row, i] - means[k, i]
-            first[k, i] += value
-            if second.shape[2] == 1:
-                second[k, i, 0] += value * value
-            else:
-                for j in range(i + 1):
-                    second[k, i, j] += value * gap[j]

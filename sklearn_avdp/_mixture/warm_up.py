@@ -42,16 +42,13 @@ class Stages:
             self.grow(search, size * _GROWTH if rounds_left > 3 else self.n_rows)
         if self.complete:
             search.seed()
-        quiet = search.improve() <= len(search.stats.size) // 30
+        # Among many components some always hover between a split and a merge.
+        changes, count = search.improve(), len(search.stats.size)
+        quiet = changes <= max(count // 30, (count - 40) // 6)
         self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
-        patience = 3 if self.complete else 1
+        patience = 1 if not self.complete else 3 if self.n_rows <= MOST_ROWS else 2
         self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
-        if (
-            self.settled
-            and self.restarts < 3
-            and len(search.rows) <= MOST_ROWS
-            and rounds_left > 8
-        ):
+        if self.settled and self.restarts < 3 and len(search.rows) <= MOST_ROWS and rounds_left > 8:
             self.restarts += 1
             if challenge(search):
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0
@@ -60,7 +57,7 @@ class Stages:
 
     def grow(self, search: Search, size: int) -> None:
         """Move the search to more rows. The present components label them."""
-        self.complete = size > len(self.order)
+        self.complete = size > len(self.order) or size >= self.n_rows
         search.rows = (
             self.everything if self.complete else self.everything.subset(self.order[:size])
         )

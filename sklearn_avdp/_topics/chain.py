@@ -1,6 +1,6 @@
 """One Markov chain over the topics of the tokens."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from .warm_up import Rounds
 class TopicChain:
     """The state is each token's topic, each topic's weight and shard, alpha, gamma and eta."""
 
-    thinning: ClassVar[int] = 2
+    thinning = 2
 
     def __init__(
         self,

@@ -244,3 +244,17 @@ def test_rejects_a_sampler_without_the_blur():
     chain, truth = default_prior_case()
     chain.prior = chain.prior._replace(blur=np.zeros(2))
     assert error(chain, truth) > Z_LIMIT
+
+
+@pytest.mark.parametrize("n_columns", [3, 4, 11])
+def test_evidence_in_more_columns(n_columns):
+    data, scale = np.random.default_rng(0).normal(size=(20, n_columns)), np.eye(n_columns) + 0.3
+    priors = np.ones(n_columns), 0.5, n_columns + 0.5, scale
+    names = "mean_prior", "mean_precision_prior", "degrees_of_freedom_prior", "covariance_prior"
+    estimator = ParallelDPGaussianMixture(
+        alpha=1, init=[0] * 20, **dict(zip(names, priors, strict=True))
+    )
+    expected = reference.wishart_evidence(data, *priors) + reference.log_partition_prior(
+        [0] * 20, 1
+    )
+    assert start_chain(estimator, data).record()["log_joint"] == pytest.approx(expected)

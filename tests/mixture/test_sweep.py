@@ -46,6 +46,12 @@ def redraw(n_columns, full, shift=0.0, sharpen=1.0):
     assert len(rows.blocks) > 1
     assert (rows.labels[lead] == first[lead]).all()
     np.testing.assert_array_equal(statistics.size, np.bincount(rows.labels, minlength=8))
+    rows_of_first = rows.X[rows.labels == 0] - shift
+    scatter = np.atleast_2d(np.cov(rows_of_first.T, bias=True)) * len(rows_of_first)
+    expected_scatter = np.tril(scatter) if full else scatter.diagonal()[:, None]
+    np.testing.assert_allclose(
+        np.tril(statistics.scatter[0]), expected_scatter, rtol=1e-6, atol=1e-4
+    )
     free = np.delete(np.arange(len(which)), lead)
     if sharpen == 1:
         chances = expected[which[free], rows.labels[free]]

@@ -1,0 +1,143 @@
+"""The mixture's time and memory beside BayesianGaussianMixture."""
+
+import numpy as np
+from sklearn.datasets import load_iris
+
+from sklearn_avdp import ParallelDPGaussianMixture
+from sklearn_avdp.metrics import pair_f1_score
+
+from .context import timed
+from .data import PaperData, load_points, split
+from .peers import variational_mixture
+
+
+def iteration_seconds(model) -> np.ndarray:
+    return model.trace_["local_seconds"][0] + model.trace_["global_seconds"][0]
+
+
+def _peer_iteration(X, count, n_iterations=3):
+    """Time an iteration by difference, so that the start is left out."""
+    short, long = (
+        timed(variational_mixture, X, count, max_iter=n, tol=0, init_params="random_from_data")[1]
+        for n in (1, 1 + n_iterations)
+    )
+    return max(long - short, 1e-9) / n_iterations
+
+
+def _peer_on_paper(n_rows):
+    return _peer_iteration(PaperData(n_rows).X, 80)
+
+
+def _ours_on_paper(n_rows, params):
+    X = PaperData(n_rows).X
+    ParallelDPGaussianMixture(**params).fit(X[:1000])  # loads the kernels
+    return timed(ParallelDPGaussianMixture(random_state=0, **params).fit, X)[1]
+
+
+def paper(context):
+    n_rows = context.size(1_000_000, 3000)
+    data, rows = PaperData(n_rows), []
+    start = {"known_covariance": 0.01, "init": "kmeans", "n_components_init": 80, "random_state": 0}
+    for sharding, n_shards in [("random", 1)] + [
+        (s, p) for s in ("random", "spatial") for p in (2, 4, 8)
+    ]:
+        model = ParallelDPGaussianMixture(n_shards=n_shards, sharding=sharding, **start)
+        seconds = timed(model.fit, data.X)[1]
+        gap, ratio = data.compare(model)
+        rows.append(
+            {
+                "shards": n_shards if n_shards == 1 else f"{n_shards} {sharding}",
+                "fit, s": f"{seconds:.1f}",
+                "iteration, ms": f"{1e3 * np.median(iteration_seconds(model)[model.burn_in_ :]):.1f}",
+                "components": model.n_components_,
+                "log density less the truth's": f"{gap:.4f}",
+                "pair-F1 over the truth's": f"{ratio:.3f}",
+            }
+        )
+    context.table("paper_shards", rows)
+
+    plain = ParallelDPGaussianMixture(n_shards=1, burn_in=0, max_iter=10, **start).fit(data.X)
+    ours = np.median(iteration_seconds(plain))
+    peer, peer_memory = context.with_peak(_peer_on_paper, n_rows)
+    rows = [
+        {
+            "": "`BayesianGaussianMixture(80)`, 100 iterations, extrapolated from 3",
+            "seconds": f"{100 * peer:.0f}",
+            "peak MB": f"{peer_memory:.0f}",
+        },
+        {"": "its one iteration", "seconds": f"{peer:.2f}"},
+        {
+            "": f"our one iteration, {plain.trace_['n_components'].min()} components or more",
+            "seconds": f"{ours:.3f}",
+            "times faster": f"{peer / ours:.0f}",
+        },
+    ]
+    for label, params in (
+        ("our fit, defaults", {}),
+        ("our fit, variance known", {"known_covariance": 0.01}),
+    ):
+        seconds, memory = context.with_peak(_ours_on_paper, n_rows, params)
+        rows.append(
+            {
+                "": label,
+                "seconds": f"{seconds:.1f}",
+                "peak MB": f"{memory:.0f}",
+                "times faster": f"{100 * peer / seconds:.0f}",
+            }
+        )
+    context.table("paper_speed", rows)
+
+
+def tables(context):
+    rows = []
+    for name, count in ("hipc_1228", 50), ("pendigits", 50), ("a3", 150), ("birch1", 150):
+        X, y = load_points(context.data, name)
+        (train, test), truth = split(X), split(y)[1]
+        peer, peer_seconds = timed(variational_mixture, train, count, max_iter=context.size(500, 2))
+        fits = [
+            timed(ParallelDPGaussianMixture(random_state=seed).fit, train) for seed in context.seeds
+        ]
+        model, seconds = sorted(fits, key=lambda fit: fit[1])[len(fits) // 2]
+        rows.append(
+            {
+                "data": name,
+                "seconds": f"{seconds:.2f} ({peer_seconds:.0f})",
+                "times faster": f"{peer_seconds / seconds:.0f}",
+                "components": f"{model.n_components_} ({len(set(peer.predict(train)))})",
+                "held-out log density": f"{model.score(test):.3f} ({peer.score(test):.3f})",
+                "pair-F1": "{:.3f} ({:.3f})".format(
+                    *(pair_f1_score(truth, m.predict(test)) for m in (model, peer))
+                ),
+            }
+        )
+    iris = [
+        timed(ParallelDPGaussianMixture(random_state=seed).fit, load_iris().data)[1]
+        for seed in range(9)
+    ]
+    context.table("tables", [*rows, {"data": "iris", "seconds": f"{np.median(iris):.2f}"}])
+
+
+def iterations(context):
+    rows, count = [], 32
+    for n_columns in context.size((1, 2, 4, 8, 16, 64), (2,)):
+        n_rows, rng = (
+            context.size(100_000 if n_columns < 64 else 30_000, 1000),
+            np.random.default_rng(0),
+        )
+        labels, row = rng.integers(count, size=n_rows), {"columns": n_columns}
+        for layout, spread in ("overlapping", 2), ("separated", 100):
+            X = rng.normal(size=(count, n_columns))[labels] * spread / n_columns**0.5
+            X += rng.normal(size=X.shape)
+            if layout == "overlapping":  # the peer's cost does not depend on the layout
+                peer = _peer_iteration(X, count, 5)
+                row["peer, ns"] = f"{1e9 * peer / n_rows / count:.0f}"
+            model = ParallelDPGaussianMixture(
+                init=labels, n_shards=1, burn_in=0, max_iter=15, random_state=0
+            ).fit(X)
+            ours = np.median(
+                iteration_seconds(model) / np.minimum(count, model.trace_["n_components"][0])
+            )
+            row[f"{layout}, ns"] = f"{1e9 * ours / n_rows:.2f}"
+            row[f"{layout}, times faster"] = f"{peer / count / ours:.0f}"
+        rows.append(row)
+    context.table("iterations", rows)

@@ -1,0 +1,190 @@
+"""The paper's Figures 1 and 2: its sampler, without a warm-up, beside its rivals."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import numpy as np
+from matplotlib.figure import Figure
+from sklearn.cluster import KMeans
+from sklearn.feature_extraction.text import TfidfTransformer
+
+from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
+from sklearn_avdp._chain.driver import iterate
+from sklearn_avdp._chain.settings import check_settings
+from sklearn_avdp._chain.threads import open_threads
+from sklearn_avdp.metrics import completion_perplexity, pair_f1_score
+
+from . import peers, rivals
+from .context import installed, timed
+from .data import PaperData, load_corpus
+
+SHARDS = 1, 2, 4, 8
+
+
+def _follow(step, quality, limit):
+    """Step for some seconds; give (seconds, steps, quality) at times that grow by a third."""
+    step()  # compiles
+    points, seconds, steps = [], 0.0, 1
+    while seconds < limit:
+        seconds, steps = seconds + timed(step)[1], steps + 1
+        if seconds >= limit or seconds > 1.33 * (points[-1][0] if points else limit / 100):
+            points.append((seconds, steps, quality()))
+    return np.array(points)
+
+
+def _follow_ours(estimator, X, quality, limit):
+    records = []
+    with open_threads(2) as threads, ExitStack() as stack:
+        (chain,), summarise = estimator._start_chains(
+            X, check_settings(estimator), [np.random.default_rng(0)], threads, stack
+        )
+        curve = _follow(
+            lambda: records.append(iterate(chain)), lambda: quality(chain, summarise.args), limit
+        )
+    return curve, [
+        np.mean([each[f"{step}_seconds"] for each in records[1:]]) for step in ("local", "global")
+    ]
+
+
+def _follow_rival(rival, quality, limit):
+    with ThreadPoolExecutor(2) as pool:
+        return _follow(lambda: rival.step(pool), lambda: quality(rival.estimate()), limit)
+
+
+def _converged(curve):
+    """Give the first time at which the quality changed by under 0.1%, or NaN."""
+    small = abs(np.diff(curve[:, 2]) / curve[1:, 2]) < 1e-3
+    return curve[1 + small.argmax(), 0] if small.any() else np.nan
+
+
+def _report(context, name, measure, curves, steps, variational):
+    figure = Figure((10, 7), layout="constrained")
+    (by_shards, by_method), (convergence, shares) = figure.subplots(2, 2)
+    for n_shards, curve in zip(SHARDS, curves["exact"], strict=True):
+        by_shards.plot(
+            curve[:, 0], curve[:, 2], label=f"{n_shards} shards" if n_shards > 1 else "1 shard"
+        )
+    rows = []
+    for method, each in curves.items():
+        by_method.plot(each[-1][:, 0], each[-1][:, 2], label=method)
+        convergence.plot(SHARDS, list(map(_converged, each)), "o-", label=method)
+        rows.append({"method": method})
+        for n_shards, curve in zip(SHARDS, each, strict=True):
+            rows[-1][f"P = {n_shards}"] = f"{curve[-1, 2]:.4g} in {curve[-1, 1]:.0f} steps"
+    for label, points in variational.items():
+        by_method.plot(*np.transpose(points), "k*:", label=label)
+        rows.append({"method": label, "P = 1": f"{points[-1][1]:.4g} in {points[-1][0]:.0f} s"})
+    local, shared = 1e3 * np.transpose(steps)
+    shares.bar(list(map(str, SHARDS)), local, label="local step")
+    shares.bar(list(map(str, SHARDS)), shared, bottom=local, label="global step")
+    by_shards.set(xscale="log", xlabel="seconds", ylabel=measure, title="(a) The exact sampler")
+    by_method.set(xscale="log", xlabel="seconds", ylabel=measure, title="(b) All methods, P = 8")
+    convergence.set(
+        xlabel="P",
+        xticks=SHARDS,
+        ylabel="seconds",
+        title="(c) Time to a change under 0.1% (absent: not reached)",
+    )
+    shares.set(xlabel="P", ylabel="ms per iteration", title="(d) Local and global steps")
+    for panel in figure.axes:
+        panel.legend(fontsize="small")
+    context.figure(name, figure)
+    context.table(name, rows)
+
+
+def figure_1(context):
+    data, limit = PaperData(context.size(1_000_000, 2000)), context.size(5, 0.01)
+    x, prior = data.X.ravel(), (5.0, 100 / 12, 0.01, 1.0)
+    labels = KMeans(80, random_state=0).fit(data.X[:20_000]).predict(data.X)
+    model = {
+        "alpha": 1,
+        "known_covariance": 0.01,
+        "mean_prior": [5],
+        "mean_precision_prior": 0.12 / 100,
+        "init": labels,
+    }
+
+    def of_chain(chain, fit):
+        units = fit[1].units
+        return data.f1(chain.stats.size, chain.stats.mean[:, 0] * units.scale + units.centre)
+
+    def of_rival(estimate):
+        return data.f1(*estimate)
+
+    random, spatial = (
+        [
+            _follow_ours(
+                ParallelDPGaussianMixture(n_shards=p, sharding=how, **model),
+                data.X,
+                of_chain,
+                limit,
+            )
+            for p in SHARDS
+        ]
+        for how in ("random", "spatial")
+    )
+    curves = {
+        "exact": [curve for curve, _ in random],
+        "exact, spatial shards": [curve for curve, _ in spatial],
+        "asynchronous": [
+            _follow_rival(rivals.AsynchronousMixture(x, labels, prior, p), of_rival, limit)
+            for p in SHARDS
+        ],
+        "sequential Monte Carlo": [
+            _follow_rival(rivals.SequentialMonteCarlo(x, labels[:500], prior, p), of_rival, limit)
+            for p in SHARDS
+        ],
+    }
+    fits = [timed(peers.variational_mixture, data.X, 80, max_iter=n) for n in (1, 4)]
+    variational = [
+        (seconds, pair_f1_score(data.truth, fit.predict(data.test))) for fit, seconds in fits
+    ]
+    _report(
+        context,
+        "figure_1",
+        "held-out pair-F1",
+        curves,
+        [steps for _, steps in random],
+        {"BayesianGaussianMixture": variational},
+    )
+
+
+def figure_2(context):
+    (train, test), limit = load_corpus(context.data, "nips12"), context.size(10, 0.01)
+    labels = KMeans(80, random_state=0).fit_predict(
+        TfidfTransformer().fit_transform(train).toarray()
+    )
+    hyper = alpha, gamma, eta = 10.0, 10.0, 0.01
+
+    def of_chain(chain, fit):
+        topic_word = np.full((len(chain.slots), train.shape[1]), eta)
+        topic_word[:, fit[0]] += chain.tokens.counts.word_topic[:, chain.slots].T
+        return completion_perplexity(topic_word, test)
+
+    def of_rival(topic_word):
+        return completion_perplexity(topic_word, test)
+
+    model = {"alpha": alpha, "gamma": gamma, "topic_word_prior": eta, "init": labels}
+    exact = [
+        _follow_ours(ParallelHDPTopicModel(n_shards=p, **model), train, of_chain, limit)
+        for p in SHARDS
+    ]
+    curves = {
+        "exact": [curve for curve, _ in exact],
+        "asynchronous": [
+            _follow_rival(rivals.AsynchronousTopics(train, labels, hyper, p), of_rival, limit)
+            for p in SHARDS
+        ],
+    }
+    variational = {}
+    if installed("gensim"):
+        fits = [timed(peers.gensim_hdp, train, max_chunks=n) for n in (2, 7)]
+        variational["gensim HdpModel"] = [(seconds, of_rival(found)) for found, seconds in fits]
+    _report(
+        context,
+        "figure_2",
+        "held-out perplexity",
+        curves,
+        [steps for _, steps in exact],
+        variational,
+    )

@@ -1,0 +1,230 @@
+"""How time and memory change with threads and with size, and what bounds the kernels."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+from scipy import sparse
+
+from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
+from sklearn_avdp._chain import simd, threads
+from sklearn_avdp._mixture import sweep as mixture_sweep
+from sklearn_avdp._topics import sweep as topic_sweep
+
+from .context import timed
+from .data import PaperData, load_corpus, lopsided
+from .mixture_speed import iteration_seconds
+
+
+def _profile(estimator, X):
+    """Fit on one thread; give its seconds, and those of the tasks of each parallel stretch."""
+    stretches, plain = [], threads.Threads.map
+
+    def recording(self, function, tasks, cost=float("inf")):
+        results = [timed(function, task) for task in tasks]
+        if cost >= threads._WORTH_A_THREAD and len(results) > 1:
+            stretches.append([seconds for _, seconds in results])
+        return [result for result, _ in results]
+
+    threads.Threads.map = recording
+    try:
+        return timed(estimator.set_params(n_jobs=1).fit, X)[1], stretches
+    finally:
+        threads.Threads.map = plain
+
+
+def _project(seconds, stretches, n_cores):
+    """Deal each stretch's tasks to the core that is free first; all else stays serial."""
+    total = seconds - sum(map(sum, stretches))
+    for tasks in stretches:
+        busy = np.zeros(n_cores)
+        for task in tasks:
+            busy[busy.argmin()] += task
+        total += busy.max()
+    return seconds / total
+
+
+def two_threads(context):
+    rows, n_rows = [], context.size(1_000_000, 2000)
+    for label, estimator, X, repeats in (
+        ("the paper's points", ParallelDPGaussianMixture(), PaperData(n_rows).X, 4),
+        ("8 columns, 90% in one cluster", ParallelDPGaussianMixture(), lopsided(n_rows), 3),
+        ("nips12", ParallelHDPTopicModel(), load_corpus(context.data, "nips12")[0], 1),
+    ):
+        estimator.set_params(random_state=0)
+        runs = [
+            (_profile(estimator, X), timed(estimator.set_params(n_jobs=2).fit, X)[1])
+            for _ in range(context.size(repeats, 1))
+        ]
+        (one, stretches), two = min(run[0] for run in runs), min(run[1] for run in runs)
+        rows.append(
+            {
+                "data": label,
+                "one thread, s": f"{one:.1f}",
+                "two, s": f"{two:.1f}",
+                "speed-up": f"{one / two:.2f}",
+                "serial share": f"{1 - sum(map(sum, stretches)) / one:.1%}",
+                **{
+                    f"projected, {n} cores": f"{_project(one, stretches, n):.1f}"
+                    for n in (2, 8, 32)
+                },
+            }
+        )
+    context.table("threads", rows)
+
+
+def _equal_components(kind, folder, n_rows, copies):
+    if kind == "points":
+        X, model = (
+            PaperData(n_rows * copies).X,
+            ParallelDPGaussianMixture(init="kmeans", n_components_init=50),
+        )
+    else:
+        X = sparse.vstack([load_corpus(folder, "nips12")[0]] * (11 if copies > 1 else 1))
+        model = ParallelHDPTopicModel(n_components_init=200)
+    model.set_params(burn_in=0, max_iter=8, n_draws=2, random_state=0).fit(X)
+    return len(X) if kind == "points" else int(X.sum()), np.median(iteration_seconds(model))
+
+
+def ten_times(context):
+    rows = []
+    for kind in "points", "tokens":
+        runs = [
+            context.with_peak(_equal_components, kind, context.data, context.size(10**6, 500), n)
+            for n in (1, 10)
+        ]
+        ((small, fast), light), ((large, slow), heavy) = runs
+        rows.append(
+            {
+                "data": f"{small:,} to {large:,} {kind}",
+                "iteration, s": f"{fast:.3f} to {slow:.3f} ({slow / fast:.1f}-fold)",
+                "peak MB": f"{light:.0f} to {heavy:.0f} ({heavy / light:.1f}-fold)",
+            }
+        )
+    context.table("ten_times", rows)
+
+
+@numba.njit(nogil=True)
+def _multiply_add(count, out):
+    a, b, c, d = simd.splat(1), simd.splat(2), simd.splat(3), simd.splat(4)
+    x = simd.load(out, 0)
+    for _ in range(count):
+        a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
+    simd.store(out, 0, a + b + c + d)
+
+
+@numba.njit(nogil=True)
+def _read_rows(table, order, out):
+    total = simd.splat(0)
+    for row in order:
+        for k in range(0, table.shape[1], simd.LANES):
+            total = total + simd.load(table, row * table.shape[1] + k)
+    simd.store(out, 0, total)
+
+
+def _best(function, *args):
+    return min(timed(function, *args)[1] for _ in range(5))
+
+
+def _widest_fma(kernel):
+    """Recompile, since cached code cannot be inspected, and count fused multiply-adds by width."""
+    fresh = numba.njit(kernel.py_func, fastmath={"contract", "reassoc"})
+    fresh.compile(kernel.signatures[0])
+    lines = [
+        line
+        for line in fresh.inspect_asm(kernel.signatures[0]).splitlines()
+        if "fmadd" in line or "fmla" in line
+    ]
+    return ", ".join(
+        f"{n} on `{r}`" for r in ("zmm", "ymm", ".4s") if (n := sum(r in line for line in lines))
+    )
+
+
+def kernels(context):
+    out, count = np.full(simd.LANES, 0.5, np.float32), context.size(20_000_000, 1000)
+    alone = _best(_multiply_add, count, out)
+    fma = 1e9 * alone / count / 4 / simd.LANES
+    with ThreadPoolExecutor(2) as pool:
+        together = _best(lambda: list(pool.map(_multiply_add, [count] * 2, [out, out.copy()])))
+    rows = [
+        {
+            "kernel": "float32 multiply-add",
+            "limit, ns": f"{fma:.3f}",
+            "note": f"two threads do {2 * alone / together:.2f} times as many",
+        }
+    ]
+    rng, one = (
+        np.random.default_rng(0),
+        {"n_jobs": 1, "burn_in": 0, "max_iter": 8, "n_draws": 1, "random_state": 0},
+    )
+    for d in context.size((2, 16, 64), (2,)):
+        labels = rng.integers(32, size=context.size(60_000, 500))
+        X = rng.normal(size=(32, d))[labels] * 2 / d**0.5 + rng.normal(size=(len(labels), d))
+        model = ParallelDPGaussianMixture(init=labels, **one).fit(X)
+        cost = (model.trace_["local_seconds"] / model.trace_["n_components"]).min() / len(X)
+        whiten, single = (
+            rng.normal(size=(32 * d, d)).astype(np.float32),
+            X[:2048].astype(np.float32),
+        )
+        with threads.open_threads(1):
+            blas = _best(
+                lambda x=single, w=whiten: np.einsum("ij,ij->i", *[(x @ w.T).reshape(-1, d)] * 2)
+            )
+        rows.append(
+            {
+                "kernel": f"row and component, {d} columns",
+                "limit, ns": f"{fma * d * (d + 5) / 2:.2f}",
+                "measured, ns": f"{1e9 * cost:.2f}",
+                "note": f"the distances alone by BLAS: {1e9 * blas / 32 / len(single):.1f}",
+            }
+        )
+    counts = load_corpus(context.data, "nips12")[0]
+    for n_topics in context.size((30, 120, 500, 1000), (30,)):
+        model = ParallelHDPTopicModel(n_components_init=n_topics, **one).fit(counts)
+        table, order = (
+            np.ones((counts.shape[1], simd.padded(n_topics + 2)), np.int16),
+            counts.indices.repeat(counts.data),
+        )
+        rows.append(
+            {
+                "kernel": f"token, {n_topics} topics",
+                "limit, ns": f"{1e9 * _best(_read_rows, table, order, out) / len(order):.1f}",
+                "measured, ns": f"{1e9 * model.trace_['local_seconds'].min() / len(order):.0f}",
+            }
+        )
+    if not context.quick:
+        for name, module in ("mixture", mixture_sweep), ("topic", topic_sweep):
+            rows.append(
+                {
+                    "kernel": f"multiply-add instructions, {name} sweep",
+                    "note": _widest_fma(module.redraw_block),
+                }
+            )
+    context.table("kernels", rows)
+
+
+def compilation(context):
+    scripts = {
+        "mixture, iris": "from sklearn.datasets import load_iris as l; import sklearn_avdp as a; a.ParallelDPGaussianMixture().fit(l().data)",
+        "topics, 100 documents": "from sklearn_avdp.datasets import make_topic_corpus as m; import sklearn_avdp as a; X = m(100)[0]; a.ParallelHDPTopicModel().fit_transform(X)",
+    }
+    rows = []
+    for label, script in (
+        scripts.items() if not context.quick else [("import", "import sklearn_avdp")]
+    ):
+        with tempfile.TemporaryDirectory() as empty:
+            run = [sys.executable, "-c", script]
+            first, second = (
+                timed(
+                    subprocess.run, run, env={**os.environ, "NUMBA_CACHE_DIR": empty}, check=True
+                )[1]
+                for _ in range(2)
+            )
+        rows.append(
+            {"script": label, "first run, s": f"{first:.1f}", "next run, s": f"{second:.1f}"}
+        )
+    context.table("compilation", rows)
