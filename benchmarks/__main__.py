@@ -46,11 +46,12 @@ def describe_machine(context):
         for pool in threadpool_info()
         if pool["user_api"] == "blas"
     }
+    processor = models[0].split(": ")[1] if models else platform.machine()
     context.table(
         "machine",
         [
             {
-                "processor": f"{models[0].split(': ')[1] if models else platform.machine()}, {joblib.cpu_count()} cores",
+                "processor": f"{processor}, {joblib.cpu_count()} cores",
                 "BLAS": "; ".join(sorted(blas)),
                 "software": ", ".join(
                     [

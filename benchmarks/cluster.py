@@ -176,7 +176,8 @@ def answers(context):
         rows.append(
             {
                 "case": "1.15 GB in 11 clusters, three workers of 1 GB",
-                "Dask": f"{count} components in {seconds:.0f} s; client and scheduler peak at {memory:.0f} MB",
+                "Dask": f"{count} components in {seconds:.0f} s; "
+                f"client and scheduler peak at {memory:.0f} MB",
             }
         )
     context.table("dask_answers", rows)

@@ -44,11 +44,12 @@ def paper(context):
         model = ParallelDPGaussianMixture(n_shards=n_shards, sharding=sharding, **start)
         seconds = timed(model.fit, data.X)[1]
         gap, ratio = data.compare(model)
+        iteration = np.median(iteration_seconds(model)[model.burn_in_ :])
         rows.append(
             {
                 "shards": n_shards if n_shards == 1 else f"{n_shards} {sharding}",
                 "fit, s": f"{seconds:.1f}",
-                "iteration, ms": f"{1e3 * np.median(iteration_seconds(model)[model.burn_in_ :]):.1f}",
+                "iteration, ms": f"{1e3 * iteration:.1f}",
                 "components": model.n_components_,
                 "log density less the truth's": f"{gap:.4f}",
                 "pair-F1 over the truth's": f"{ratio:.3f}",

@@ -126,6 +126,11 @@ def _read_rows(table, order, out):
     simd.store(out, 0, total)
 
 
+def _distances_by_blas(X, whiten):
+    z = (X @ whiten.T).reshape(-1, X.shape[1])
+    return np.einsum("ij,ij->i", z, z)
+
+
 def _best(function, *args):
     return min(timed(function, *args)[1] for _ in range(5))
 
@@ -171,9 +176,7 @@ def kernels(context):
             X[:2048].astype(np.float32),
         )
         with threads.open_threads(1):
-            blas = _best(
-                lambda x=single, w=whiten: np.einsum("ij,ij->i", *[(x @ w.T).reshape(-1, d)] * 2)
-            )
+            blas = _best(_distances_by_blas, single, whiten)
         rows.append(
             {
                 "kernel": f"row and component, {d} columns",
@@ -209,8 +212,10 @@ def kernels(context):
 
 def compilation(context):
     scripts = {
-        "mixture, iris": "from sklearn.datasets import load_iris as l; import sklearn_avdp as a; a.ParallelDPGaussianMixture().fit(l().data)",
-        "topics, 100 documents": "from sklearn_avdp.datasets import make_topic_corpus as m; import sklearn_avdp as a; X = m(100)[0]; a.ParallelHDPTopicModel().fit_transform(X)",
+        "mixture, iris": "from sklearn.datasets import load_iris as l; "
+        "import sklearn_avdp as a; a.ParallelDPGaussianMixture().fit(l().data)",
+        "topics, 100 documents": "from sklearn_avdp.datasets import make_topic_corpus as m; "
+        "import sklearn_avdp as a; a.ParallelHDPTopicModel().fit_transform(m(100)[0])",
     }
     rows = []
     for label, script in (

@@ -59,7 +59,9 @@ def _compare(context, name):
         if peer in times:
             limit = times[peer] / factor
             found, seconds = timed(_fit, train, max_time=limit)
-            note = f"{times[peer] / seconds:.1f} times sooner than {peer.split()[1].split('(')[0].rstrip(',`')}`"
+            note = (
+                f"{times[peer] / seconds:.1f} times sooner than {'HDP' if peer == HDP else 'LDA'}"
+            )
             report(
                 f"ours, `max_time={limit:.2f}`",
                 found,

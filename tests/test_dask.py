@@ -51,7 +51,7 @@ def workers(count, folder):
 
 @pytest.fixture
 def directly(monkeypatch):
-    """Run the blocks' tasks in a plain loop: enumeration needs more steps than a scheduler allows."""
+    """Run the blocks' tasks in a plain loop: a scheduler is too slow for enumeration."""
 
     def compute(self, function, states, shared, prepare):
         shared = prepare(shared) if prepare else shared
@@ -71,9 +71,10 @@ def mixture_error(model, case=None, n_iterations=8000):
         chain.end_search()
         assert isinstance(chain.rows, remote.RemoteRows)
         assert chain.effort == Effort(3, 0, 258)
-        read = lambda chain: [
-            k for state in chain.rows.states.handles for k in state["labels"].tolist()
-        ]  # noqa: E731
+
+        def read(chain):
+            return [k for state in chain.rows.states.handles for k in state["labels"].tolist()]
+
         return reference.worst_z(sample_states(chain, read, n_iterations), truth)
 
 

@@ -166,10 +166,15 @@ class ClusterBlocks(Blocks):
         for index, block in enumerate(self.data):
             if holders.get(block.key) and self.owners[index] not in holders[block.key]:
                 self.owners[index] = holders[block.key][0]
-        # A task, rather than scattered data, so that it too can be replayed.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            common = self.client.submit(partial(prepare or as_plain, shared), key=_key("shared"))
+        # A task, rather than scattered data, so that it too can be replayed. A few blocks are
+        # served sooner with a copy each.
+        common: Any = partial(as_plain, shared)
+        if prepare or len(self) > _FAN_IN:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                common = self.client.submit(
+                    partial(prepare or as_plain, shared), key=_key("shared")
+                )
 
         def submit(own: list[int], **where: Any) -> list[Any]:
             data, handles = [self.data[i] for i in own], [states.handles[i] for i in own]
@@ -180,7 +185,8 @@ class ClusterBlocks(Blocks):
         return self._by_owner(submit)
 
     def _by_owner(self, submit: Callable[..., list[Any]]) -> list[Any]:
-        owned, futures = defaultdict(list), {}
+        owned = defaultdict(list)
+        futures: dict[int, Any] = {}
         for index, owner in enumerate(self.owners):
             owned[owner].append(index)
         for owner, own in owned.items():
@@ -211,4 +217,6 @@ def _key(name: str) -> str:
 
 def _call(function: Step, data: Any, state: Any, index: int, shared: Any) -> Any:
     """Arrays that have crossed the network may be read-only, which the kernels do not take."""
-    return function(as_plain(data), as_plain(state), index, as_plain(shared))
+    return function(
+        as_plain(data), as_plain(state), index, shared() if callable(shared) else as_plain(shared)
+    )

@@ -20,8 +20,10 @@ class Chain(Protocol):
     thinning: int
     #: A drift of the log joint, in nats per iteration, that is too small to matter.
     negligible_drift: float
-    #: Whether the warm-up's search has more to do.
-    searching: bool
+
+    @property
+    def searching(self) -> bool:
+        """Whether the warm-up's search has more to do."""
 
     def search(self, rounds_left: float) -> bool:
         """Run a round of inexact moves; say whether ``rounds_left`` made it skip any work."""

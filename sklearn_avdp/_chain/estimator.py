@@ -77,18 +77,18 @@ class SamplingEstimator(
         started = perf_counter()
         settings = check_settings(self)
         with callback_listener(self, X) as report:
-            fitted = object.__new__(type(self))
-            vars(fitted).update(vars(self))
+            fitted: Any = object.__new__(type(self))
+            fitted.__dict__.update(vars(self))
             run = fitted._sample_posterior(X, settings, started, report)
             if run.cut_by in ("max_iter", "max_time"):
                 remedy = f"Raise {run.cut_by} (now {getattr(self, run.cut_by)})"
                 warnings.warn(
                     f"The fit stopped after {fitted.n_iter_} iterations, before the sampler had "
-                    f"warmed up and kept its draws. The model is usable, but may be poor. {remedy}.",
+                    f"warmed up and kept its draws. The model is usable but may be poor. {remedy}.",
                     ConvergenceWarning,
                     stacklevel=3,
                 )
-            self.__dict__ = vars(fitted)
+            self.__dict__ = fitted.__dict__
         return self
 
     def fit_predict(self, X: Any, y: Any = None) -> Array:
@@ -153,11 +153,11 @@ class SamplingEstimator(
         self, fingerprint: str | None, n_chains: int
     ) -> list[dict[str, Any]] | None:
         """Note what is being fitted, and give the saved chains if they were fitting the same."""
-        before = self._saved if self._is_warm() else {"fingerprint": None}
+        before = self._saved if self._is_warm() else {}
         self._saved = {"fingerprint": fingerprint}
         if (
             fingerprint
-            and before["fingerprint"] == fingerprint
+            and before.get("fingerprint") == fingerprint
             and len(before["chains"]) == n_chains
         ):
             return before["chains"]

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 # Not the whole of fastmath: kernels rely on NaN and infinity behaving.
 _OPTIONS = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_njit: Any = numba.njit  # its stubs list only some of the options
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 
 
@@ -25,22 +27,22 @@ def kernel(function: Function) -> Function:
     # the function. With this digest in the name, a change to a callee is never missed.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
     try:
-        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+        return _njit(function, nogil=True, cache=True, **_OPTIONS)
     except RuntimeError:  # no directory is writable
-        return numba.njit(function, nogil=True, **_OPTIONS)
+        return _njit(function, nogil=True, **_OPTIONS)
 
 
-def helper(function: Function) -> Function:
+def helper(function: Callable[..., Result]) -> Callable[..., Result]:
     """Compile a function that only kernels call. It cannot allocate or return arrays.
 
     In exchange it counts no references, which threads would otherwise contend for.
     """
-    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+    return _njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
 
 
-def inline(function: Function) -> Function:
+def inline(function: Callable[..., Result]) -> Callable[..., Result]:
     """Compile a helper into each of its callers, for the innermost loops."""
-    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return _njit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 def as_plain(value: Any) -> Any:

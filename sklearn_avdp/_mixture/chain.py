@@ -12,7 +12,7 @@ from .._chain.streams import new_seed
 from .._chain.threads import Threads
 from .._chain.updates import redraw_alpha
 from .global_step import place_at_random, place_in_cells, redraw_prior
-from .local_step import default_effort, plan_sweep, set_board, update_shards
+from .local_step import Effort, Placement, default_effort, plan_sweep, set_board, update_shards
 from .posterior import posterior_components
 from .prior import Learned, with_scale
 from .remote import RemoteRows
@@ -46,6 +46,12 @@ class Draw(NamedTuple):
 
 class MixtureChain:
     """The state is the labels, each component's parameters and shard, alpha and the prior."""
+
+    prior: Prior
+    stats: Statistics
+    components: Components
+    placement: Placement
+    effort: Effort
 
     def __init__(
         self, model: Model, stages: Stages, rng: np.random.Generator, threads: Threads
@@ -160,7 +166,6 @@ class MixtureChain:
 
     def _redraw_components(self) -> None:
         rng, model = self.rng, self.model
-        self.components: Components
         self.components, self.log_evidence = posterior_components(
             self.prior, self.stats, self.threads, new_seed(rng)
         )

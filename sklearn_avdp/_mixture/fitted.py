@@ -64,8 +64,8 @@ class Fitted(NamedTuple):
         """Give the mean over draws of the chance that two rows choose one existing component."""
         if len(X) > _MOST_PAIRED_ROWS:
             raise ValueError(
-                f"co_clustering gives a matrix of all pairs, and takes at most {_MOST_PAIRED_ROWS:,} "
-                f"rows. Got {len(X):,}: pass only the rows of interest."
+                "co_clustering gives a matrix of all pairs, and takes at most "
+                f"{_MOST_PAIRED_ROWS:,} rows. Got {len(X):,}: pass only the rows of interest."
             )
         rows = self._standardise(X)
         shares = np.hstack([draw.probabilities(rows)[:, : -self.n_new] for draw in self.draws])

@@ -24,8 +24,8 @@ def place_at_random(rng: np.random.Generator, components: Components, n_shards: 
     This is the conditional law of the shards given the partition, so the Metropolis-Hastings
     ratio is 1. Any rule that looked at the components' sizes would change the posterior.
     """
-    count, n_columns = components.mean.shape
-    shard = (rng.random(count) * n_shards).astype(np.int64)
+    n_columns = components.mean.shape[1]
+    shard = (rng.random(len(components.mean)) * n_shards).astype(np.int64)
     return Placement(shard, no_cells(n_columns), 1 / n_shards)
 
 

@@ -51,7 +51,7 @@ def standardise(blocks: Blocks, units: Units) -> tuple[float, Array]:
     """Standardise the blocks; give the largest magnitude, and the observed entries per column."""
     blocks.transform(_standardise, units)
     reaches, n_observed = zip(*blocks.read(_survey), strict=True)
-    return max(reaches), sum(n_observed)
+    return max(reaches), np.sum(n_observed, axis=0)
 
 
 class RemoteRows:

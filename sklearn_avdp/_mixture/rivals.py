@@ -5,7 +5,6 @@ import copy
 import numpy as np
 
 from .._chain.jit import Array
-from .._chain.matching import disjoint_pairs
 from .._chain.start import kmeans_labels
 from .posterior import posterior_components
 from .prior import with_scale
@@ -16,19 +15,21 @@ from .state import FULL, SPHERICAL, Prior, scaled, symmetric
 MOST_ROWS = 70_000
 
 
-def challenge(search: Search) -> bool:
+def challenge(search: Search, more_to_come: bool) -> bool:
     """Try fewer components and then more, and say whether either was much better."""
     clearly = 2 * len(search.stats.size)
     if try_fewer(search) > clearly:
         return True
     # Clusters hide under components that overlap. Where many stand apart, the trial would be
     # costly and in vain.
-    entropy = search.sweep(search.rows.fork(), search.stats, measure=True)[1].sum() / len(
-        search.rows
-    )
+    surprise = search.sweep(search.rows.fork(), search.stats, measure=True)[1]
+    entropy = surprise.sum() / len(search.rows)
     if (entropy > 0.1 or len(search.stats.size) <= 20) and _try_more(search, False) > clearly:
         return True
-    return search.learned.dof and entropy > 0.3 and _try_more(search, like_narrow=True) > clearly
+    # Narrow components win only on many rows, and are hard to find by then. So while most rows
+    # are still to come, they get the benefit of the doubt.
+    doubt = 3 * clearly if more_to_come and len(search.rows) > 10_000 else 0
+    return search.learned.dof and entropy > 0.3 and _try_more(search, True, doubt) > clearly
 
 
 def try_fewer(search: Search, margin: float = 0.0) -> float:
@@ -41,13 +42,8 @@ def try_fewer(search: Search, margin: float = 0.0) -> float:
     if search.learned.dof:  # under a tight prior no component could widen
         dof = min(search.prior.dof[0], 3 * search.prior.whiten.shape[1] + 3)
         rival.prior = with_scale(rival.prior, dof, rival.prior.scale[0] * dof / rival.prior.dof[0])
-    while len((found := rival.overlapping())[0]):
-        pairs, target = (
-            found[0][disjoint_pairs(*found[0].T, found[1])],
-            np.arange(len(rival.stats.size)),
-        )
-        target[pairs[:, 1]] = pairs[:, 0]
-        rival.regroup(target)
+    while len((overlapping := rival.overlapping())[0]):
+        rival.join(*overlapping)
     if (rival.stats.size > 4).sum() >= (search.stats.size > 4).sum():
         return 0.0
     rival.adapt_prior(2)
@@ -58,7 +54,7 @@ def try_fewer(search: Search, margin: float = 0.0) -> float:
     return _adopt_if_better(search, rival, margin)
 
 
-def _try_more(search: Search, like_narrow: bool) -> float:
+def _try_more(search: Search, like_narrow: bool, margin: float = 0.0) -> float:
     """Start again from more components that are all alike, and adopt the result if it gains.
 
     Evenly spread clusters can hide under a few broad components, none of which gains from a
@@ -77,7 +73,7 @@ def _try_more(search: Search, like_narrow: bool) -> float:
             by_width = np.argsort(
                 -posterior_components(search.prior, stats, search.threads)[0].log_peak
             )
-            narrow = by_width[np.searchsorted(stats.size[by_width].cumsum(), n_rows / 20)]
+            narrow = by_width[np.searchsorted(stats.size[by_width].cumsum(), n_rows / 8)]
             covariance = stats.scatter[narrow] / stats.size[narrow]
         rival.prior = _alike(search.prior, covariance, n_rows / count, n_rows)
     for _ in range(3):
@@ -91,7 +87,7 @@ def _try_more(search: Search, like_narrow: bool) -> float:
         if len(rival.stats.size) == count:
             break
     rival.improve()
-    return _adopt_if_better(search, rival, 0.0)
+    return _adopt_if_better(search, rival, margin)
 
 
 def _alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:

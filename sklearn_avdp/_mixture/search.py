@@ -105,7 +105,7 @@ class Search:
             gain = self._merge_gain(redrawn, tried) - surprise[tried].sum(axis=1)
             merged = tried[(gain > -margin) | ~redrawn.size[tried].all(axis=1)]
             target[merged[:, 1]] = merged[:, 0]
-            untried = ~np.isin(pairs, merged).any(axis=1)
+            untried = np.isin(pairs, merged).sum(axis=1) == 0
             untried[chosen] = False
             pairs, overlap = pairs[untried], overlap[untried]
         self.regroup(target)
@@ -121,6 +121,13 @@ class Search:
         pairs = self._neighbours()
         gain = self._merge_gain(self.stats, pairs) + margin
         return pairs[gain > 0], (gain / self.stats.size[pairs].sum(axis=1))[gain > 0]
+
+    def join(self, pairs: Array, priority: Array) -> None:
+        """Merge pairs without a trial, each component at most once."""
+        chosen = pairs[disjoint_pairs(pairs[:, 0], pairs[:, 1], priority)]
+        target = np.arange(len(self.stats.size))
+        target[chosen[:, 1]] = chosen[:, 0]
+        self.regroup(target)
 
     def seed(self) -> None:
         """Offer new components at the worst explained rows: a rare cluster shows there first."""

@@ -66,7 +66,7 @@ def split_or_merge(
     start = found = np.int64(2)
     for row in range(len(labels)):
         label = labels[row]
-        if (label == first or label == second) and row != anchors[0] and row != anchors[1]:
+        if ((label == first) | (label == second)) and row != anchors[0] and row != anchors[1]:
             rows[found] = row
             found += 1
     shuffle(stream, rows, start, n_rows)

@@ -77,7 +77,7 @@ def empty_components(count: int, prior: Prior) -> Components:
 
 def take(table: Table, index: Array) -> Table:
     """Copy some components of a table."""
-    return table._make([column.take(index, axis=0) for column in table])
+    return type(table)(*[column.take(index, axis=0) for column in table])
 
 
 def concatenate(*parts: Statistics) -> Statistics:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from .._chain.jit import Array
 from .distances import squared_distances
@@ -12,7 +13,7 @@ from .predictive import Mixture
 from .rivals import MOST_ROWS, try_fewer
 from .rows import Rows
 from .search import Search
-from .state import Statistics, concatenate, pool, scaled, take
+from .state import Components, Statistics, concatenate, pool, scaled, take
 
 _CANDIDATES = 12
 # Two components stay apart only if that wins by this many nats: odds of 20 to 1.
@@ -45,6 +46,7 @@ def summarise(search: Search, sample: Array) -> Mixture:
         try_fewer(search, _MARGIN)
     n_sweeps = int(np.clip(100_000 // len(search.rows), 3, 16))
     if not search.prior.shared and _dissolve_halos(search, sample):
+        _join_shoulders(search, sample)
         n_sweeps = 3  # more would begin to rebuild them
     stats = _average(search, n_sweeps)
     by_size = np.argsort(-stats.size, kind="stable")
@@ -64,11 +66,8 @@ def _dissolve_halos(search: Search, sample: Array) -> bool:
     A thin background of noise is no halo: it explains too few of the rows inside a cluster.
     """
     stats, count = search.stats, len(search.stats.size)
-    components, _ = posterior_components(search.prior, stats, search.threads)
-    mixture = Mixture(np.log(stats.size), components.mean, components.whiten)
     # In these matrices the row is the inner component, and the column the outer.
-    shares = mixture.probabilities(sample)
-    confusion = shares.T @ shares / (shares.sum(axis=0)[:, None] + 1)
+    components, mixture, confusion = _confusion(search, sample)
     distance = squared_distances(components.mean, components.mean, components.whiten)
     log_narrowing = np.subtract.outer(components.log_peak, components.log_peak) / sample.shape[1]
     at_mean = mixture.probabilities(components.mean)
@@ -90,6 +89,24 @@ def _dissolve_halos(search: Search, sample: Array) -> bool:
         search.stats = pool(concatenate(*parts), np.concatenate(targets), count)
         search.regroup(np.arange(count))
     return bool(is_halo.any())
+
+
+def _join_shoulders(search: Search, sample: Array) -> None:
+    """Merge two or three components that overlap much, where they stand apart from all others."""
+    for _ in range(2):
+        _, island = connected_components(_confusion(search, sample)[2] > 0.02, directed=False)
+        pairs, overlap = search.overlapping()
+        first, second = island[pairs].T
+        alone = (first == second) & (np.bincount(island)[first] <= 3) & (overlap > 0.1)
+        search.join(pairs[alone], overlap[alone])
+
+
+def _confusion(search: Search, sample: Array) -> tuple[Components, Mixture, Array]:
+    """Give the components, and the share of each one's rows that each other explains."""
+    components, _ = posterior_components(search.prior, search.stats, search.threads)
+    mixture = Mixture(np.log(search.stats.size), components.mean, components.whiten)
+    shares = mixture.probabilities(sample)
+    return components, mixture, shares.T @ shares / (shares.sum(axis=0)[:, None] + 1)
 
 
 def _divide(search: Search, k: int, mixture: Mixture, sites: Array) -> Statistics:

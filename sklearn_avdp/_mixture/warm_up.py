@@ -50,7 +50,7 @@ class Stages:
         self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
         if self.settled and self.restarts < 3 and len(search.rows) <= MOST_ROWS and rounds_left > 8:
             self.restarts += 1
-            if challenge(search):
+            if challenge(search, more_to_come=self.n_rows > 4 * len(search.rows)):
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0
         self.finished = self.complete and self.settled
         return hurried

@@ -16,7 +16,7 @@ from .global_step import (
 from .local_step import Board, default_effort, move_slots
 from .remote import RemoteTokens
 from .search import divide_topics, merge_topics, split_topics
-from .state import Hyper
+from .state import Hyper, Layout
 from .summary import Average
 from .tokens import Tokens
 from .warm_up import Rounds
@@ -26,6 +26,9 @@ class TopicChain:
     """The state is each token's topic, each topic's weight and shard, alpha, gamma and eta."""
 
     thinning = 2
+    layout: Layout
+    #: Per slot, a number that stays with a topic; -1 for a topic that has none yet.
+    identity: Array
 
     def __init__(
         self,

@@ -14,6 +14,7 @@ from .._chain.jit import Array
 from .._chain.streams import new_seed
 from .lead import update_lead_tokens
 from .pairs import empty_sides
+from .remote import RemoteTokens
 from .shards import lay_out
 from .split_merge import draw_anchors, split_or_merge
 from .state import Layout
@@ -90,9 +91,11 @@ class Board:
         accepted = 0
         for at, (pair, (first, second)) in enumerate(zip(anchors, shards.tolist(), strict=True)):
             if first == second and pair[0] != pair[1]:
-                state = mass, self.size, self.identity
-                move = pair, first_slot + at, effort.budget, shard_alpha, eta
-                accepted += split_or_merge(corpus, topics, *state, *move, empty_sides(corpus), seed)
+                state = corpus, topics, mass, self.size, self.identity
+                sides, slot = empty_sides(corpus), first_slot + at
+                accepted += split_or_merge(
+                    *state, pair, slot, effort.budget, shard_alpha, eta, sides, seed
+                )
         return accepted
 
     def _widen(self, n_free: int) -> None:
@@ -104,9 +107,9 @@ class Board:
 
 
 def move_slots(
-    tokens: Tokens, identity: Array, old: Array, new: Array, layout: Layout
+    tokens: Tokens | RemoteTokens, identity: Array, old: Array, new: Array, layout: Layout
 ) -> tuple[Array, tuple[Array, Array]]:
-    """Move topics to the slots of another layout; return the identities and ``recount``'s result."""
+    """Move topics to the slots of another layout; give the identities and the recount."""
     relabel, moved = np.zeros(len(identity), np.int32), np.zeros(len(layout.mass), np.int64)
     relabel[old], moved[new] = new, identity[old]
     return moved, tokens.recount(relabel, len(layout.mass))

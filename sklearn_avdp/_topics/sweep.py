@@ -40,10 +40,10 @@ class WordModel(NamedTuple):
 
 
 class _Work(NamedTuple):
-    count: Array  # (n_slots,) tokens of the document
+    used: Array  # (n_slots,) tokens of the document
     mass: Array
     scale: Array  # share / (size + total_eta)
-    weight: Array  # (count + mass) * scale
+    weight: Array  # (used + mass) * scale
     running: Array  # (n_slots / LANES, LANES)
     lane: Array  # 0, 1, 2 and so on
 
@@ -87,19 +87,19 @@ def redraw_block(
 
 @helper
 def _count_document(topics: Array, work: _Work) -> None:
-    for k in range(len(work.count)):
-        work.count[k] = 0
+    for k in range(len(work.used)):
+        work.used[k] = 0
     for topic in topics:
-        work.count[np.uintp(topic)] += 1
-    for k in range(0, len(work.count), LANES):
-        store(work.weight, k, (load(work.count, k) + load(work.mass, k)) * load(work.scale, k))
+        work.used[np.uintp(topic)] += 1
+    for k in range(0, len(work.used), LANES):
+        store(work.weight, k, (load(work.used, k) + load(work.mass, k)) * load(work.scale, k))
 
 
 @helper
 def _redraw_tokens(
     words: Array, topics: Array, layout: Layout, model: WordModel, work: _Work, stream: Array
 ) -> None:
-    table, n_slots, eta = model.table, len(work.count), splat(model.eta)
+    table, n_slots, eta = model.table, len(work.used), splat(model.eta)
     for token in range(len(words)):
         word, old = np.uintp(words[token]), np.uintp(topics[token])
         if model.size[old] == model.least or model.share[old] == 0:
@@ -136,9 +136,9 @@ def _redraw_tokens(
 
 @inline
 def _count(model: WordModel, work: _Work, word: np.uintp, k: np.uintp, change: int) -> None:
-    work.count[k] += change
+    work.used[k] += change
     model.size[k] += change
     if model.step:
         model.table[word, k] += change
         work.scale[k] = np.float32(model.share[k]) / np.float32(model.size[k] + model.total_eta)
-    work.weight[k] = (np.float32(work.count[k]) + work.mass[k]) * work.scale[k]
+    work.weight[k] = (np.float32(work.used[k]) + work.mass[k]) * work.scale[k]

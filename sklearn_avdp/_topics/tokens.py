@@ -82,7 +82,8 @@ class Tokens:
             range(self.n_groups),
             3 * len(self),
         )
-        return sum(tables for tables, _ in parts), sum(log_part for _, log_part in parts)
+        tables, log_parts = zip(*parts, strict=True)
+        return np.sum(tables, axis=0), sum(log_parts)
 
     def recount(self, relabel: Array, n_slots: int) -> tuple[Array, Array]:
         """Move the tokens to new slots, and count them afresh.
@@ -99,7 +100,7 @@ class Tokens:
             count_group(self.corpus, self.topics, relabel, self.counts, group, above)
             return above
 
-        above = sum(self.threads.map(run, range(self.n_groups), 4 * len(self)))
+        above = np.sum(self.threads.map(run, range(self.n_groups), 4 * len(self)), axis=0)
         exactly = above[:-1] - above[1:]
         values = exactly.nonzero()[0]
         return values + 1, exactly[values]

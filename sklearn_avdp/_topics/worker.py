@@ -179,7 +179,7 @@ def combine_reports(reports: Sequence[Report]) -> Report:
     cells, tables, log_parts, documents = zip(*reports, strict=True)
     return Report(
         sum(cells[1:], cells[0]),
-        sum(tables),
+        np.sum(tables, axis=0),
         sum(log_parts),
         [d for part in documents for d in part],
     )

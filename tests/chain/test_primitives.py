@@ -1,0 +1,51 @@
+"""Random streams and vector operations against SciPy and NumPy."""
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from sklearn_avdp._chain import simd, streams
+from sklearn_avdp._chain.driver import has_levelled
+
+
+@numba.njit
+def draws(shape):
+    """The first draws of many streams."""
+    stream, out = np.empty(1, np.uint64), np.empty((3, 50_000))
+    for unit in range(out.shape[1]):
+        stream[0] = streams.stream_state(7, unit)
+        out[:, unit] = streams.uniform(stream), streams.normal(stream), streams.gamma(stream, shape)
+    return out
+
+
+@pytest.mark.parametrize("shape", [0.1, 1.0, 2.5, 1e6])
+def test_distributions(shape):
+    for values, law in zip(
+        draws(shape), [stats.uniform, stats.norm, stats.gamma(shape)], strict=True
+    ):
+        assert stats.kstest(values, law.cdf).pvalue > 1e-4
+        assert stats.spearmanr(values[1:], values[:-1]).pvalue > 1e-4
+
+
+@numba.njit
+def exponentials(x):
+    out = np.empty_like(x)
+    for start in range(0, len(x), simd.LANES):
+        simd.store(out, start, simd.exp(simd.load(x, start)))
+    return out
+
+
+def test_exp():
+    x = np.linspace(-25, 0, 1000 * simd.LANES, dtype=np.float32)
+    np.testing.assert_allclose(exponentials(x), np.exp(x.astype(float)), rtol=3e-6)
+    x[:3] = -np.inf, np.nan, -1e30
+    np.testing.assert_allclose(exponentials(x)[:3], np.exp(-60), rtol=1e-4)
+
+
+def test_levelling_off():
+    noise = np.random.default_rng(0).normal(size=80)
+    assert has_levelled(noise, 0)
+    assert not has_levelled(noise[:15], 0)
+    assert not has_levelled(noise + np.arange(80), 0.5)
+    assert has_levelled(noise + np.arange(80), 2)

@@ -1,0 +1,56 @@
+"""Every example, docstring and README snippet runs, and shows what it claims to."""
+
+import doctest
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import sklearn_avdp
+from sklearn_avdp import metrics
+
+ROOT = Path(__file__).parents[1]
+EXPECTED = {
+    "quickstart": r"(?s)Iris: [34] clusters.*species: 0\.[89].*kernel",
+    "plot_choosing_alpha_and_shards": r"pair-F1 0\.[789]",
+    "plot_beside_bayesian_mixture": r"ParallelDPGaussianMixture: 25 clusters",
+    "plot_density_and_outliers": r"[345]\d of 60",
+    "plot_topics_from_text": r"=auto: \d+ topics.*\n.*=0.3: \d\d topics",
+    "plot_convergence": r"alpha: R-hat 1\.0",
+    "topics_in_pyldavis": r"Wrote 5 topics",
+    "fit_on_dask": r"4 clusters",
+}
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example(path, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(path, run_name="__main__")
+    pyplot.close("all")
+    assert re.search(EXPECTED[path.stem], capsys.readouterr().out)
+
+
+def test_readme_snippet():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    exec(code, names := {})
+    assert names["mixture"].n_components_ == 5
+
+
+@pytest.mark.parametrize(
+    "item",
+    [
+        sklearn_avdp.ParallelDPGaussianMixture,
+        sklearn_avdp.ParallelHDPTopicModel,
+        metrics.pair_f1_score,
+    ],
+)
+def test_docstrings(item):
+    failed, tried = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(item.__doc__, {}, item.__name__, None, 0)
+    )
+    assert tried and not failed
+    assert all(name in item.__doc__ for name in inspect.signature(item).parameters)

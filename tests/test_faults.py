@@ -1,0 +1,147 @@
+"""Limits, interruptions, and the processes and installations that fits must work in."""
+
+import multiprocessing
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import joblib
+import pytest
+from sklearn.base import clone
+from threadpoolctl import threadpool_info
+
+import sklearn_avdp
+from sklearn_avdp._chain import driver
+from sklearn_avdp._chain.threads import count_threads, open_threads
+
+from .support import assert_same_fit
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and resource limits")
+
+PAST_THE_LIMITS = """
+import resource, numpy as np, psutil, pytest
+from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
+wide = np.zeros((3, 100_000))
+room = psutil.Process().memory_info().vms + 300_000_000
+resource.setrlimit(resource.RLIMIT_AS, (room, room))
+seconds = int(sum(psutil.Process().cpu_times()[:2])) + 3
+resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
+for model, X, remedy in [
+    (ParallelDPGaussianMixture(), wide, 'covariance_type="diag"'),
+    (ParallelDPGaussianMixture(covariance_type="tied"), wide, "PCA"),
+    (ParallelDPGaussianMixture(n_shards=10**12), [[0]], "lower it"),
+    (ParallelHDPTopicModel(), [[1e15, 1], [2, 3]], "scale them down"),
+]:
+    with pytest.raises(ValueError, match="limit of.*" + remedy):
+        model.fit(X)
+"""
+
+
+def python(script, **options):
+    return subprocess.run(
+        [sys.executable, "-c", script], check=True, capture_output=True, text=True, **options
+    )
+
+
+@linux_only
+def test_limits_refuse_before_allocating():
+    python(PAST_THE_LIMITS)
+
+
+def test_ctrl_c_leaves_no_thread_and_no_change(estimator, X, monkeypatch):
+    before = pickle.dumps(estimator.set_params(n_jobs=2, verbose=True).fit(X))
+    threads, iterate, calls = set(threading.enumerate()), driver.iterate, []
+
+    def interrupted(chain):
+        calls.append(None)
+        if len(calls) == 5:
+            signal.raise_signal(signal.SIGINT)
+        return iterate(chain)
+
+    monkeypatch.setattr("sklearn_avdp._chain.threads._WORTH_A_THREAD", 0)
+    monkeypatch.setattr(driver, "iterate", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        estimator.fit(X)
+    assert len(calls) == 5
+    assert set(threading.enumerate()) <= threads
+    assert pickle.dumps(estimator) == before
+
+
+def test_ctrl_c_abandons_the_waiting_tasks():
+    started = []
+
+    def task(index):
+        started.append(index)
+        if threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+        time.sleep(0.01)
+
+    with pytest.raises(KeyboardInterrupt), open_threads(3) as threads:
+        threads.map(task, range(10_000))
+    assert len(started) < 5000
+
+
+def test_concurrent_fits(estimator, X):
+    limits, expected = [pool["num_threads"] for pool in threadpool_info()], clone(estimator).fit(X)
+    with ThreadPoolExecutor(4) as pool:
+        for fitted in pool.map(lambda _: clone(estimator).fit(X), range(4)):
+            assert_same_fit(fitted, expected)
+    assert [pool["num_threads"] for pool in threadpool_info()] == limits
+
+
+@linux_only
+@pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
+def test_after_a_fork(estimator, X):
+    expected = clone(estimator.set_params(init="kmeans")).fit(X)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_same_fit(pool.apply_async(estimator.fit, [X]).get(300), expected)
+
+
+def test_joblib_workers_take_only_their_share_of_the_cores():
+    counts = joblib.Parallel(2)(joblib.delayed(count_threads)(-1) for _ in range(2))
+    assert counts == [max(1, joblib.cpu_count() // 2)] * 2
+
+
+@pytest.fixture
+def installation(tmp_path):
+    """A copy of the package, and the environment to run it in."""
+    source = Path(sklearn_avdp.__file__).parent
+    shutil.copytree(source, tmp_path / "sklearn_avdp", ignore=shutil.ignore_patterns("__pycache__"))
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    return {"cwd": tmp_path, "env": environment | {"PYTHONDONTWRITEBYTECODE": "1"}}
+
+
+ANCHORS = """
+import numpy as np
+from sklearn_avdp._chain.progress import progress_bar
+from sklearn_avdp._mixture.split_merge import draw_anchors
+with progress_bar("", True):
+    print(draw_anchors(np.arange(999.0)[:, None], 3, 0).tolist())
+"""
+
+
+def test_a_wait_for_the_compiler_is_explained_and_no_stale_kernel_runs(installation):
+    first, second = (python(ANCHORS, **installation) for _ in range(2))
+    assert ("Compiling" in first.stderr, "Compiling" in second.stderr) == (True, False)
+    assert first.stdout == second.stdout
+    callee = installation["cwd"] / "sklearn_avdp" / "_chain" / "streams.py"
+    callee.write_text(callee.read_text().replace("0x9E3779B97F4A7C15", "0x9E3779B97F4A7C17"))
+    assert python(ANCHORS, **installation).stdout != first.stdout
+
+
+def test_without_a_writable_directory(installation):
+    """Files stand where the cache's folders would go, which stops even root."""
+    root = installation["cwd"]
+    for package in root.glob("sklearn_avdp/**/__init__.py"):
+        (package.parent / "__pycache__").touch()
+    (root / "home").touch()
+    installation["env"] |= {"HOME": str(root / "home"), "XDG_CACHE_HOME": str(root / "home")}
+    assert python(ANCHORS, **installation).stdout.startswith("[[")
+    assert not list(root.rglob("*.nbi"))
