@@ -71,7 +71,7 @@ def speed(context):
     same = {
         "n_shards": 1,
         "burn_in": 0,
-        "max_iter": context.size(22, 4),
+        "max_iter": context.size(12, 4),
         "n_draws": 1,
         "random_state": 0,
     }

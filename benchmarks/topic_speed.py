@@ -68,23 +68,8 @@ def _compare(context, name):
                 seconds,
                 note=f"{note}; {seconds / limit:.0%} of the limit",
             )
+    start = {"init": "kmeans", "n_components_init": 80, "max_time": round(quickest / 3, 2) + 0.01}
     for n_shards in 1, 2, 4, 8:
-        params = {
-            "init": "kmeans",
-            "n_components_init": 80,
-            "n_shards": n_shards,
-            "burn_in": 0,
-            "max_iter": context.size(100, 3),
-        }
-        found, seconds = timed(_fit, train, **params)
-        report(
-            f"ours, the paper's start, no warm-up, 100 iterations, `n_shards={n_shards}`",
-            found,
-            seconds,
-        )
-        del params["burn_in"], params["max_iter"]
-        report(
-            f"ours, the paper's start, `max_time={quickest / 2:.1f}`, `n_shards={n_shards}`",
-            *timed(_fit, train, max_time=quickest / 2, **params),
-        )
+        label = f"ours, k-means start, `max_time={start['max_time']:.1f}`, `n_shards={n_shards}`"
+        report(label, *timed(_fit, train, n_shards=n_shards, **start))
     return rows

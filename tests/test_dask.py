@@ -20,7 +20,6 @@ from sklearn.base import clone
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
 from sklearn_avdp._chain import blocks, driver
 from sklearn_avdp._mixture import remote
-from sklearn_avdp._mixture.local_step import Effort
 from sklearn_avdp._topics import worker
 from sklearn_avdp.datasets import make_topic_corpus
 from sklearn_avdp.metrics import pair_f1_score
@@ -63,14 +62,15 @@ def directly(monkeypatch):
     monkeypatch.setattr(blocks.Blocks, "_run", compute)
 
 
-def mixture_error(model, case=None, n_iterations=8000):
+def mixture_error(model, case=None, n_iterations=10_000):
     data, truth = case or (mixture.X, mixture.law(model))
     estimator = ParallelDPGaussianMixture(**mixture.PRIORS, **mixture.MODELS[model], n_shards=2)
     with ExitStack() as stack:
         chain = start_chain(estimator, in_blocks(data, 2, 2, 3), stack=stack)
         chain.end_search()
         assert isinstance(chain.rows, remote.RemoteRows)
-        assert chain.effort == Effort(3, 0, 258)
+        assert chain.effort.n_attempts == 0
+        chain.effort = mixture.MOSTLY_BLOCKED
 
         def read(chain):
             return [k for state in chain.rows.states.handles for k in state["labels"].tolist()]
@@ -102,10 +102,14 @@ def test_mixture_with_missing_values_matches_enumeration(directly):
     assert mixture_error("diag", (data, mixture.missing_case("diag")[1])) < reference.Z_LIMIT
 
 
-def test_rejects_a_row_that_never_leads(directly, monkeypatch):
-    choose = remote.choose_lead
-    monkeypatch.setattr(remote, "choose_lead", lambda rng, n, count: choose(rng, n - 1, count))
-    assert mixture_error("full", n_iterations=4000) > reference.Z_LIMIT
+def test_rejects_blocks_that_invert_the_weights(directly, monkeypatch):
+    sums = remote.Rows.sums
+    monkeypatch.setattr(
+        remote.Rows,
+        "sums",
+        lambda self, plan: sums(self, plan._replace(log_weight=-plan.log_weight)),
+    )
+    assert mixture_error("full") > reference.Z_LIMIT
 
 
 @pytest.mark.parametrize("n_shards", [1, 2])

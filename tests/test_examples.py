@@ -14,7 +14,7 @@ from sklearn_avdp import metrics
 
 ROOT = Path(__file__).parents[1]
 EXPECTED = {
-    "quickstart": r"(?s)Iris: [34] clusters.*species: 0\.[89].*kernel",
+    "quickstart": r"(?s)Iris: [34] clusters.*species: 0\.[89].*minkowski",
     "plot_choosing_alpha_and_shards": r"pair-F1 0\.[789]",
     "plot_beside_bayesian_mixture": r"ParallelDPGaussianMixture: 25 clusters",
     "plot_density_and_outliers": r"[345]\d of 60",

@@ -347,7 +347,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         mixtures = [predictive(*draw, threads) for draw in draws]
         index = central_draw(mixtures, sample_rows(problem.sample, 1000))
         chain, central = chains[index // len(chains[0].draws)], draws[index]
-        summary = summarise(chain.revisit(central), sample_rows(problem.sample, 5000))
+        summary = summarise(chain.revisit(central), problem.sample)
         model = Fitted(problem.units, summary, mixtures, len(central.prior.log_share))
         self._model = model.save()
         self.weights_, self.n_components_ = np.exp(summary.log_weight), len(summary.mean)

@@ -14,10 +14,13 @@ from .rivals import MOST_ROWS, try_fewer
 from .rows import Rows
 from .search import Search
 from .state import Components, Statistics, concatenate, pool, scaled, take
+from .units import repetition, sample_rows
 
 _CANDIDATES = 12
 # Two components stay apart only if that wins by this many nats: odds of 20 to 1.
 _MARGIN = 3.0
+# Repeated rows multiply a chance lump's gain, but not the price of a component: about this.
+_MARGIN_PER_COPY = 8.0
 
 
 def central_draw(mixtures: Sequence[Mixture], sample: Array) -> int:
@@ -36,14 +39,16 @@ def summarise(search: Search, sample: Array) -> Mixture:
 
     ``search`` holds the draw, and rows whose labels it may overwrite.
     """
+    margin = _MARGIN + _MARGIN_PER_COPY * (repetition(sample)[0] - 1)
+    sample = sample_rows(sample, 5000)
     for _ in range(6):
         search.settle(1)
         count = len(search.stats.size)
-        search.merge(_MARGIN)
+        search.merge(margin)
         if len(search.stats.size) == count:
             break
     if len(search.rows) <= MOST_ROWS:
-        try_fewer(search, _MARGIN)
+        try_fewer(search, margin)
     n_sweeps = int(np.clip(100_000 // len(search.rows), 3, 16))
     if not search.prior.shared and _dissolve_halos(search, sample):
         _join_shoulders(search, sample)
@@ -71,9 +76,12 @@ def _dissolve_halos(search: Search, sample: Array) -> bool:
     distance = squared_distances(components.mean, components.mean, components.whiten)
     log_narrowing = np.subtract.outer(components.log_peak, components.log_peak) / sample.shape[1]
     at_mean = mixture.probabilities(components.mean)
-    inside = (confusion > 0.05) & (distance < 9) & (log_narrowing > 0)
+    concentric = (confusion > 0.02) & (distance < 0.25)
+    inside = (concentric | (confusion > 0.05) & (distance < 9)) & (log_narrowing > 0)
     inside &= stats.size[:, None] > 4 + 0.01 * stats.size
-    core = inside & (confusion > 0.12) & (distance < 4) & (log_narrowing > np.log(1.5))
+    core = (
+        inside & (concentric | (confusion > 0.12) & (distance < 4)) & (log_narrowing > np.log(1.5))
+    )
     is_halo = (core & (at_mean.diagonal()[:, None] > at_mean)).any(axis=0)
 
     parts, targets = [], []

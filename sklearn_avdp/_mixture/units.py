@@ -85,21 +85,34 @@ def measure_blur(sample: Array, patch: float) -> Array:
     the usual gap between its values. Repeated rows that such rounding does not explain are
     spread over the gap to their neighbours. Constant or dependent columns get a small floor.
     """
-    gaps = np.diff(np.sort(sample, axis=0), axis=0)
-    step = np.zeros(sample.shape[1])
-    for j, column in enumerate(gaps.T):
-        positive = column[column > 0]
-        if len(positive) and (column == 0).any():
-            step[j] = np.quantile(positive, 0.5, method="lower")
-    blur = step**2 / 12 + 1e-5 * patch
+    step = _steps(sample)
+    copies, spacing = repetition(sample)
+    return step**2 / 12 + 1e-5 * patch + (1 - 1 / copies) * spacing / sample.shape[1]
+
+
+def repetition(sample: Array) -> tuple[float, float]:
+    """Give the mean copies of a row, and the squared gap between distinct rows.
+
+    Gives (1, 0) if hardly any rows repeat, or if rounding explains why they do.
+    """
+    step = _steps(sample)
     if step.any():
         distinct = np.unique(np.nan_to_num(sample), axis=0)
-        repeated = 1 - len(distinct) / len(sample)
-        if repeated > 0.05 and len(distinct) > 1:
+        if 1 < len(distinct) < 0.95 * len(sample):
             spacing = _spacing(distinct, 1)
             if spacing > 4 * (step**2).max():
-                blur += repeated * spacing / sample.shape[1]
-    return blur
+                return len(sample) / len(distinct), spacing
+    return 1.0, 0.0
+
+
+def _steps(sample: Array) -> Array:
+    """Give the usual gap between the values of each column that has ties, and 0 for others."""
+    step = np.zeros(sample.shape[1])
+    for j, gaps in enumerate(np.diff(np.sort(sample, axis=0), axis=0).T):
+        positive = np.sort(gaps[gaps > 0])
+        if len(positive) and (gaps == 0).any():
+            step[j] = positive[(len(positive) - 1) // 2]
+    return step
 
 
 def _spacing(distinct: Array, rank: int) -> float:

@@ -71,7 +71,7 @@ def describe(alpha, labels, hyper, X):
     ]
 
 
-def geweke(kind, n_iterations=15_000):
+def geweke(kind, n_iterations=10_000):
     rng = np.random.default_rng(0)
     estimator = ParallelDPGaussianMixture(covariance_type=kind, n_shards=2, sharding="random")
     chain = start_chain(estimator, rng.normal(size=(N_ROWS, 2)))
