@@ -32,9 +32,8 @@ def test_quick_mode_writes_every_result_that_the_doc_shows(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "benchmarks", "--quick", "--out", tmp_path], cwd=ROOT, check=True
     )
-    assert {path.name for path in tmp_path.iterdir()} == {
-        path.name for path in (ROOT / "doc" / "results").iterdir()
-    }
+    shown = {path.name for path in (ROOT / "doc" / "results").iterdir()}
+    assert {"figure_1.png", "tables.md"} <= shown <= {path.name for path in tmp_path.iterdir()}
 
 
 def test_sequential_monte_carlo_matches_enumeration():
