@@ -21,6 +21,7 @@ view = pyLDAvis.prepare(
     doc_lengths=np.ravel(counts.sum(axis=1)),
     vocab=vocabulary,
     term_frequency=np.ravel(counts.sum(axis=0)),
+    mds=lambda topics: pyLDAvis.js_PCoA(topics).real,  # complex with recent NumPy
     sort_topics=False,  # keep the model's numbering
     start_index=0,
     n_jobs=1,

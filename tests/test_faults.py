@@ -55,7 +55,15 @@ def test_limits_refuse_before_allocating():
     python(PAST_THE_LIMITS)
 
 
-def test_ctrl_c_leaves_no_thread_and_no_change(estimator, X, monkeypatch):
+@pytest.fixture
+def ctrl_c_interrupts():
+    """A process that was started in the background ignores the signal."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_leaves_no_thread_and_no_change(estimator, X, monkeypatch, ctrl_c_interrupts):
     before = pickle.dumps(estimator.set_params(n_jobs=2, verbose=True).fit(X))
     threads, iterate, calls = set(threading.enumerate()), driver.iterate, []
 
