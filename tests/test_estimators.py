@@ -227,9 +227,9 @@ def test_verbose_shows_a_bar(estimator, X, capsys):
 
 
 def test_callbacks_hear_each_iteration_and_can_stop_the_fit(estimator, X):
-    pytest.importorskip("sklearn.callback", reason="this scikit-learn has no callbacks")
+    callback = pytest.importorskip("sklearn.callback", reason="needs scikit-learn 1.9")
 
-    class Stop:
+    class Stop(callback.FitCallback):
         def setup(self, estimator, context):
             self.heard = []
 
