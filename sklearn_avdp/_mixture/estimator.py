@@ -93,9 +93,9 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     ----------
     n_components_ : int
         The number of components in the summary, which is one representative solution.
-    weights_ : ndarray of shape (n_components_,)
+    weights_ : ndarray of shape (n_components,)
         Their weights, largest first.
-    means_ : ndarray of shape (n_components_, n_features)
+    means_ : ndarray of shape (n_components, n_features)
         Their means.
     covariances_ : ndarray
         Their covariances, shaped by ``covariance_type`` as in
@@ -107,7 +107,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     n_components_posterior_ : ndarray
         Entry k is the share of iterations after warm-up with k occupied components. These
         include small ones that the summary leaves out.
-    trace_ : dict of ndarray of shape (n_chains, n_iter_)
+    trace_ : dict of ndarray of shape (n_chains, n_iter)
         Per iteration: "n_components", "log_joint", "alpha", "largest_shard" (its share of the
         rows), "split_merges" (accepted), "local_seconds" and "global_seconds".
     rhat_, ess_ : dict of float
@@ -118,7 +118,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         Whether the log joint levelled off and the draws were kept.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had any.
 
     Examples
@@ -204,7 +204,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples, n_components_)
+        ndarray of shape (n_samples, n_components)
             Each row sums to 1.
         """
         if is_dask(X):
@@ -221,7 +221,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples, n_components_)
+        ndarray of shape (n_samples, n_components)
             Each row sums to 1.
         """
         return self.predict_proba(X)

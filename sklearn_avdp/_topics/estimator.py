@@ -80,15 +80,15 @@ class ParallelHDPTopicModel(SamplingEstimator):
     ----------
     n_components_ : int
         The number of topics, without those of a few tokens.
-    components_ : ndarray of shape (n_components_, n_features)
+    components_ : ndarray of shape (n_components, n_features)
         Each topic's word counts, averaged over the draws, plus ``topic_word_prior_``.
-    weights_ : ndarray of shape (n_components_,)
+    weights_ : ndarray of shape (n_components,)
         The topics' top-level weights, largest first: the proportions of an empty document.
     alpha_, gamma_, topic_word_prior_ : float
         Posterior means.
     n_components_posterior_ : ndarray
         Entry k is the share of iterations after warm-up with k occupied topics.
-    trace_ : dict of ndarray of shape (n_chains, n_iter_)
+    trace_ : dict of ndarray of shape (n_chains, n_iter)
         Per iteration: "n_components", "log_joint", "alpha", "gamma", "topic_word_prior",
         "largest_shard" (its share of the tokens), "split_merges" (accepted), "local_seconds"
         and "global_seconds".
@@ -100,7 +100,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
         Whether the log joint levelled off and the draws were kept.
     n_features_in_ : int
         The size of the vocabulary.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The words, if X had column names.
 
     Examples
@@ -162,7 +162,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples, n_components_)
+        ndarray of shape (n_samples, n_components)
             Each row sums to 1.
         """
         if is_dask(X):
@@ -233,7 +233,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
 
         Returns
         -------
-        ndarray of shape (n_components_, n_words)
+        ndarray of shape (n_components, n_words)
             The most probable first.
         """
         check_is_fitted(self)
