@@ -13,8 +13,10 @@ import sklearn_avdp
 from sklearn_avdp import metrics
 
 ROOT = Path(__file__).parents[1]
+# A seed's chain differs between processors, so these must hold for nearly any seed.
+THEMES = "pandas.*dataframe|dataframe.*pandas|fold.*scor|scor.*fold|distance.*(pairwise|neighbors)"
 EXPECTED = {
-    "quickstart": r"(?s)Iris: [34] clusters.*species: 0\.[89].*minkowski",
+    "quickstart": rf"Iris: [345] clusters.*\n.*species: 0\.[789](.*\n)*.*%.*({THEMES})",
     "plot_choosing_alpha_and_shards": r"pair-F1 0\.[789]",
     "plot_beside_bayesian_mixture": r"ParallelDPGaussianMixture: 25 clusters",
     "plot_density_and_outliers": r"[345]\d of 60",

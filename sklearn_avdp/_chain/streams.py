@@ -7,12 +7,15 @@ than a whole iteration on small data.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .jit import Array, helper, inline
+from .simd import LANES, load, splat
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
+_TWO_POSITIVE_INT32 = np.uint64(0x7FFFFFFF7FFFFFFF)
 
 
 def new_seed(rng: np.random.Generator) -> int:
@@ -39,6 +42,16 @@ def uniform(stream: Array) -> float:
     """Draw from the open interval (0, 1)."""
     stream[0] += _STEP
     return (np.int64(scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
+
+
+@inline
+def uniforms(stream: Array, scratch: Array) -> Any:
+    """Draw a vector from (0, 1], by way of ``LANES // 2`` uint64 of scratch."""
+    state = stream[0]
+    for index in range(LANES // 2):
+        scratch[index] = scramble(state + np.uint64(index + 1) * _STEP) & _TWO_POSITIVE_INT32
+    stream[0] = state + np.uint64(LANES // 2) * _STEP
+    return (load(scratch.view(np.int32), 0) + splat(0.5)) * splat(2.0**-31)
 
 
 @inline

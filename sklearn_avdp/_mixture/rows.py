@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._chain.jit import Array
+from .._chain.jit import Array, kernel
 from .._chain.threads import Threads, spans
 from .distances import furthest_row
 from .local_step import Lead, choose_lead
@@ -14,6 +14,12 @@ from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
 from .sweep import Plan, redraw_block
 
 N_WORST = 4
+
+
+@kernel
+def _relabel(labels: Array, target: Array) -> None:
+    for row in range(len(labels)):
+        labels[row] = target[np.uintp(labels[row])]
 
 
 class Rows:
@@ -47,7 +53,10 @@ class Rows:
 
     def relabel(self, target: Array) -> None:
         """Give each label a new number."""
-        self.labels = target.astype(np.int32).take(self.labels)
+        target = target.astype(np.int32)
+        self.threads.map(
+            lambda span: _relabel(self.labels[slice(*span)], target), self.blocks, len(self)
+        )
 
     def draw_lead(self, rng: np.random.Generator, n_lead: int) -> Lead:
         """Choose the lead rows."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._chain.jit import Array, helper, inline, kernel
 from .._chain.simd import LANES, count_greater, exp, greater, load, maximum, splat, store
-from .._chain.streams import stream_state, uniform
+from .._chain.streams import stream_state, uniforms
 from .state import Components
 
 # A component this many nats below a row's best has a chance under 2e-9, which is less than a
@@ -40,12 +40,13 @@ class Plan(NamedTuple):
 class _Work(NamedTuple):
     tile: Array  # (n_columns, LANES) rows, less their component's mean
     rivals: Array  # the components of the group, the rows' own first
-    offset: Array  # (n_rivals, n_columns) their means, less that same mean
+    offset: Array  # (n_rivals, n_columns) their means, less the own one
     peak: Array  # (n_rivals,)
     live: Array  # the rivals with a chance in some lane
     scores: Array  # (n_live, LANES) their log weights
     running: Array  # (n_live, LANES) their weights, cumulated
     lanes: Array  # (2, LANES)
+    bits: Array  # (LANES / 2,)
 
 
 @kernel
@@ -59,8 +60,8 @@ def redraw_block(
     count, n_columns = plan.components.mean.shape
     stream = np.empty(1, np.uint64)
     stream[0] = stream_state(plan.seed, first_row)
-    order, ends = np.empty(len(X), np.int32), np.empty(count + 1, np.int64)
-    _sort_free_rows(labels, first_row, plan, order, ends)
+    order, ends = np.empty(len(X), np.int32), np.empty(count + 2, np.int64)
+    _sort_rows(labels, first_row, plan, order, ends)
     work = _Work(
         np.empty((n_columns, LANES), np.float32),
         np.empty(count, np.int64),
@@ -70,101 +71,109 @@ def redraw_block(
         np.empty((count, LANES), np.float32),
         np.empty((count, LANES), np.float32),
         np.empty((2, LANES), np.float32),
+        np.empty(LANES // 2, np.uint64),
     )
-    start = 0
     for own in range(count):
-        if ends[own] > start and plan.group[own] >= 0:
-            _redraw_rows(
-                X, labels, order[start : ends[own]], own, plan, whiten, work, surprise, stream
-            )
-        start = ends[own]
+        start, stop = ends[own - 1] if own else 0, ends[own]
+        n_rivals = _list_rivals(plan, own, work) if start < stop and plan.group[own] >= 0 else 0
+        for first in range(start, stop if n_rivals > 1 else start, LANES):
+            rows = order[first : min(first + LANES, stop)]
+            _fill_tile(X, rows, plan.components.mean[own], work.tile)
+            n_live = _weigh_rivals(whiten, n_rivals, work)
+            if n_live > 1:
+                surprise[own] += _choose(labels, rows, n_live, plan.measure, work, stream)
 
 
 @helper
-def _sort_free_rows(labels: Array, first_row: int, plan: Plan, order: Array, ends: Array) -> None:
-    """Renumber the labels, and sort the rows that are not lead rows by label."""
+def _sort_rows(labels: Array, first_row: int, plan: Plan, order: Array, ends: Array) -> None:
+    """Renumber the labels, and sort the rows by them. Lead rows come last, as if one label."""
+    count, one = len(plan.group), np.uintp(1)
     for k in range(len(ends)):
         ends[k] = 0
     for row in range(len(labels)):
-        label = labels[row] = plan.relabel[labels[row]]
-        ends[label + 1] += 1
+        label = labels[row] = plan.relabel[np.uintp(labels[row])]
+        ends[np.uintp(label) + one] += 1
     for lead in plan.lead:
-        if 0 <= lead - first_row < len(labels):
-            ends[labels[lead - first_row] + 1] -= 1
-            labels[lead - first_row] = ~labels[lead - first_row]
+        row = lead - first_row
+        if 0 <= row < len(labels):
+            ends[labels[row] + 1] -= 1
+            labels[row] = ~labels[row]
     for k in range(1, len(ends)):
         ends[k] += ends[k - 1]
     for row in range(len(labels)):
-        label = labels[row]
-        if label < 0:
-            labels[row] = ~label
-        else:
-            order[ends[label]] = row
-            ends[label] += 1
+        place = np.uintp(labels[row])
+        if labels[row] < 0:
+            labels[row], place = ~labels[row], np.uintp(count)
+        order[np.uintp(ends[place])] = row
+        ends[place] += 1
 
 
 @helper
-def _redraw_rows(
-    X: Array,
-    labels: Array,
-    rows: Array,
-    own: int,
-    plan: Plan,
-    whiten: Array,
-    work: _Work,
-    surprise: Array,
-    stream: Array,
-) -> None:
-    """Redraw rows that are now all in component ``own``."""
-    means, count = plan.components.mean, len(plan.group)
-    own_peak = plan.log_weight[own] + plan.components.log_peak[own]
-    n_rivals = 0
+def _list_rivals(plan: Plan, own: int, work: _Work) -> int:
+    """Describe the components of a group as seen from one of them, and count them."""
+    means, log_peak = plan.components.mean, plan.components.log_peak
+    count, n_columns = means.shape
+    n_rivals, group, own_peak = 0, plan.group[own], plan.log_weight[own] + log_peak[own]
     for step in range(count):
         k = own + step - (count if own + step >= count else 0)
-        if plan.group[k] == plan.group[own]:
+        if plan.group[np.uintp(k)] == group:
             work.rivals[n_rivals] = k
-            work.peak[n_rivals] = plan.log_weight[k] + plan.components.log_peak[k] - own_peak
-            for j in range(X.shape[1]):
+            work.peak[n_rivals] = plan.log_weight[k] + log_peak[k] - own_peak
+            for j in range(n_columns):
                 work.offset[n_rivals, j] = means[k, j] - means[own, j]
             n_rivals += 1
-    for start in range(0, len(rows) if n_rivals > 1 else 0, LANES):
-        n_lanes = min(LANES, len(rows) - start)
-        for lane in range(LANES):
-            row = rows[start + min(lane, n_lanes - 1)]
-            for j in range(X.shape[1]):
-                work.tile[j, lane] = X[row, j] - means[own, j]
+    return n_rivals
 
-        best, n_live = splat(-3e38), 0
-        for rival in range(n_rivals):
-            peak = splat(work.peak[rival])
-            enough = (peak - best + splat(_NEGLIGIBLE)) * splat(2)
-            distance = _distances(work.tile, whiten[work.rivals[rival]], work.offset[rival], enough)
-            if rival == 0 or count_greater(enough, distance):
-                score = peak - distance * splat(0.5)
-                best = maximum(score, best)
-                store(work.scores, n_live * LANES, score)
-                work.live[n_live] = work.rivals[rival]
-                n_live += 1
-        if n_live == 1:
-            continue
 
-        total = splat(0)
-        for position in range(n_live):
-            total = total + exp(load(work.scores, position * LANES) - best)
-            store(work.running, position * LANES, total)
-        for lane in range(LANES):
-            work.lanes[0, lane] = uniform(stream)
-        target, choice = load(work.lanes, 0) * total, splat(0)
-        for position in range(n_live - 1):
-            choice = choice + greater(target, load(work.running, position * LANES))
-        store(work.lanes, 0, choice)
-        store(work.lanes, LANES, best)
-        for lane in range(n_lanes):
-            position = int(work.lanes[0, lane])
-            labels[rows[start + lane]] = work.live[position]
-            if plan.measure:
-                gap = work.lanes[1, lane] - work.scores[position, lane]
-                surprise[own] += gap + math.log(work.running[n_live - 1, lane])
+@helper
+def _fill_tile(X: Array, rows: Array, mean: Array, tile: Array) -> None:
+    """Centre the rows, repeating the last in any lanes left over."""
+    for j in range(len(mean)):
+        centre = mean[j]
+        for lane in range(len(rows)):
+            tile[j, lane] = X[np.uintp(rows[lane]), j] - centre
+        for lane in range(len(rows), LANES):
+            tile[j, np.uintp(lane)] = tile[j, len(rows) - 1]
+
+
+@helper
+def _weigh_rivals(whiten: Array, n_rivals: int, work: _Work) -> int:
+    """Score the rivals that have a chance, and count them. ``lanes[1]`` gets the best score."""
+    best, n_live = splat(-3e38), 0
+    for rival in range(n_rivals):
+        peak, k = splat(work.peak[rival]), np.uintp(work.rivals[rival])
+        enough = (peak - best + splat(_NEGLIGIBLE)) * splat(2)
+        distance = _distances(work.tile, whiten[k], work.offset[rival], enough)
+        if rival == 0 or count_greater(enough, distance):
+            score = peak - distance * splat(0.5)
+            best = maximum(score, best)
+            store(work.scores, n_live * LANES, score)
+            work.live[np.uintp(n_live)] = k
+            n_live += 1
+    store(work.lanes, LANES, best)
+    return n_live
+
+
+@helper
+def _choose(
+    labels: Array, rows: Array, n_live: int, measure: bool, work: _Work, stream: Array
+) -> float:
+    """Draw each row's label; if asked to measure, give minus the log chance of the draws."""
+    total, best = splat(0), load(work.lanes, LANES)
+    for position in range(n_live):
+        total = total + exp(load(work.scores, position * LANES) - best)
+        store(work.running, position * LANES, total)
+    target, choice = uniforms(stream, work.bits) * total, splat(0)
+    for position in range(n_live - 1):
+        choice = choice + greater(target, load(work.running, position * LANES))
+    store(work.lanes, 0, choice)
+    for lane in range(len(rows)):
+        labels[np.uintp(rows[lane])] = work.live[np.uintp(np.int32(work.lanes[0, lane]))]
+    surprise, product = 0.0, 1.0
+    for lane in range(len(rows) if measure else 0):
+        surprise += work.lanes[1, lane] - work.scores[int(work.lanes[0, lane]), lane]
+        product *= work.running[n_live - 1, lane]
+    return surprise + math.log(product)
 
 
 @inline

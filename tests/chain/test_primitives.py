@@ -29,6 +29,23 @@ def test_distributions(shape):
 
 
 @numba.njit
+def vectors(count):
+    stream, scratch = np.full(1, 7, np.uint64), np.empty(simd.LANES // 2, np.uint64)
+    out = np.empty((count, simd.LANES), np.float32)
+    for row in range(count):
+        simd.store(out, row * simd.LANES, streams.uniforms(stream, scratch))
+    return out
+
+
+def test_vectors_are_uniform_and_independent():
+    values = vectors(20_000)
+    assert 0 < values.min() <= values.max() <= 1
+    assert stats.kstest(values.ravel(), "uniform").pvalue > 1e-4
+    correlations = np.corrcoef(np.hstack([values[1:], values[:-1]]).T)
+    assert abs(np.triu(correlations, 1)).max() * len(values) ** 0.5 < 5
+
+
+@numba.njit
 def exponentials(x):
     out = np.empty_like(x)
     for start in range(0, len(x), simd.LANES):
