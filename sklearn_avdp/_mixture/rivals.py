@@ -29,7 +29,8 @@ def challenge(search: Search, more_to_come: bool) -> bool:
     # Narrow components win only on many rows, and are hard to find by then. So while most rows
     # are still to come, they get the benefit of the doubt.
     doubt = 3 * clearly if more_to_come and len(search.rows) > 10_000 else 0
-    return search.learned.dof and entropy > 0.3 and _try_more(search, True, doubt) > clearly
+    overlapping = entropy > (0.1 if doubt else 0.3)
+    return search.learned.dof and overlapping and _try_more(search, True, doubt) > clearly
 
 
 def try_fewer(search: Search, margin: float = 0.0) -> float:
