@@ -1,8 +1,9 @@
-"""A vector of ``LANES`` float32 values for use inside kernels.
+"""Vectors of ``LANES`` float32 or ``DOUBLES`` float64 values, for use inside kernels.
 
-LLVM maps it to the registers that the processor has. The loops that matter keep running
-totals in registers and leave early, and numba's automatic vectoriser does neither.
-Vectors support ``+``, ``-`` and ``*``.
+LLVM maps them to the registers that the processor has. The loops that matter are short, keep
+running totals in registers and leave early, none of which suits numba's automatic vectoriser.
+Vectors support ``+``, ``-`` and ``*``; those of float64 are otherwise only loaded and stored.
+Nothing here uses masked stores, which are slow on processors without AVX-512.
 """
 
 import math
@@ -19,34 +20,38 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from .jit import Array
 
 LANES = 32
+DOUBLES = 4
 
 # Callers do not pass the first argument, which numba's stubs do not know.
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_DOUBLES = ir.VectorType(ir.DoubleType(), DOUBLES)
 _INT = ir.IntType(32)
 _INTS = ir.VectorType(_INT, LANES)
 _FUSED = ("contract",)
+_INTEGERS = types.int16, types.int32
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="sklearn_avdp.vector")
+    def __init__(self, double: bool) -> None:
+        self.double = double
+        super().__init__(name=f"sklearn_avdp.vector{64 if double else 32}")
 
 
-_vector = _VectorType()
+_vector, _double_vector = _VectorType(False), _VectorType(True)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector_type: _VectorType) -> None:
-        super().__init__(manager, vector_type, _FLOATS)
+        super().__init__(manager, vector_type, _DOUBLES if vector_type.double else _FLOATS)
 
 
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:
     @type_callable(function)
     def infer(context: Any) -> Any:
-        return lambda a, b: _vector if a == b == _vector else None
+        return lambda a, b: a if a == b and isinstance(a, _VectorType) else None
 
     @lower_builtin(function, _VectorType, _VectorType)
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -59,7 +64,7 @@ _define_operator(operator.mul, "fmul")
 
 
 def padded(size: Any) -> Any:
-    """Round an integer, or an array of them, up to whole vectors."""
+    """Round an integer, or an array of them, up to whole float32 vectors."""
     return -(-size // LANES) * LANES
 
 
@@ -72,14 +77,20 @@ def aligned_empty(shape: tuple[int, int], dtype: type) -> Array:
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector_type: Any) -> Any:
-    """Point at ``array[index : index + LANES]``, checking both ends if numba checks bounds."""
+    """Point at the vector at a flat index, checking both ends if numba checks bounds."""
     array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, args[0])
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     if config.BOUNDSCHECK:  # type: ignore[attr-defined]
-        for end in (index, builder.add(index, index.type(LANES - 1))):
+        for end in (index, builder.add(index, index.type(vector_type.count - 1))):
             cgutils.do_boundscheck(context, builder, end, array.nitems)
     return builder.bitcast(builder.gep(array.data, [index]), vector_type.as_pointer())
+
+
+def _repeat(builder: Any, value: Any, count: int) -> Any:
+    zeros = ir.Constant(ir.VectorType(value.type, count), None)
+    first = builder.insert_element(zeros, value, _INT(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT, count), None))
 
 
 def _constant(value: float) -> ir.Constant:
@@ -96,40 +107,43 @@ def _bits(builder: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """Read ``LANES`` items from a flat index of a contiguous float32, int32 or int16 array."""
-    if array.layout != "C" or array.dtype not in (types.float32, types.int32, types.int16):
+    """Read a vector from a flat index of a contiguous array. int16 and int32 become float32."""
+    double = array.dtype == types.float64
+    if array.layout != "C" or not (double or array.dtype in (types.float32, *_INTEGERS)):
         return None
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        stored = ir.VectorType(context.get_data_type(array.dtype), LANES)
+        stored = ir.VectorType(context.get_data_type(array.dtype), DOUBLES if double else LANES)
         value = builder.load(_address(context, builder, signature, args, stored), align=2)
-        return value if array.dtype == types.float32 else builder.sitofp(value, _FLOATS)
+        return builder.sitofp(value, _FLOATS) if array.dtype in _INTEGERS else value
 
-    return _vector(array, index), emit
+    return (_double_vector if double else _vector)(array, index), emit
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write a vector at a flat index of a contiguous float32 array."""
-    if array.layout != "C" or array.dtype != types.float32:
+    """Write a vector at a flat index of a contiguous array of its own type."""
+    if array.layout != "C" or array.dtype != (types.float64 if value.double else types.float32):
         return None
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args, _FLOATS), align=4)
+        builder.store(args[2], _address(context, builder, signature, args, args[2].type), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, index, _vector), emit
+    return types.none(array, index, value), emit
 
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
-    """Repeat a number in every lane."""
+    """Repeat a number in every lane of a float32 vector."""
+    return _vector(types.float32), lambda _, builder, __, args: _repeat(builder, args[0], LANES)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_constant(0), args[0], _INT(0))
-        return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
 
-    return _vector(types.float32), emit
+@intrinsic
+def splat_double(typing: Any, value: Any) -> Any:
+    """Repeat a number in every lane of a float64 vector."""
+    signature = _double_vector(types.float64)
+    return signature, lambda _, builder, __, args: _repeat(builder, args[0], DOUBLES)
 
 
 @intrinsic

@@ -62,8 +62,12 @@ def integer(stream: Array, size: int) -> int:
 
 @helper
 def normal(stream: Array) -> float:
-    """Draw from the standard normal, by Box and Muller's transform."""
-    return math.sqrt(-2 * math.log(uniform(stream))) * math.cos(2 * math.pi * uniform(stream))
+    """Draw from the standard normal, by Marsaglia's polar method."""
+    while True:
+        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
+        square = x * x + y * y
+        if square < 1:
+            return x * math.sqrt(-2 * math.log(square) / square)
 
 
 @helper

@@ -32,14 +32,20 @@ def squared_distance(whiten: Array, mean: Array, x: Array, enough: float) -> flo
 def cholesky(matrix: Array, size: int) -> float:
     """Factor the leading block's lower triangle in place, and return its log determinant."""
     log_det = 0.0
-    for i in range(size):
-        least = 1e-15 * matrix[i, i]  # a pivot below this is rounding error
-        for j in range(i + 1):
+    for j in range(size):  # by columns, whose entries need not wait for each other
+        pivot = matrix[j, j]
+        for m in range(j):
+            pivot -= matrix[j, m] ** 2
+        pivot = max(pivot, 1e-15 * matrix[j, j])  # anything less is rounding error
+        matrix[j, j] = math.sqrt(pivot)
+        log_det += math.log(pivot)
+        inverse = 1 / matrix[j, j]
+        for below in range(j + 1, size):
+            i = np.uintp(below)
             value = matrix[i, j]
             for m in range(j):
                 value -= matrix[i, m] * matrix[j, m]
-            matrix[i, j] = value / matrix[j, j] if j < i else math.sqrt(max(value, least))
-        log_det += 2 * math.log(matrix[i, i])
+            matrix[i, j] = value * inverse
     return log_det
 
 
@@ -77,7 +83,10 @@ def _factor_scale(prior: Prior, family: int, stats: Statistics, k: int, root: Ar
 
 @helper
 def family_evidence(prior: Prior, family: int, stats: Statistics, k: int, root: Array) -> float:
-    """Give the log marginal likelihood of a component's rows, times the family's share."""
+    """Give the log marginal likelihood of a component's rows, times the family's share.
+
+    This leaves in ``root`` what ``set_component`` needs for the same family.
+    """
     size, n_columns, precision = stats.size[k], len(prior.mean), prior.mean_precision[family]
     shrink = precision / (precision + size)
     total = prior.log_share[family] + n_columns / 2 * (math.log(shrink) - size * LOG_TWO_PI)
@@ -109,13 +118,41 @@ def family_evidence(prior: Prior, family: int, stats: Statistics, k: int, root: 
 
 @helper
 def evidence(prior: Prior, stats: Statistics, k: int, root: Array) -> tuple[float, float]:
-    """Give the log marginal likelihood, and the probability of the broad family."""
+    """Give the log marginal likelihood, and the probability of the broad family.
+
+    The usual family comes last, so ``root`` is left ready for it.
+    """
     usual, broad = 0.0, -math.inf
-    for family in range(len(prior.log_share)):
+    for family in range(len(prior.log_share) - 1, -1, -1):
         value = family_evidence(prior, family, stats, k, root)
         usual, broad = (usual, value) if family else (value, broad)
     total = max(usual, broad) + math.log1p(math.exp(-abs(usual - broad)))
     return total, math.exp(broad - total)
+
+
+@helper
+def _set_whiten(form: int, dof: float, root: Array, whiten: Array, stream: Array) -> None:
+    """Draw Bartlett's factor, or take its root mean square, and divide it by ``root``."""
+    n_columns, random, chi = len(root), len(stream) > 0, math.sqrt(dof)
+    for i in range(n_columns):
+        if random and (i == 0 or form != SPHERICAL):
+            lost = n_columns - 1 - i if form == FULL else 0
+            chi = math.sqrt(2 * gamma(stream, (dof - lost) / 2))
+        if form != FULL:
+            whiten[i, 0] = chi / root[i, 0]
+            continue
+        for j in range(n_columns):
+            whiten[i, j] = 0.0
+        for j in range(i if random else 0):
+            whiten[i, j] = normal(stream)
+        whiten[i, i] = chi
+    for column in range(n_columns - 1 if form == FULL else -1, -1, -1):
+        pivot = np.uintp(column)
+        inverse = 1 / root[pivot, pivot]
+        for row in range(pivot, np.uintp(n_columns)):
+            value = whiten[row, pivot] = whiten[row, pivot] * inverse
+            for m in range(pivot):
+                whiten[row, m] -= value * root[pivot, m]
 
 
 @helper
@@ -131,37 +168,25 @@ def set_component(
 ) -> None:
     """Draw a component's parameters from their posterior into ``slot``.
 
-    With an empty ``stream``, take the posterior means of its mean and precision.
+    ``root`` must be as ``family_evidence`` leaves it. With an empty ``stream``, take the
+    posterior means of the component's mean and precision.
     """
     n_columns, size, random = len(prior.mean), stats.size[k], len(stream) > 0
     whiten, mean = components.whiten[slot], components.mean[slot]
-    dof = posterior_dof(prior, family, size)
-    if not prior.shared:
-        _factor_scale(prior, family, stats, k, root)
-    chi = 0.0
+    if prior.shared:
+        for i in range(n_columns):
+            for j in range(whiten.shape[1]):
+                whiten[i, j] = prior.whiten[i, j]
+    else:
+        _set_whiten(prior.form, posterior_dof(prior, family, size), root, whiten, stream)
     log_peak = -n_columns * LOG_TWO_PI / 2
     for i in range(n_columns):
-        last = i if prior.form == FULL else 0
-        for j in range(whiten.shape[1]):
-            whiten[i, j] = prior.whiten[i, j] if prior.shared else 0.0
-        if not prior.shared:
-            # A row of Bartlett's factor, then divided by the root of the scale.
-            if i == 0 or prior.form != SPHERICAL:
-                lost = n_columns - 1 - i if prior.form == FULL else 0
-                chi = math.sqrt(2 * gamma(stream, (dof - lost) / 2) if random else dof)
-            whiten[i, last] = chi
-            for j in range(last if random else 0):
-                whiten[i, j] = normal(stream)
-            for j in range(last, -1, -1):
-                value = whiten[i, j] / root[j if prior.form == FULL else i, j]
-                whiten[i, j] = value
-                for m in range(j):
-                    whiten[i, m] -= value * root[j, m]
+        last = np.uintp(i if prior.form == FULL else 0)
         log_peak += math.log(whiten[i, last])
-        for j in range(last + 1):
-            log_peak -= whiten[i, j] ** 2 * prior.blur[j if prior.form == FULL else i] / 2
+        log_peak -= whiten[i, last] ** 2 * prior.blur[i] / 2
         noise = normal(stream) if random else 0.0
         for j in range(last):
+            log_peak -= whiten[i, j] ** 2 * prior.blur[j] / 2
             noise -= whiten[i, j] * mean[j]
         mean[i] = noise / whiten[i, last]
     precision = prior.mean_precision[family] + size
@@ -185,6 +210,8 @@ def redraw_component(
     """Choose a family and then parameters, as ``set_component`` does; return the evidence."""
     log_evidence, broad = evidence(prior, stats, k, root)
     family = int((uniform(stream) if len(stream) else 0.5) < broad)
+    if family:
+        family_evidence(prior, family, stats, k, root)
     set_component(prior, family, stats, k, components, slot, root, stream)
     return log_evidence
 

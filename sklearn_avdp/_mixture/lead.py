@@ -65,8 +65,9 @@ def update_lead_rows(
     for j in range(len(prior.mean)):
         single.mean[0, j] = prior.mean[j]
     for family in range(len(prior.log_share)):
+        log_evidence = family_evidence(prior, family, single, zero, root)
         set_component(prior, family, single, zero, newborn, family, root, stream[:0])
-        newborn.log_peak[family] = family_evidence(prior, family, single, zero, root)
+        newborn.log_peak[family] = log_evidence
 
     slot = first_slot
     for row in rows:

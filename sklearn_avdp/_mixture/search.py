@@ -73,7 +73,10 @@ class Search:
         return changes + self.merge()
 
     def split(self, propose: Proposal) -> int:
-        """Fit two components to the rows of each, keep the pairs that gain, and count them."""
+        """Fit two components to the rows of each, and keep the pairs that gain.
+
+        Returns how many of them matter.
+        """
         count = len(self.stats.size)
         parent = np.arange(2 * count) // 2
         trial = self.rows.fork()
@@ -87,10 +90,10 @@ class Search:
         accepted = (gain > 0) & parts.size.reshape(count, 2).all(axis=1)
         self.rows, self.stats = trial, parts
         self.regroup(np.where(accepted[parent], np.arange(2 * count), 2 * parent))
-        return int(accepted.sum())
+        return int((parts.size.reshape(count, 2).min(axis=1)[accepted] > self._trifle).sum())
 
     def merge(self, margin: float = 0.0) -> int:
-        """Merge neighbours that lose less than a margin; count those of more than a few rows."""
+        """Merge neighbours that lose less than a margin; count the merges that matter."""
         stats, count = self.stats, len(self.stats.size)
         pairs, overlap = self.overlapping(margin)
         overlap *= self.rng.uniform(0.5, 1, len(overlap))
@@ -109,9 +112,8 @@ class Search:
             untried[chosen] = False
             pairs, overlap = pairs[untried], overlap[untried]
         self.regroup(target)
-        return int(
-            ((target != np.arange(count)) & (np.minimum(stats.size, stats.size[target]) > 4)).sum()
-        )
+        smaller = np.minimum(stats.size, stats.size[target])[target != np.arange(count)]
+        return int((smaller > max(4, self._trifle)).sum())
 
     def overlapping(self, margin: float = 0.0) -> tuple[Array, Array]:
         """Give the neighbours whose merging would raise the log joint, and that gain per row.
@@ -171,6 +173,11 @@ class Search:
         """Give each component's term of the log joint."""
         evidence = log_evidences(self.prior, stats, self.threads)
         return evidence + gammaln(np.maximum(stats.size, 1)) + self.log_alpha
+
+    @property
+    def _trifle(self) -> float:
+        """The size up to which components come and go for ever in the tails of large data."""
+        return math.sqrt(len(self.rows)) / 40
 
     def _merge_gain(self, stats: Statistics, pairs: Array) -> Array:
         if not len(pairs):

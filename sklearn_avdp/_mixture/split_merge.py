@@ -11,7 +11,7 @@ import numpy as np
 
 from .._chain.jit import Array, helper, kernel
 from .._chain.streams import integer, shuffle, stream_state, uniform
-from .conjugate import redraw_component, set_component, squared_distance
+from .conjugate import family_evidence, redraw_component, set_component, squared_distance
 from .lead import Board
 from .shards import belongs
 from .state import Components, Prior, Statistics
@@ -79,6 +79,7 @@ def split_or_merge(
         x, side = X[rows[position]], position
         if position == refit_at:
             for k in range(2):
+                family_evidence(prior, np.int64(0), sides, k, root)
                 set_component(prior, np.int64(0), sides, k, fitted, k, root, stream[:0])
             log_odds = math.log(sides.size[1] / sides.size[0])
             log_odds += fitted.log_peak[1] - fitted.log_peak[0]

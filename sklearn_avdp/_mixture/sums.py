@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._chain.jit import Array, helper, kernel
+from .._chain.simd import DOUBLES, load, splat_double, store
 from .state import Statistics, outer
 
 _BATCH = 8
@@ -25,41 +26,84 @@ class Sums(NamedTuple):
 def add_up_block(X: Array, labels: Array, means: Array, sums: Sums) -> None:
     """Add a block's rows to the sums of their components."""
     count, n_columns, width = sums.second.shape
-    size, first, second = sums.size, sums.first, sums.second
-    # A matrix takes several rows at a time, which spares most of its loads and stores.
-    batch, waiting = np.zeros((count, _BATCH, width)), np.zeros(count, np.uintp)
-    for row in range(len(X)):
-        k = np.uintp(labels[row])
-        size[k] += 1
-        if width == 1:
-            for i in range(n_columns):
-                gap = X[row, i] - means[k, i]
-                first[k, i] += gap
-                second[k, i, 0] += gap * gap
-            continue
-        position = waiting[k]
-        for i in range(n_columns):
-            batch[k, position, i] = X[row, i] - means[k, i]
-        waiting[k] = (position + np.uintp(1)) % np.uintp(_BATCH)
-        if not waiting[k]:
-            _add_batch(batch[k], first[k], second[k])
-    for component in range(count):
-        if waiting[component]:
-            for unused in range(waiting[component], _BATCH):
-                for i in range(n_columns):
-                    batch[component, unused, i] = 0.0
-            _add_batch(batch[component], first[component], second[component])
+    if width == 1:
+        _add_up_columns(X, labels, means, sums)
+        return
+    # A matrix takes several rows at a time, which spares most of its loads and stores. Its rows
+    # are padded to whole vectors, and an extra one holds the first moments.
+    stride = -(-n_columns // DOUBLES) * DOUBLES
+    batches, totals = np.zeros((count, _BATCH, stride)), np.zeros((count, n_columns + 1, stride))
+    sizes = np.zeros(count, np.int64)
+    _add_up_matrices(X, labels, means, batches, totals, sizes)
+    for k in range(count):
+        sums.size[k] += sizes[k]
+        for i in range(n_columns if sizes[k] else 0):
+            sums.first[k, i] += totals[k, n_columns, i]
+            for j in range(i + 1):
+                sums.second[k, i, j] += totals[k, i, j]
 
 
 @helper
-def _add_batch(gaps: Array, first: Array, second: Array) -> None:
-    for i in range(len(first)):
-        a, b, c, d = gaps[0, i], gaps[1, i], gaps[2, i], gaps[3, i]
-        e, f, g, h = gaps[4, i], gaps[5, i], gaps[6, i], gaps[7, i]
-        first[i] += a + b + c + d + e + f + g + h
-        for j in range(min(len(first), (i | 7) + 1)):  # whole vectors, past the diagonal
-            low = a * gaps[0, j] + b * gaps[1, j] + c * gaps[2, j] + d * gaps[3, j]
-            second[i, j] += low + e * gaps[4, j] + f * gaps[5, j] + g * gaps[6, j] + h * gaps[7, j]
+def _add_up_columns(X: Array, labels: Array, means: Array, sums: Sums) -> None:
+    for row in range(len(X)):
+        k = np.uintp(labels[row])
+        sums.size[k] += 1
+        if X.shape[1] == 1:  # spares the set-up of the loop below, which would cost more
+            gap = X[row, 0] - means[k, 0]
+            sums.first[k, 0] += gap
+            sums.second[k, 0, 0] += gap * gap
+            continue
+        for i in range(X.shape[1]):
+            gap = X[row, i] - means[k, i]
+            sums.first[k, i] += gap
+            sums.second[k, i, 0] += gap * gap
+
+
+@helper
+def _add_up_matrices(
+    X: Array, labels: Array, means: Array, batches: Array, totals: Array, sizes: Array
+) -> None:
+    n_columns, stride = X.shape[1], batches.shape[2]
+    for row in range(len(X)):
+        k = np.uintp(labels[row])
+        position = sizes[k] & (_BATCH - 1)
+        sizes[k] += 1
+        into, mean = (np.int64(k) * _BATCH + position) * stride, np.int64(k) * n_columns
+        if n_columns < DOUBLES:
+            for i in range(DOUBLES - 1):
+                if i < n_columns:
+                    batches[k, np.uintp(position), i] = X[row, i] - means[k, i]
+        else:
+            for start in range(0, n_columns, DOUBLES):
+                i = min(start, n_columns - DOUBLES)  # the last vector may overlap the one before
+                store(batches, into + i, load(X, row * n_columns + i) - load(means, mean + i))
+        if position == _BATCH - 1:
+            _add_batch(batches[k], totals[k])
+    for component, size in enumerate(sizes):
+        if size % _BATCH:
+            for unused in range(size % _BATCH, _BATCH):
+                for i in range(n_columns):
+                    batches[component, unused, i] = 0.0
+            _add_batch(batches[component], totals[component])
+
+
+@helper
+def _add_batch(gaps: Array, totals: Array) -> None:
+    """Fill the lower triangle in whole vectors, which reach a little past the diagonal."""
+    n_columns, n = len(totals) - 1, gaps.shape[1]
+    for j in range(0, n, DOUBLES):
+        a, b, c, d = load(gaps, j), load(gaps, n + j), load(gaps, 2 * n + j), load(gaps, 3 * n + j)
+        e, f = load(gaps, 4 * n + j), load(gaps, 5 * n + j)
+        g, h = load(gaps, 6 * n + j), load(gaps, 7 * n + j)
+        at = n_columns * n + j
+        store(totals, at, load(totals, at) + ((a + b) + (c + d)) + ((e + f) + (g + h)))
+        for i in range(j, n_columns):
+            x = gaps[:, np.uintp(i)]
+            low = load(totals, i * n + j) + a * splat_double(x[0]) + b * splat_double(x[1])
+            low = low + c * splat_double(x[2]) + d * splat_double(x[3])
+            high = e * splat_double(x[4]) + f * splat_double(x[5])
+            high = high + g * splat_double(x[6]) + h * splat_double(x[7])
+            store(totals, i * n + j, low + high)
 
 
 def add_sums(parts: Iterable[Sums]) -> Sums:

@@ -46,6 +46,7 @@ def redraw(n_columns, full, shift=0.0, sharpen=1.0):
     assert len(rows.blocks) > 1
     assert (rows.labels[lead] == first[lead]).all()
     np.testing.assert_array_equal(statistics.size, np.bincount(rows.labels, minlength=8))
+    np.testing.assert_allclose(statistics.mean[0], rows.X[rows.labels == 0].mean(axis=0), atol=1e-9)
     rows_of_first = rows.X[rows.labels == 0] - shift
     scatter = np.atleast_2d(np.cov(rows_of_first.T, bias=True)) * len(rows_of_first)
     expected_scatter = np.tril(scatter) if full else scatter.diagonal()[:, None]
@@ -62,7 +63,7 @@ def redraw(n_columns, full, shift=0.0, sharpen=1.0):
 
 
 @pytest.mark.parametrize(
-    ("n_columns", "full"), [(1, False), (2, True), (5, True), (12, True), (20, False)]
+    ("n_columns", "full"), [(1, False), (2, True), (3, True), (5, True), (12, True), (20, False)]
 )
 @pytest.mark.parametrize("shift", [0, 1e9])
 def test_frequencies_match_the_conditional(n_columns, full, shift):
