@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
 from sklearn_avdp._chain import driver
+from sklearn_avdp._mixture.rows import Rows
 from sklearn_avdp.datasets import make_topic_corpus
 
 from .support import assert_same_fit, blobs
@@ -114,6 +116,31 @@ def test_max_time_is_kept_on_a_simulated_clock(estimator, X, monkeypatch):
     with pytest.warns(ConvergenceWarning, match="max_time"):
         estimator.set_params(max_time=45).fit(X)
     assert 15 < now[0] <= 45
+
+
+@pytest.mark.parametrize("n_sweeps", [1, 2, 3, 5, 9, 17, 40, 90, 150, 220, 300, 380, 430])
+def test_max_time_stops_the_search_within_a_round(n_sweeps, monkeypatch):
+    """Only sweeps take time here. Wherever the search stops, the labels and counts must agree."""
+    data, now, sums = make_blobs(9000, centers=12, random_state=0)[0], [0.0], Rows.sums
+
+    def slow(rows, plan):
+        now[0] += 1
+        assert rows.labels.max() < len(plan.relabel)
+        return sums(rows, plan)
+
+    def checked(chain):
+        np.testing.assert_array_equal(np.bincount(chain.rows.labels), chain.stats.size)
+        return iterate(chain)
+
+    iterate = driver.iterate
+    monkeypatch.setattr(Rows, "sums", slow)
+    monkeypatch.setattr(driver, "iterate", checked)
+    monkeypatch.setattr(driver.Driver, "_overdue", lambda self: now[0] >= n_sweeps)
+    monkeypatch.setattr(driver.Driver, "summary_overdue", lambda self: True)
+    with pytest.warns(ConvergenceWarning, match="max_time"):
+        model = ParallelDPGaussianMixture(n_draws=1, n_jobs=1, random_state=0).fit(data)
+    assert now[0] <= n_sweeps + 15
+    assert np.isfinite(model.score(data))
 
 
 def test_ample_max_time_changes_nothing(estimator, X):

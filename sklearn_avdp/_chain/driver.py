@@ -1,16 +1,20 @@
 """Runs chains through warm-up and sampling, and decides when each phase ends."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numba.core import event
 
 from .jit import Array
 
 _WINDOW = 10  # the fewest iterations over which the log joint is averaged
 _WARM_UP_SHARE = 0.75  # of max_time
+
+#: Says whether the time for some work has run out.
+Deadline = Callable[[], bool]
 
 
 class Chain(Protocol):
@@ -20,13 +24,18 @@ class Chain(Protocol):
     thinning: int
     #: A drift of the log joint, in nats per iteration, that is too small to matter.
     negligible_drift: float
+    #: How much longer the last iteration would have taken, had it worked on all the data.
+    seconds_spared: float
 
     @property
     def searching(self) -> bool:
         """Whether the warm-up's search has more to do."""
 
-    def search(self, rounds_left: float) -> bool:
-        """Run a round of inexact moves; say whether ``rounds_left`` made it skip any work."""
+    def search(self, rounds_left: float, overdue: Deadline) -> bool:
+        """Run a round of inexact moves; say whether ``rounds_left`` made it skip any work.
+
+        The round ends early, in a valid state, once it is overdue.
+        """
 
     def end_search(self) -> None:
         """Make the state one that exact iterations can continue from."""
@@ -104,44 +113,54 @@ class Driver:
         self.cut_by: str | None = None
         self.sampling_length = schedule.n_draws * chains[0].thinning
         self.iteration_seconds = 0.0
+        # Of the last two timings the shorter counts, so that one stall does not end the run.
+        self.round_seconds: deque[float] = deque(maxlen=2)
+        self.closing_seconds: deque[float] = deque(maxlen=2)
+        self.compiling = event.TimingListener()
         self.hurried_by: str | None = None
 
     def run(self) -> Run:
         """Warm up, then draw."""
-        self._warm_up()
-        burn_in = self.n_iter
-        self._sample()
+        with event.install_listener("numba:compiler_lock", self.compiling):
+            self._warm_up()
+            burn_in = self.n_iter
+            self._sample()
         fixed_length = self.schedule.burn_in is not None
         cut_by = self.cut_by or self.hurried_by
         converged = cut_by is None and (not fixed_length or self._levelled(burn_in))
         trace = {name: np.array([each[name] for each in self.traces]) for name in self.traces[0]}
         return Run(trace, burn_in, converged, cut_by)
 
+    def summary_overdue(self) -> bool:
+        """Say whether only the essential half of the closing work still has time."""
+        return self._seconds_left(1.0) < -min(self.closing_seconds) / 2
+
     def _warm_up(self) -> None:
         max_iter, burn_in = self.schedule.max_iter, self.schedule.burn_in
         limit = max(max_iter - self.sampling_length, max_iter // 2) if burn_in is None else burn_in
-        search_ended, durations = 0, [0.0, 0.0]
+        search_ended = 0
         while self.n_iter < limit and self.cut_by is None:
             searching = [chain for chain in self.chains if chain.searching]
             if burn_in is None and not searching and self._levelled(search_ended):
                 break
-            # The shorter of two, since one round may have waited for the compiler.
-            in_time = self._seconds_left(_WARM_UP_SHARE) / max(min(durations[-2:]), 1e-9)
+            each = max(min(self.round_seconds, default=0), 1e-9)
+            in_time = self._seconds_left(_WARM_UP_SHARE) / each
             if in_time < (1 if searching else 0):
                 self.cut_by = "max_time"
                 break
-            start, in_count = perf_counter(), limit - self.n_iter
+            start, in_count = self._work_clock(), limit - self.n_iter
             for chain in searching:
-                if chain.search(min(in_time, in_count)):
+                if chain.search(min(in_time, in_count), self._overdue):
                     if in_time < in_count:
                         self.hurried_by = "max_time"
                     elif burn_in is None:
                         self.hurried_by = self.hurried_by or "max_iter"
             if searching:
                 search_ended = self.n_iter + 1
+                self.cut_by = "max_time" if self._overdue() else None
             expected = max(search_ended + 2 * _WINDOW, self.n_iter + 1) + self.sampling_length
             self._advance(min(expected, max_iter) if burn_in is None else max_iter)
-            durations.append(perf_counter() - start)
+            self.round_seconds.append(self._work_clock() - start)
         else:
             if burn_in is None and self.cut_by is None:
                 self.cut_by = "max_iter"
@@ -168,9 +187,11 @@ class Driver:
                 return
 
     def _advance(self, expected: int) -> None:
-        start = perf_counter()
+        start = self._work_clock()
         records = [iterate(chain) for chain in self.chains]
-        self.iteration_seconds = perf_counter() - start
+        self.iteration_seconds = self._work_clock() - start
+        whole = self.iteration_seconds + sum(chain.seconds_spared for chain in self.chains)
+        self.closing_seconds.append(self.schedule.closing_iterations * whole / len(self.chains))
         for trace, record in zip(self.traces, records, strict=True):
             for name, value in record.items():
                 trace[name].append(value)
@@ -184,7 +205,13 @@ class Driver:
             for chain, trace in zip(self.chains, self.traces, strict=True)
         )
 
+    def _work_clock(self) -> float:
+        """Give a time that stands still while numba compiles, which it will not do again."""
+        return perf_counter() - (self.compiling.duration if self.compiling.done else 0)
+
+    def _overdue(self) -> bool:
+        return self._seconds_left(_WARM_UP_SHARE) < 0
+
     def _seconds_left(self, share: float) -> float:
-        schedule = self.schedule
-        closing = schedule.closing_iterations * self.iteration_seconds / len(self.chains)
+        schedule, closing = self.schedule, min(self.closing_seconds, default=0)
         return share * (schedule.max_time - closing) - (perf_counter() - schedule.started)

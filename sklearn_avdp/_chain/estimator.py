@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..diagnostics import effective_sample_size, rhat
 from .blocks import is_dask
-from .driver import Chain, Driver, Listener, Run, Schedule
+from .driver import Chain, Deadline, Driver, Listener, Run, Schedule
 from .jit import Array
 from .progress import CallbackSupportMixin, callback_listener, progress_bar, with_callbacks
 from .settings import Settings, check_settings, generators
@@ -38,7 +38,7 @@ class SamplingEstimator(
     n_components_: int
     _saved: dict[str, Any]
 
-    #: The cost of the summary, in iterations, which ``max_time`` must leave room for.
+    #: The least cost of the summary, in iterations, which ``max_time`` must leave room for.
     _closing_iterations: float
 
     @abstractmethod
@@ -49,7 +49,7 @@ class SamplingEstimator(
         rngs: list[np.random.Generator],
         threads: Threads,
         stack: ExitStack,
-    ) -> tuple[Sequence[Chain], Callable[[], None]]:
+    ) -> tuple[Sequence[Chain], Callable[[Deadline], None]]:
         """Check X and the model's own parameters, and start a chain per generator.
 
         Also returns a function that sets the model's fitted attributes once the chains have run.
@@ -126,10 +126,11 @@ class SamplingEstimator(
             ExitStack() as stack,
         ):
             chains, summarise = self._start_chains(X, settings, rngs, threads, stack)
-            run = Driver(chains, schedule, lambda *news: show(*news) | report(*news)).run()
+            driver = Driver(chains, schedule, lambda *news: show(*news) | report(*news))
+            run = driver.run()
             self._saved = {**self._saved, "chains": [chain.save() for chain in chains]}
             self._describe_run(run)
-            summarise()
+            summarise(driver.summary_overdue)
         return run
 
     def _describe_run(self, run: Run) -> None:

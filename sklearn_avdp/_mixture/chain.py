@@ -2,11 +2,13 @@
 
 import copy
 import math
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
+from .._chain.driver import Deadline
 from .._chain.jit import Array, as_plain
 from .._chain.streams import new_seed
 from .._chain.threads import Threads
@@ -17,9 +19,12 @@ from .posterior import posterior_components
 from .prior import Learned, with_scale
 from .remote import RemoteRows
 from .rows import Rows
-from .search import Search
+from .search import Overdue, Search
 from .state import Components, Prior, Statistics
 from .warm_up import Stages
+
+# A sweep of fewer rows is mostly overhead, and says little about the cost per row.
+_LEAST_TIMED_ROWS = 16_000
 
 
 class Model(NamedTuple):
@@ -63,7 +68,7 @@ class MixtureChain:
         # Draws differ most, and iterations cost least, when the data are small.
         self.thinning = 4 if stages.n_rows * len(model.prior.mean) <= 50_000 else 2
         self.draws: list[Draw] = []
-        self.split_merges = 0
+        self.split_merges, self.seconds_spared = 0, 0.0
         self._adopt(stages.rows, stages.rows.statistics(model.prior.whiten.shape[1]), model.prior)
 
     def local_step(self) -> None:
@@ -75,8 +80,10 @@ class MixtureChain:
         self.split_merges = update_shards(
             rng, board, self.prior, lead.positions, effort, self.threads
         )
-        plan = plan_sweep(rng, board, lead)
+        plan, start = plan_sweep(rng, board, lead), perf_counter()
         self.components, self.stats = plan.components, rows.sweep(plan)[0]
+        growth = self.stages.n_rows / max(len(rows), _LEAST_TIMED_ROWS)
+        self.seconds_spared = (perf_counter() - start) * max(growth - 1, 0)
 
     def global_step(self) -> None:
         """Redraw the prior, alpha, the components' parameters, and then their shards."""
@@ -110,10 +117,15 @@ class MixtureChain:
         """Whether the search has more to do."""
         return not self.stages.finished
 
-    def search(self, rounds_left: float) -> bool:
+    def search(self, rounds_left: float, overdue: Deadline) -> bool:
         """Run a round of the search."""
         search = self._search()
-        hurried = self.stages.run_round(search, rounds_left)
+        search.overdue, hurried = overdue, False
+        try:
+            hurried = self.stages.run_round(search, rounds_left)
+        except Overdue:
+            search.overdue = None
+            search.settle(1)
         self._adopt(search.rows, search.stats, search.prior)
         return hurried
 

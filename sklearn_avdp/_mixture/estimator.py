@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._chain.blocks import by_rows, is_dask, open_blocks
 from .._chain.checks import check_columns, check_integer, check_option, check_table
+from .._chain.driver import Deadline
 from .._chain.estimator import SamplingEstimator
 from .._chain.jit import Array
 from .._chain.lazy import map_rows
@@ -130,7 +131,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     3
     """
 
-    _closing_iterations = 25
+    _closing_iterations = 18
 
     def __init__(
         self,
@@ -322,7 +323,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         rngs: list[np.random.Generator],
         threads: Threads,
         stack: ExitStack,
-    ) -> tuple[Sequence[MixtureChain], Callable[[], None]]:
+    ) -> tuple[Sequence[MixtureChain], Callable[[Deadline], None]]:
         check_option("covariance_type", self.covariance_type, ("full", "tied", "diag", "spherical"))
         check_option("sharding", self.sharding, ("auto", "random", "spatial"))
         given = Given(*(getattr(self, name) for name in Given._fields))
@@ -341,13 +342,18 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         return chains, partial(self._summarise, X, problem, chains, threads)
 
     def _summarise(
-        self, X: Any, problem: Problem, chains: list[MixtureChain], threads: Threads
+        self,
+        X: Any,
+        problem: Problem,
+        chains: list[MixtureChain],
+        threads: Threads,
+        overdue: Deadline,
     ) -> None:
         draws = [draw for chain in chains for draw in chain.draws]
         mixtures = [predictive(*draw, threads) for draw in draws]
         index = central_draw(mixtures, sample_rows(problem.sample, 1000))
         chain, central = chains[index // len(chains[0].draws)], draws[index]
-        summary = summarise(chain.revisit(central), problem.sample)
+        summary = summarise(chain.revisit(central), problem.sample, overdue)
         model = Fitted(problem.units, summary, mixtures, len(central.prior.log_share))
         self._model = model.save()
         self.weights_, self.n_components_ = np.exp(summary.log_weight), len(summary.mean)

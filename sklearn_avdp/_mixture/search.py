@@ -10,6 +10,7 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
+from .._chain.driver import Deadline
 from .._chain.jit import Array
 from .._chain.matching import disjoint_pairs, unordered_pairs
 from .._chain.streams import new_seed
@@ -30,6 +31,10 @@ _MATCHINGS = 3
 _NO_ROWS = np.empty(0, np.int64)
 
 
+class Overdue(Exception):
+    """The search was stopped before a sweep. One more ``settle`` makes its state valid."""
+
+
 class Search:
     """Changes ``rows``, and keeps ``stats`` and the learned parts of ``prior`` in step."""
 
@@ -46,6 +51,7 @@ class Search:
         self.rng, self.rows, self.stats = rng, rows, stats
         self.prior, self.learned = prior, learned
         self.log_alpha, self.threads = math.log(alpha), threads
+        self.overdue: Deadline | None = None
 
     def settle(self, n_sweeps: int) -> None:
         """Let every row choose among all components, and drop those that empty."""
@@ -157,6 +163,8 @@ class Search:
         measure: bool = False,
     ) -> tuple[Statistics, Array]:
         """Redraw all labels within groups, from the posterior means of the parameters."""
+        if self.overdue and self.overdue():
+            raise Overdue
         count = len(stats.size)
         plan = Plan(
             relabel=(np.arange(count) if relabel is None else relabel).astype(np.int32),

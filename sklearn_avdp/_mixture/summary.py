@@ -1,10 +1,12 @@
 """One representative mixture of Gaussians, out of the draws."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from .._chain.driver import Deadline
 from .._chain.jit import Array
 from .distances import squared_distances
 from .global_step import tie_covariance
@@ -12,7 +14,7 @@ from .posterior import posterior_components
 from .predictive import Mixture
 from .rivals import MOST_ROWS, try_fewer
 from .rows import Rows
-from .search import Search
+from .search import Overdue, Search
 from .state import Components, Statistics, concatenate, pool, scaled, take
 from .units import repetition, sample_rows
 
@@ -34,22 +36,25 @@ def central_draw(mixtures: Sequence[Mixture], sample: Array) -> int:
     return int(candidates[agreement.sum(axis=1).argmax()])
 
 
-def summarise(search: Search, sample: Array) -> Mixture:
+def summarise(search: Search, sample: Array, overdue: Deadline) -> Mixture:
     """Rid a draw of what is accidental in it, and sort its components by weight.
 
     ``search`` holds the draw, and rows whose labels it may overwrite.
     """
     margin = _MARGIN + _MARGIN_PER_COPY * (repetition(sample)[0] - 1)
     sample = sample_rows(sample, 5000)
-    for _ in range(6):
-        search.settle(1)
-        count = len(search.stats.size)
-        search.merge(margin)
-        if len(search.stats.size) == count:
-            break
-    if len(search.rows) <= MOST_ROWS:
-        try_fewer(search, margin)
-    n_sweeps = int(np.clip(100_000 // len(search.rows), 3, 16))
+    with suppress(Overdue):
+        for _ in range(6):
+            search.settle(1)
+            count = len(search.stats.size)
+            search.merge(margin)
+            search.overdue = overdue  # the first round is essential
+            if len(search.stats.size) == count:
+                break
+        if len(search.rows) <= MOST_ROWS:
+            try_fewer(search, margin)
+    search.overdue = None
+    n_sweeps = int(np.clip(100_000 // len(search.rows), 3, 3 if overdue() else 16))
     if not search.prior.shared and _dissolve_halos(search, sample):
         _join_shoulders(search, sample)
         n_sweeps = 3  # more would begin to rebuild them

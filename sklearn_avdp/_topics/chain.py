@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._chain.driver import Deadline
 from .._chain.jit import Array
 from .global_step import (
     Fixed,
@@ -26,6 +27,7 @@ class TopicChain:
     """The state is each token's topic, each topic's weight and shard, alpha, gamma and eta."""
 
     thinning = 2
+    seconds_spared = 0.0
     layout: Layout
     #: Per slot, a number that stays with a topic; -1 for a topic that has none yet.
     identity: Array
@@ -109,7 +111,7 @@ class TopicChain:
         """Whether the search has more to do."""
         return not self.rounds.finished
 
-    def search(self, rounds_left: float) -> bool:
+    def search(self, rounds_left: float, overdue: Deadline) -> bool:
         """Run a round of the search, on a single shard."""
         rng, tokens, rounds = self.rng, self.tokens, self.rounds
         hurried = rounds.advance(rounds_left)
@@ -122,10 +124,12 @@ class TopicChain:
         layout = self.layout._replace(mass=self.mass * (loose.gamma / self.hyper.gamma))
         for _ in range(rounds.n_sweeps(len(tokens))):
             tokens.sweep(rng, layout, loose.eta, exact=False)
+            if overdue():
+                break
         self.global_step()
-        if rounds.merges:
+        if rounds.merges and not overdue():
             self.restart(merge_topics(rng, tokens, self.mass, self.hyper))
-        if rounds.splits and isinstance(tokens, Tokens):
+        if rounds.splits and isinstance(tokens, Tokens) and not overdue():
             self.restart(split_topics(rng, tokens, self.mass, self.hyper))
         return hurried
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._chain.blocks import by_rows, is_dask, open_blocks
 from .._chain.checks import check_columns, check_integer, check_table, concentration_or_auto
+from .._chain.driver import Deadline
 from .._chain.estimator import SamplingEstimator
 from .._chain.jit import Array
 from .._chain.lazy import map_rows, sum_blocks
@@ -284,7 +284,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
         rngs: list[np.random.Generator],
         threads: Threads,
         stack: ExitStack,
-    ) -> tuple[Sequence[TopicChain], Callable[[], None]]:
+    ) -> tuple[Sequence[TopicChain], Callable[[Deadline], None]]:
         gamma = concentration_or_auto("gamma", self.gamma)
         eta = concentration_or_auto("topic_word_prior", self.topic_word_prior)
         warm = self._is_warm()
@@ -305,7 +305,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
         else:
             topics = self._topics() if warm else None
             chains = [problem.start_chain(topics, rng, threads) for rng in rngs]
-        return chains, partial(self._summarise, problem.vocabulary, chains)
+        return chains, lambda overdue: self._summarise(problem.vocabulary, chains)
 
     def _summarise(self, vocabulary: Array, chains: list[TopicChain]) -> None:
         best = max(chains, key=lambda chain: np.mean(chain.average.log_joints))
