@@ -18,7 +18,7 @@ from .data import lopsided, write_stand_ins
 BENCHMARKS = {
     "mixture_speed": ("paper", "tables", "iterations"),
     "topic_speed": ("topics",),
-    "scaling": ("two_threads", "ten_times", "kernels", "compilation"),
+    "scaling": ("two_threads", "shards", "ten_times", "kernels", "compilation"),
     "quality": ("clusters", "densities", "starts", "corpora"),
     "paper_figures": ("figure_1", "figure_2"),
     "cluster": ("speed", "answers"),

@@ -51,10 +51,10 @@ def _follow_rival(rival, quality, limit):
         return _follow(lambda: rival.step(pool), lambda: quality(rival.estimate()), limit)
 
 
-def _converged(curve):
-    """Give the first time at which the quality changed by under 0.1%, or NaN."""
-    small = abs(np.diff(curve[:, 2]) / curve[1:, 2]) < 1e-3
-    return curve[1 + small.argmax(), 0] if small.any() else np.nan
+def _converged(curve, lower_is_better):
+    """Give the time after which the quality improves by under 0.1%."""
+    quality = curve[:, 2] * (-1 if lower_is_better else 1)
+    return curve[(quality >= quality.max() - 1e-3 * abs(quality.max())).argmax(), 0]
 
 
 def _report(context, name, measure, curves, steps, variational):
@@ -67,13 +67,16 @@ def _report(context, name, measure, curves, steps, variational):
     rows = []
     for method, each in curves.items():
         by_method.plot(each[-1][:, 0], each[-1][:, 2], label=method)
-        convergence.plot(SHARDS, list(map(_converged, each)), "o-", label=method)
+        times = [_converged(curve, "perplexity" in measure) for curve in each]
+        convergence.plot(SHARDS, times, "o-")
         rows.append({"method": method})
         for n_shards, curve in zip(SHARDS, each, strict=True):
             rows[-1][f"P = {n_shards}"] = f"{curve[-1, 2]:.4g} in {curve[-1, 1]:.0f} steps"
     for label, points in variational.items():
         by_method.plot(*np.transpose(points), "k*:", label=label)
         rows.append({"method": label, "P = 1": f"{points[-1][1]:.4g} in {points[-1][0]:.0f} s"})
+    limit = min(curve[-1, 0] for curve in curves["exact"])
+    convergence.axhline(limit, color="grey", linestyle="--", label="end of the run")
     local, shared = 1e3 * np.transpose(steps)
     shares.bar(list(map(str, SHARDS)), local, label="local step")
     shares.bar(list(map(str, SHARDS)), shared, bottom=local, label="global step")
@@ -83,17 +86,26 @@ def _report(context, name, measure, curves, steps, variational):
         xlabel="P",
         xticks=SHARDS,
         ylabel="seconds",
-        title="(c) Time to a change under 0.1% (absent: not reached)",
+        ylim=(0, 1.25 * limit),
+        title="(c) Time until under 0.1% is left to gain",
     )
     shares.set(xlabel="P", ylabel="ms per iteration", title="(d) Local and global steps")
-    for panel in figure.axes:
-        panel.legend(fontsize="small")
+    shares.margins(y=0.15)
+    for panel in by_shards, convergence, shares:
+        panel.legend(fontsize="small", ncols=2)
+    figure.legend(
+        *by_method.get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=5,
+        fontsize="small",
+        title="Methods in (b) and (c)",
+    )
     context.figure(name, figure)
     context.table(name, rows)
 
 
 def figure_1(context):
-    data, limit = PaperData(context.size(1_000_000, 2000)), context.size(5, 0.01)
+    data, limit = PaperData(context.size(1_000_000, 2000)), context.size(10, 0.01)
     x, prior = data.X.ravel(), (5.0, 100 / 12, 0.01, 1.0)
     labels = KMeans(80, random_state=0).fit(data.X[:20_000]).predict(data.X)
     model = {
@@ -150,7 +162,7 @@ def figure_1(context):
 
 
 def figure_2(context):
-    (train, test), limit = load_corpus(context.data, "nips12"), context.size(10, 0.01)
+    (train, test), limit = load_corpus(context.data, "nips12"), context.size(20, 0.01)
     labels = KMeans(80, random_state=0).fit_predict(
         TfidfTransformer().fit_transform(train).toarray()
     )

@@ -16,7 +16,7 @@ from sklearn_avdp._mixture import sweep as mixture_sweep
 from sklearn_avdp._topics import sweep as topic_sweep
 
 from .context import timed
-from .data import PaperData, load_corpus, lopsided
+from .data import PaperData, load_corpus, load_points, lopsided, split
 from .mixture_speed import iteration_seconds
 
 
@@ -77,6 +77,33 @@ def two_threads(context):
     context.table("threads", rows)
 
 
+def shards(context):
+    """Whole fits, for the rules behind ``n_shards="auto"`` and ``sharding="auto"``."""
+    cases = [
+        (name, ParallelDPGaussianMixture, *split(load_points(context.data, name)[0]))
+        for name in context.size(("birch1", "hipc_1228", "pendigits"), ("a3",))
+    ]
+    cases.append(("ap", ParallelHDPTopicModel, *load_corpus(context.data, "ap")))
+    rows = []
+    for n_shards, sharding in [(1, "")] + [
+        (count, how) for how in ("spatial", "random") for count in context.size((2, 8), (2,))
+    ]:
+        rows.append({"shards": f"{n_shards} {sharding}".strip()})
+        for name, estimator, train, test in cases:
+            model = estimator(n_shards=n_shards)
+            if estimator is ParallelDPGaussianMixture:
+                model.set_params(sharding=sharding or "auto")
+            elif sharding == "spatial":
+                continue
+            results = [
+                (timed(model.set_params(random_state=seed).fit, train)[1], model.score(test))
+                for seed in context.seeds[:3]
+            ]
+            seconds, score = np.mean(results, axis=0)
+            rows[-1][name] = f"{score:.3f} in {seconds:.1f} s"
+    context.table("shards", rows)
+
+
 def _equal_components(kind, folder, n_rows, copies):
     if kind == "points":
         X, model = (
@@ -84,7 +111,7 @@ def _equal_components(kind, folder, n_rows, copies):
             ParallelDPGaussianMixture(init="kmeans", n_components_init=50),
         )
     else:
-        X = sparse.vstack([load_corpus(folder, "nips12")[0]] * (11 if copies > 1 else 1))
+        X = sparse.vstack(load_corpus(folder, "nips12") * copies)
         model = ParallelHDPTopicModel(n_components_init=200)
     model.set_params(burn_in=0, max_iter=8, n_draws=2, random_state=0).fit(X)
     return len(X) if kind == "points" else int(X.sum()), np.median(iteration_seconds(model))

@@ -33,7 +33,7 @@ def test_quick_mode_writes_every_result_that_the_doc_shows(tmp_path):
         [sys.executable, "-m", "benchmarks", "--quick", "--out", tmp_path], cwd=ROOT, check=True
     )
     shown = {path.name for path in (ROOT / "doc" / "results").iterdir()}
-    assert {"figure_1.png", "tables.md"} <= shown <= {path.name for path in tmp_path.iterdir()}
+    assert shown == {path.name for path in tmp_path.iterdir()}
 
 
 def test_sequential_monte_carlo_matches_enumeration():

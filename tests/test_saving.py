@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.Inconsistent
 def test_models_of_every_format_open(name):
     saved = pickle.loads((Path(__file__).parent / "saved" / f"{name}.pickle").read_bytes())
     model, X = saved["model"], saved["X"]
-    np.testing.assert_allclose(model.transform(X), saved["transform"], atol=1e-9)
+    np.testing.assert_allclose(model.transform(X), saved["transform"], atol=1e-6)  # float32 sums
     assert model.score(X) == pytest.approx(saved["score"])
     settled = model.trace_["log_joint"][0, model.burn_in_ :]
     model.set_params(warm_start=True, burn_in=0, max_iter=3).fit(X)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -305,9 +306,10 @@ class ParallelHDPTopicModel(SamplingEstimator):
         else:
             topics = self._topics() if warm else None
             chains = [problem.start_chain(topics, rng, threads) for rng in rngs]
-        return chains, lambda overdue: self._summarise(problem.vocabulary, chains)
+        return chains, partial(self._summarise, problem.vocabulary, chains)
 
-    def _summarise(self, vocabulary: Array, chains: list[TopicChain]) -> None:
+    def _summarise(self, vocabulary: Array, chains: list[TopicChain], overdue: Deadline) -> None:
+        """None of this can be skipped, overdue or not."""
         best = max(chains, key=lambda chain: np.mean(chain.average.log_joints))
         counts, self.weights_ = best.average.topics()
         self.n_components_ = len(self.weights_)

@@ -7,10 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from .._chain.jit import Array, helper, kernel
+from .._chain.simd import LANES, cumulative_sum, last_lane, load, splat, store
 from .._chain.streams import normal, scramble, stream_state, uniform
 from .._chain.threads import Threads
 
 N_STEPS = 50
+# The product of two such numbers is still an ordinary float32.
+_TINY = 1e-18
 
 
 def fold_in(counts: sparse.csr_array, word_topic: Array, prior: Array, threads: Threads) -> Array:
@@ -81,28 +84,70 @@ def _dot(a: Array, b: Array) -> float:
 
 @kernel
 def _fold_in(starts: Array, words: Array, values: Array, word_topic: Array, prior: Array) -> Array:
-    """Run EM from the prior's proportions, with ``prior`` as pseudo-counts."""
-    result, pull = np.empty((len(starts) - 1, len(prior))), np.empty(len(prior))
-    for document in range(len(result)):
-        proportions = result[document]
-        for k in range(len(prior)):
-            proportions[k], pull[k] = 1.0, 0.0
+    """Run EM from the prior's proportions, with ``prior`` as pseudo-counts.
+
+    Reading the words' rows bounds it, so each document's are first copied to float32.
+    """
+    n_topics, longest = len(prior), 0
+    for document in range(len(starts) - 1):
+        longest = max(longest, starts[document + 1] - starts[document])
+    width = -(-n_topics // LANES) * LANES
+    rows, shares = np.zeros((longest, width), np.float32), np.empty(longest, np.float32)
+    single, pull = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    result = np.empty((len(starts) - 1, n_topics))
+    for document, proportions in enumerate(result):
+        own = slice(starts[document], starts[document + 1])
+        n_rows, length = _copy_rows(words[own], values[own], word_topic, rows, shares)
+        for k in range(n_topics):
+            proportions[k] = 0.0
         for step in range(N_STEPS + 1):
             total = 0.0
-            for k in range(len(prior)):
-                proportions[k] = prior[k] + proportions[k] * pull[k]
+            for k in range(n_topics):
+                proportions[k] = prior[k] + length * (proportions[k] * pull[k])
                 total += proportions[k]
-            for k in range(len(prior)):
+            for k in range(n_topics):
                 proportions[k] /= total
-                pull[k] = 0.0
-            for entry in range(starts[document], starts[document + 1] if step < N_STEPS else 0):
-                row = word_topic[words[entry]]
-                probability = _dot(row, proportions) if values[entry] else 0.0
-                if probability > 0:
-                    factor = values[entry] / probability
-                    for k in range(len(prior)):
-                        pull[k] += factor * row[k]
+                single[k], pull[k] = max(proportions[k], _TINY), 0.0
+            if step < N_STEPS:
+                _add_pull(rows[:n_rows], shares, single, pull)
     return result
+
+
+@helper
+def _copy_rows(
+    words: Array, values: Array, word_topic: Array, rows: Array, shares: Array
+) -> tuple[int, float]:
+    """Scale the rows and the counts to at most 1; give the rows' number and the counts' sum."""
+    n_rows, length = 0, 0.0
+    for value in values:
+        length += value
+    for entry, word in enumerate(words):
+        row, largest = word_topic[word], 0.0
+        for k in range(len(row) if values[entry] else 0):
+            largest = row[k] if row[k] > largest else largest
+        if largest > 0:
+            for k in range(len(row)):
+                rows[n_rows, k] = max(row[k] / largest, _TINY)
+            shares[n_rows] = values[entry] / length
+            n_rows += 1
+    return n_rows, length
+
+
+@helper
+def _add_pull(rows: Array, shares: Array, proportions: Array, pull: Array) -> None:
+    """Add each row over its probability. Two at a time spare loads, and waits for a sum."""
+    n_rows, width = rows.shape
+    for first in range(0, n_rows, 2):
+        second = min(first + 1, n_rows - 1)
+        a, b = splat(0), splat(0)
+        for k in range(0, width, LANES):
+            a = a + load(rows, first * width + k) * load(proportions, k)
+            b = b + load(rows, second * width + k) * load(proportions, k)
+        a = splat(shares[first] / last_lane(cumulative_sum(a)))
+        b = splat((second - first) * shares[second] / last_lane(cumulative_sum(b)))
+        for k in range(0, width, LANES):
+            total = load(pull, k) + a * load(rows, first * width + k)
+            store(pull, k, total + b * load(rows, second * width + k))
 
 
 @kernel

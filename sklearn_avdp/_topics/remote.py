@@ -143,6 +143,10 @@ class RemoteTokens:
         self.counts = Counts(moved.toarray(), moved.sum(axis=0, dtype=np.int64)[None])
         return np.unique(moved.data, return_counts=True)
 
+    def adopt_counts(self, table: Array) -> None:
+        """Take the counts that the lead documents have changed as those of the last step."""
+        self._report = Report(sparse.csr_array(table), np.empty(0), 0.0, [])
+
     def relabel(self, target: Array) -> None:
         """Give each topic a new slot, which it may share."""
         self._relabel = (target if self._relabel is None else target[self._relabel]).astype(
@@ -177,8 +181,10 @@ class RemoteTokens:
         self, rng: np.random.Generator, mass: Array, sweep: Any = None, prepare: Any = None
     ) -> None:
         lead, self._lead = self._lead, None
-        order = self._order(new_seed(rng), self._next_documents[: None if lead else 0], mass)
-        if lead:
+        order = self._order(
+            new_seed(rng), self._next_documents[: 0 if lead is None else None], mass
+        )
+        if lead is not None:
             order = order._replace(
                 written=(lead.documents, np.split(lead.topics, lead.corpus.starts[1:-1]))
             )
@@ -197,13 +203,9 @@ class _Lead(Tokens):
         super().__init__(*_assemble(fetched, whole.survey), whole.threads)
         self.whole, self.documents, self.counts = whole, documents, whole.counts
 
-    def __bool__(self) -> bool:
-        return True
-
     def recount(self, relabel: Array, n_slots: int) -> Histogram:
         """Move to a wider layout, with the changes so far."""
-        table = self.counts.word_topic
-        self.whole._report = Report(sparse.csr_array(table), np.empty(0), 0.0, [])
+        self.whole.adopt_counts(self.counts.word_topic)
         cells = self.whole.recount(relabel, n_slots)
         self.topics[:], self.counts = relabel[self.topics], self.whole.counts
         return cells

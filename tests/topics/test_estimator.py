@@ -8,7 +8,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from sklearn_avdp import ParallelHDPTopicModel
+from sklearn_avdp._chain.threads import Threads
 from sklearn_avdp._topics.corpus import as_counts, round_counts
+from sklearn_avdp._topics.fold_in import N_STEPS, fold_in
 from sklearn_avdp.datasets import make_topic_corpus
 from sklearn_avdp.metrics import completion_perplexity, neg_perplexity_scorer
 
@@ -26,6 +28,21 @@ def fit(X, **params):
 @pytest.fixture(scope="module")
 def model():
     return fit(X)
+
+
+@pytest.mark.parametrize("n_topics", [1, 5, 70])
+@pytest.mark.parametrize("scale", [1e-3, 1, 1e200])
+def test_proportions_match_plain_em(n_topics, scale):
+    rng = np.random.default_rng(0)
+    word_topic = rng.dirichlet(np.full(200, 0.3), n_topics).T.copy()
+    word_topic[::7] *= 1e-60
+    prior, counts = rng.uniform(0.01, 1, n_topics), X[:9].toarray() * float(scale)
+    expected = np.tile(prior / prior.sum(), (9, 1))
+    for _ in range(N_STEPS):
+        expected = prior + expected * (counts / (expected @ word_topic.T) @ word_topic)
+        expected /= expected.sum(axis=1, keepdims=True)
+    found = fold_in(sparse.csr_array(counts), word_topic, prior, Threads())
+    np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 def test_recovers_topics_proportions_and_priors(model):
