@@ -1,5 +1,6 @@
 """Limits, interruptions, and the processes and installations that fits must work in."""
 
+import ctypes
 import multiprocessing
 import os
 import pickle
@@ -13,6 +14,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import joblib
+import numba
+import numpy as np
 import pytest
 from sklearn.base import clone
 from threadpoolctl import threadpool_info
@@ -80,6 +83,19 @@ def test_ctrl_c_leaves_no_thread_and_no_change(estimator, X, monkeypatch, ctrl_c
     assert len(calls) == 5
     assert set(threading.enumerate()) <= threads
     assert pickle.dumps(estimator) == before
+
+
+@linux_only
+def test_ctrl_c_inside_a_kernel_is_a_keyboard_interrupt(ctrl_c_interrupts):
+    send = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(("raise", ctypes.CDLL(None)))
+
+    @numba.njit(nogil=True)
+    def interrupted(number):
+        send(number)
+        return np.zeros(1), np.zeros(1)
+
+    with pytest.raises(KeyboardInterrupt), open_threads(1):
+        interrupted(int(signal.SIGINT))
 
 
 def test_ctrl_c_abandons_the_waiting_tasks():
