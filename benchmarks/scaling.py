@@ -24,10 +24,10 @@ def _profile(estimator, X):
     """Fit on one thread; give its seconds, and those of the tasks of each parallel stretch."""
     stretches, plain = [], threads.Threads.map
 
-    def recording(self, function, tasks, cost=float("inf")):
+    def recording(self, function, tasks, cost=float("inf"), needs=()):
         results = [timed(function, task) for task in tasks]
         if cost >= threads._WORTH_A_THREAD and len(results) > 1:
-            stretches.append([seconds for _, seconds in results])
+            stretches.append(([seconds for _, seconds in results], needs))
         return [result for result, _ in results]
 
     threads.Threads.map = recording
@@ -37,13 +37,18 @@ def _profile(estimator, X):
         threads.Threads.map = plain
 
 
+def _serial(seconds, stretches):
+    return seconds - sum(sum(tasks) for tasks, _ in stretches)
+
+
 def _project(seconds, stretches, n_cores):
     """Deal each stretch's tasks to the core that is free first; all else stays serial."""
-    total = seconds - sum(map(sum, stretches))
-    for tasks in stretches:
-        busy = np.zeros(n_cores)
-        for task in tasks:
-            busy[busy.argmin()] += task
+    total = _serial(seconds, stretches)
+    for tasks, needs in stretches:
+        busy, ends = np.zeros(n_cores), []
+        for index, task in enumerate(tasks):
+            ends.append(task + max([busy.min(), *(ends[i] for i in needs and needs[index])]))
+            busy[busy.argmin()] = ends[-1]
         total += busy.max()
     return seconds / total
 
@@ -51,23 +56,24 @@ def _project(seconds, stretches, n_cores):
 def two_threads(context):
     rows, n_rows = [], context.size(1_000_000, 2000)
     for label, estimator, X, repeats in (
-        ("the paper's points", ParallelDPGaussianMixture(), PaperData(n_rows).X, 4),
-        ("8 columns, 90% in one cluster", ParallelDPGaussianMixture(), lopsided(n_rows), 3),
-        ("nips12", ParallelHDPTopicModel(), load_corpus(context.data, "nips12")[0], 1),
+        ("the paper's points", ParallelDPGaussianMixture(), PaperData(n_rows).X, 7),
+        ("8 columns, 90% in one cluster", ParallelDPGaussianMixture(), lopsided(n_rows), 5),
+        ("nips12", ParallelHDPTopicModel(), load_corpus(context.data, "nips12")[0], 3),
     ):
         estimator.set_params(random_state=0)
         runs = [
             (_profile(estimator, X), timed(estimator.set_params(n_jobs=2).fit, X)[1])
             for _ in range(context.size(repeats, 1))
         ]
-        (one, stretches), two = min(run[0] for run in runs), min(run[1] for run in runs)
+        runs.sort(key=lambda run: run[0][0] / run[1])
+        ratios, ((one, stretches), two) = [a[0] / b for a, b in runs], runs[len(runs) // 2]
         rows.append(
             {
                 "data": label,
                 "one thread, s": f"{one:.1f}",
                 "two, s": f"{two:.1f}",
-                "speed-up": f"{one / two:.2f}",
-                "serial share": f"{1 - sum(map(sum, stretches)) / one:.1%}",
+                "speed-up": f"{one / two:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})",
+                "serial share": f"{_serial(one, stretches) / one:.1%}",
                 **{
                     f"projected, {n} cores": f"{_project(one, stretches, n):.1f}"
                     for n in (2, 8, 32)
@@ -136,7 +142,15 @@ def ten_times(context):
 
 
 @numba.njit(nogil=True)
-def _multiply_add(count, out):
+def _multiply_add_two(count, out):
+    a, b, x = simd.splat(1), simd.splat(2), simd.load(out, 0)
+    for _ in range(2 * count):
+        a, b = a * x + x, b * x + x
+    simd.store(out, 0, a + b)
+
+
+@numba.njit(nogil=True)
+def _multiply_add_four(count, out):
     a, b, c, d = simd.splat(1), simd.splat(2), simd.splat(3), simd.splat(4)
     x = simd.load(out, 0)
     for _ in range(count):
@@ -178,10 +192,12 @@ def _widest_fma(kernel):
 
 def kernels(context):
     out, count = np.full(simd.LANES, 0.5, np.float32), context.size(20_000_000, 1000)
-    alone = _best(_multiply_add, count, out)
+    # Four running totals hide the latency of wide registers, but do not fit narrow ones.
+    times = {each: _best(each, count, out) for each in (_multiply_add_two, _multiply_add_four)}
+    alone, multiply_add = min(times.values()), min(times, key=times.get)
     fma = 1e9 * alone / count / 4 / simd.LANES
     with ThreadPoolExecutor(2) as pool:
-        together = _best(lambda: list(pool.map(_multiply_add, [count] * 2, [out, out.copy()])))
+        together = _best(lambda: list(pool.map(multiply_add, [count] * 2, [out, out.copy()])))
     rows = [
         {
             "kernel": "float32 multiply-add",

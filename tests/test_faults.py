@@ -98,7 +98,10 @@ def test_ctrl_c_inside_a_kernel_is_a_keyboard_interrupt(ctrl_c_interrupts):
         interrupted(int(signal.SIGINT))
 
 
-def test_ctrl_c_abandons_the_waiting_tasks():
+@pytest.mark.parametrize(
+    "needs", [(), [[]] + [[index] for index in range(9999)]], ids=["free", "in turn"]
+)
+def test_ctrl_c_abandons_the_waiting_tasks(needs):
     started = []
 
     def task(index):
@@ -108,7 +111,7 @@ def test_ctrl_c_abandons_the_waiting_tasks():
         time.sleep(0.01)
 
     with pytest.raises(KeyboardInterrupt), open_threads(3) as threads:
-        threads.map(task, range(10_000))
+        threads.map(task, range(10_000), needs=needs)
     assert len(started) < 5000
 
 

@@ -74,17 +74,8 @@ def update_lead_rows(
         x, own = board.X[row], board.labels[row]
         size[own] -= 1
         log_size[own] = math.log(size[own])
-        best = log_weights[n_members] = board.log_birth + _prior_predictive(prior, newborn, x)
-        if size[own]:  # likely the best, which lets the other distances stop early
-            distance = squared_distance(components.whiten[own], components.mean[own], x, math.inf)
-            best = max(best, log_size[own] + components.log_peak[own] - distance / 2)
-        for position in range(n_members):
-            k = members[position]
-            peak = log_size[k] + components.log_peak[k]
-            enough = 2 * (peak - best + 40)
-            distance = squared_distance(components.whiten[k], components.mean[k], x, enough)
-            log_weights[position] = peak - distance / 2
-            best = max(best, log_weights[position])
+        log_weights[n_members] = board.log_birth + _prior_predictive(prior, newborn, x)
+        _weigh_members(components, members[:n_members], log_size, own, x, log_weights)
         position = log_categorical(stream, log_weights, n_members + 1)
         if position < n_members:
             chosen = members[position]
@@ -101,6 +92,25 @@ def update_lead_rows(
         size[chosen] += 1
         log_size[chosen] = math.log(size[chosen])
         board.labels[row] = chosen
+
+
+@helper
+def _weigh_members(
+    components: Components, members: Array, log_size: Array, own: int, x: Array, log_weights: Array
+) -> None:
+    """Fill in the members' log weights, before the birth's. Negligible ones are left unfinished."""
+    means, whiten, best = components.mean, components.whiten, log_weights[len(members)]
+    if log_size[own] > -math.inf:  # likely the best, which lets the other distances stop early
+        distance = squared_distance(whiten[own], means[own], x, math.inf)
+        best = max(best, log_size[own] + components.log_peak[own] - distance / 2)
+    for position, member in enumerate(members):
+        k = np.uintp(member)
+        peak = log_size[k] + components.log_peak[k]
+        distance = (whiten[k, 0, 0] * (x[0] - means[k, 0])) ** 2
+        if len(x) > 1 and distance <= 2 * (peak - best + 40):
+            distance = squared_distance(whiten[k], means[k], x, 2 * (peak - best + 40))
+        log_weights[position] = peak - distance / 2
+        best = max(best, log_weights[position])
 
 
 @helper

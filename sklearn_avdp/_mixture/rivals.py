@@ -9,7 +9,7 @@ from .._chain.start import kmeans_labels
 from .posterior import posterior_components
 from .prior import with_scale
 from .search import Search
-from .state import FULL, SPHERICAL, Prior, scaled, symmetric
+from .state import FULL, SPHERICAL, Prior, Statistics, scaled, symmetric
 
 #: Beyond this many rows such trials cost more than they bring.
 MOST_ROWS = 70_000
@@ -24,13 +24,16 @@ def challenge(search: Search, more_to_come: bool) -> bool:
     # costly and in vain.
     surprise = search.sweep(search.rows.fork(), search.stats, measure=True)[1]
     entropy = surprise.sum() / len(search.rows)
-    if (entropy > 0.1 or len(search.stats.size) <= 20) and _try_more(search, False) > clearly:
+    if entropy <= 0.1 and len(search.stats.size) > 20:
+        return False
+    cells = _cells(search)
+    if _try_more(search, cells, False) > clearly:
         return True
     # Narrow components win only on many rows, and are hard to find by then. So while most rows
     # are still to come, they get the benefit of the doubt.
     doubt = 3 * clearly if more_to_come and len(search.rows) > 10_000 else 0
     overlapping = entropy > (0.1 if doubt else 0.3)
-    return search.learned.dof and overlapping and _try_more(search, True, doubt) > clearly
+    return search.learned.dof and overlapping and _try_more(search, cells, True, doubt) > clearly
 
 
 def try_fewer(search: Search, margin: float = 0.0) -> float:
@@ -55,19 +58,23 @@ def try_fewer(search: Search, margin: float = 0.0) -> float:
     return _adopt_if_better(search, rival, margin)
 
 
-def _try_more(search: Search, like_narrow: bool, margin: float = 0.0) -> float:
+def _cells(search: Search) -> Statistics:
+    """Cut the rows into more parts than there are components, by k-means on a sample."""
+    n_rows, count = len(search.rows), int(2.5 * (search.stats.size > 4).sum()) + 2
+    sample = search.rows.subset(search.rng.choice(n_rows, min(n_rows, 60 * count), replace=False))
+    sample.labels = kmeans_labels(search.rng, sample.X, count)
+    return scaled(sample.statistics(search.stats.scatter.shape[2]), n_rows / len(sample))
+
+
+def _try_more(search: Search, cells: Statistics, like_narrow: bool, margin: float = 0.0) -> float:
     """Start again from more components that are all alike, and adopt the result if it gains.
 
     Evenly spread clusters can hide under a few broad components, none of which gains from a
     split of its own. The new ones resemble either their own average or a narrow present one.
     """
     rival, n_rows, stats = copy.copy(search), len(search.rows), search.stats
-    count = int(2.5 * (stats.size > 4).sum()) + 2
-    sample = search.rows.subset(search.rng.choice(n_rows, min(n_rows, 60 * count), replace=False))
-    sample.labels = kmeans_labels(search.rng, sample.X, count)
-    rival.rows = search.rows.fork()
+    rival.rows, rival.stats = search.rows.fork(), cells
     rival.rows.relabel(np.zeros(len(stats.size)))
-    rival.stats = scaled(sample.statistics(stats.scatter.shape[2]), n_rows / len(sample))
     if search.learned.dof:
         covariance = rival.stats.scatter.sum(axis=0) / n_rows
         if like_narrow:
@@ -76,7 +83,7 @@ def _try_more(search: Search, like_narrow: bool, margin: float = 0.0) -> float:
             )
             narrow = by_width[np.searchsorted(stats.size[by_width].cumsum(), n_rows / 8)]
             covariance = stats.scatter[narrow] / stats.size[narrow]
-        rival.prior = _alike(search.prior, covariance, n_rows / count, n_rows)
+        rival.prior = _alike(search.prior, covariance, n_rows / len(cells.size), n_rows)
     for _ in range(3):
         rival.settle(3)
         rival.adapt_prior(1)

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._chain.jit import Array, kernel
-from .._chain.threads import Threads, spans
+from .._chain.threads import Threads, spans, tapered
 from .distances import furthest_row
 from .local_step import Lead, choose_lead
 from .missing import redraw_incomplete
@@ -36,8 +36,8 @@ class Rows:
         self.n_columns, self.first_row = X.shape[1], first_row
         # Blocks depend on the shape alone. They are long enough to fill the vector lanes, many
         # enough to share out, and short enough for Ctrl-C.
-        most = min(max(len(X) // 8, 4096), 65_536, max(64, 2**26 // X.shape[1] ** 2))
-        self.blocks = spans(len(X), most)
+        most = min(max(len(X) // 8, 8192), 65_536, max(64, 2**26 // X.shape[1] ** 2))
+        self.blocks = tapered(spans(len(X), most))
 
     def __len__(self) -> int:
         return len(self.X)
@@ -49,7 +49,7 @@ class Rows:
     def subset(self, index: Array) -> Self:
         """Copy some rows."""
         missing = None if self.missing is None else self.missing[index]
-        return type(self)(self.X[index], missing, self.labels[index], self.threads)
+        return type(self)(self.X.take(index, axis=0), missing, self.labels[index], self.threads)
 
     def relabel(self, target: Array) -> None:
         """Give each label a new number."""

@@ -48,7 +48,11 @@ class Stages:
         self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
         patience = 1 if not self.complete else 3 if self.n_rows <= MOST_ROWS else 2
         self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
-        if self.settled and self.restarts < 3 and len(search.rows) <= MOST_ROWS and rounds_left > 8:
+        # Large data get their trials on the last two subsamples that can afford them.
+        worth_trials = (
+            min(self.n_rows / 100, MOST_ROWS / _GROWTH**2) < len(search.rows) <= MOST_ROWS
+        )
+        if self.settled and self.restarts < 3 and worth_trials and rounds_left > 8:
             self.restarts += 1
             if challenge(search, more_to_come=self.n_rows > 4 * len(search.rows)):
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._chain.driver import Deadline
 from .._chain.jit import Array
+from .counting import sparse_table
 from .global_step import (
     Fixed,
     log_normalisers,
@@ -102,9 +103,8 @@ class TopicChain:
     def keep_draw(self) -> None:
         """Add the state to the average."""
         weights = self.mass / self.hyper.gamma
-        self.average.add(
-            self.tokens.counts.word_topic, self.slots, self.identity, weights, self.log_joint
-        )
+        table = sparse_table(self.tokens.counts.word_topic, self.tokens.threads)
+        self.average.add(table, self.slots, self.identity, weights, self.log_joint)
 
     @property
     def searching(self) -> bool:

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from scipy import sparse
 
 from .._chain.jit import Array, inline, kernel
 from .._chain.streams import stream_state, uniform
+from .._chain.threads import Threads, spans
 from .state import Corpus, Counts
 
 
@@ -76,8 +78,19 @@ def sort_by_topic(topics: Array, starts: Array) -> Array:
     return order
 
 
+def sparse_table(table: Array, threads: Threads) -> sparse.csr_array:
+    """Convert a table of words by slots."""
+
+    def run(span: tuple[int, int]) -> sparse.csr_array:
+        part = table[slice(*span)]
+        return sparse.csr_array(_nonzero_cells(part), part.shape)
+
+    parts = threads.map(run, spans(len(table), 1 + 2**21 // table.shape[1]))
+    return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
+
+
 @kernel
-def nonzero_cells(table: Array) -> tuple[Array, Array, Array]:
+def _nonzero_cells(table: Array) -> tuple[Array, Array, Array]:
     """Give a table in CSR form: the values, their columns, and where each row begins."""
     starts = np.zeros(len(table) + 1, np.int32)
     for word in range(len(table)):

@@ -16,7 +16,7 @@ from .._chain.blocks import Blocks
 from .._chain.jit import Array
 from .._chain.streams import new_seed
 from .._chain.threads import Threads
-from .counting import nonzero_cells
+from .counting import sparse_table
 from .global_step import Histogram
 from .start import Start
 from .state import Corpus, Counts, Layout
@@ -114,8 +114,7 @@ class RemoteTokens:
         self, rng: np.random.Generator, layout: Layout, eta: float, exact: bool = True
     ) -> None:
         """Redraw every token, after writing back the lead documents."""
-        table = self.counts.word_topic
-        cells = sparse.csr_array(nonzero_cells(table), table.shape)
+        cells = sparse_table(self.counts.word_topic, self.threads)
         prepare = partial(draw_probabilities, n_words=self.n_words) if exact else expand_counts
         self._step(rng, layout.mass, (layout, cells, eta), prepare)
         if not exact:  # the next sweep reads the counts, and the masses were not the chain's

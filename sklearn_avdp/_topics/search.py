@@ -7,7 +7,7 @@ from .._chain.jit import Array
 from .._chain.matching import disjoint_pairs, unordered_pairs
 from .._chain.streams import new_seed
 from .._chain.threads import spans
-from .counting import nonzero_cells, sort_by_topic
+from .counting import sort_by_topic, sparse_table
 from .pairs import empty_sides
 from .remote import RemoteTokens
 from .state import Hyper
@@ -51,7 +51,9 @@ def merge_topics(
         members = {k: own for k, own in members.items() if len(own) >= 500}
     if len(members) < 2:
         return mass
-    pairs = _similar_pairs(tokens.counts.word_topic, np.array(list(members)))
+    pairs = _similar_pairs(
+        sparse_table(tokens.counts.word_topic, tokens.threads), np.array(list(members))
+    )
 
     def run(batch: Array) -> list[tuple[float, float]]:
         sides = empty_sides(tokens.corpus)
@@ -97,9 +99,9 @@ def _batches(items: Array) -> list[Array]:
     ]
 
 
-def _similar_pairs(table: Array, live: Array) -> Array:
+def _similar_pairs(table: sparse.csr_array, live: Array) -> Array:
     """Pair each topic with those whose words are most like its own."""
-    roots = sparse.csr_array(nonzero_cells(table), table.shape)[:, live].astype(float).sqrt()
+    roots = table[:, live].astype(float).sqrt()
     overlap = (roots.T @ roots).toarray()
     overlap /= np.sqrt(overlap.diagonal())
     np.fill_diagonal(overlap, -1)

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from .._chain.jit import Array
-from .counting import nonzero_cells
 
 _MOST_IDENTITIES = 2**40
 
@@ -20,12 +19,17 @@ class Average:
         self.log_joints: list[float] = []
 
     def add(
-        self, table: Array, slots: Array, identity: Array, weights: Array, log_joint: float
+        self,
+        table: sparse.csr_array,
+        slots: Array,
+        identity: Array,
+        weights: Array,
+        log_joint: float,
     ) -> None:
         """Take in a draw."""
-        counts, columns, starts = nonzero_cells(table)
         drawn = sparse.csr_array(
-            (counts.astype(float), identity[columns], starts), (len(table), _MOST_IDENTITIES)
+            (table.data.astype(float), identity[table.indices], table.indptr),
+            (table.shape[0], _MOST_IDENTITIES),
         )
         drawn.sort_indices()
         self.counts = drawn if self.counts is None else self.counts + drawn

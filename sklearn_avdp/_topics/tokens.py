@@ -1,6 +1,5 @@
 """The tokens and their topics, swept and counted in blocks on threads."""
 
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -34,7 +33,7 @@ class Tokens:
     def sweep(
         self, rng: np.random.Generator, layout: Layout, eta: float, exact: bool = True
     ) -> None:
-        """Redraw every token, a diagonal of blocks at a time. Unless exact, topics may vanish."""
+        """Redraw every token, diagonal by diagonal of blocks. Unless exact, topics may vanish."""
         corpus, n_groups, (table, size) = self.corpus, self.n_groups, self.counts
         # Words that never occur are shared out among the groups.
         n_words = np.diff(corpus.word_edges) + (corpus.n_words - len(table)) / n_groups
@@ -48,12 +47,18 @@ class Tokens:
         ]
         seed = new_seed(rng)
 
-        def run(turn: int, group: int) -> None:
+        def run(block: int) -> None:
+            turn, group = divmod(block, n_groups)
             span = (group + turn) % n_groups
             redraw_block(corpus, self.topics, layout, models[group], span, group, seed)
 
-        for turn in range(n_groups):
-            self.threads.map(partial(run, turn), range(n_groups))
+        # A block waits only for the two of the turn before that had its words or its documents.
+        needs = [
+            [turn * n_groups + each % n_groups for each in (group, group + 1) if turn >= 0]
+            for turn in range(-1, n_groups - 1)
+            for group in range(n_groups)
+        ]
+        self.threads.map(run, range(n_groups**2), needs=needs)
 
     def sample(self, rng: np.random.Generator) -> Self:
         """Give tokens that are in memory: all of them."""

@@ -11,7 +11,7 @@ from .._chain.jit import Array
 from .._chain.streams import new_seed
 from .._chain.threads import Threads
 from .corpus import as_counts, check_tokens, round_counts, spell_out
-from .counting import nonzero_cells
+from .counting import sparse_table
 from .start import Start, first_topics
 from .state import Corpus, Layout
 from .sweep import WordModel, redraw_block
@@ -167,7 +167,7 @@ def advance_block(corpus: Corpus, state: Array, index: int, order: Order) -> tup
         redraw_block(corpus, tokens.topics, layout, model, 0, 0, new_seed(rng))
     tokens.recount(np.arange(n_slots, dtype=np.int32), n_slots)
     table = tokens.counts.word_topic
-    cells = sparse.csr_array(nonzero_cells(table), table.shape)
+    cells = sparse_table(table, Threads())
     report = Report(
         cells, *tokens.seat(rng, order.mass), _documents(corpus, tokens.topics, index, order)
     )
