@@ -11,9 +11,6 @@ from .prior import with_scale
 from .search import Search
 from .state import FULL, SPHERICAL, Prior, Statistics, scaled, symmetric
 
-#: Beyond this many rows such trials cost more than they bring.
-MOST_ROWS = 70_000
-
 
 def challenge(search: Search, more_to_come: bool) -> bool:
     """Try fewer components and then more, and say whether either was much better."""

@@ -25,6 +25,8 @@ from .rows import Rows
 from .state import Prior, Statistics, concatenate, pool, take
 from .sweep import Plan
 
+#: Up to this many rows, an extra round or trial costs little.
+FEW_ROWS = 70_000
 _SPLIT_SWEEPS = 8
 _NEIGHBOURS = 4
 _MATCHINGS = 3

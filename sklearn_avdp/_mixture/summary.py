@@ -12,9 +12,9 @@ from .distances import squared_distances
 from .global_step import tie_covariance
 from .posterior import posterior_components
 from .predictive import Mixture
-from .rivals import MOST_ROWS, try_fewer
+from .rivals import try_fewer
 from .rows import Rows
-from .search import Overdue, Search
+from .search import FEW_ROWS, Overdue, Search
 from .state import Components, Statistics, concatenate, pool, scaled, take
 from .units import repetition, sample_rows
 
@@ -51,7 +51,7 @@ def summarise(search: Search, sample: Array, overdue: Deadline) -> Mixture:
             search.overdue = overdue  # the first round is essential
             if len(search.stats.size) == count:
                 break
-        if len(search.rows) <= MOST_ROWS:
+        if len(search.rows) <= FEW_ROWS:
             try_fewer(search, margin)
     search.overdue = None
     n_sweeps = int(np.clip(100_000 // len(search.rows), 3, 3 if overdue() else 16))

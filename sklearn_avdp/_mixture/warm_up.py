@@ -7,14 +7,16 @@ import numpy as np
 from .._chain.jit import Array
 from .._chain.start import kmeans_labels, renumber
 from .remote import RemoteRows
-from .rivals import MOST_ROWS, challenge
+from .rivals import challenge
 from .rows import Rows
-from .search import Search
+from .search import FEW_ROWS, Search
 
 _FIRST_ROWS = 1000
 _KMEANS_ROWS = 20_000
 _GROWTH = 4
 _MOST_ROUNDS = 12
+# Fewer rows than this may not tell a hundred close clusters from a few broad ones.
+_TRIAL_ROWS = 32_000
 
 
 class Stages:
@@ -27,7 +29,7 @@ class Stages:
         self.rows = first
         self.complete = first is everything
         self.finished = self.settled = False
-        self.rounds = self.quiet_rounds = self.restarts = 0
+        self.rounds = self.quiet_rounds = self.restarts = self.tried_on = 0
 
     def label(self, labels: Array) -> None:
         """Set the labels of the first subsample."""
@@ -46,18 +48,20 @@ class Stages:
         changes, count = search.improve(), len(search.stats.size)
         quiet = changes <= max(count // 30, (count - 40) // 6)
         self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
-        patience = 1 if not self.complete else 3 if self.n_rows <= MOST_ROWS else 2
+        patience = 1 if not self.complete else 3 if self.n_rows <= FEW_ROWS else 2
         self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
-        # Large data get their trials on the last two subsamples that can afford them.
-        worth_trials = (
-            min(self.n_rows / 100, MOST_ROWS / _GROWTH**2) < len(search.rows) <= MOST_ROWS
-        )
-        if self.settled and self.restarts < 3 and worth_trials and rounds_left > 8:
-            self.restarts += 1
+        if self.settled and self._trials_due(len(search.rows)) and rounds_left > 8:
+            self.restarts, self.tried_on = self.restarts + 1, len(search.rows)
             if challenge(search, more_to_come=self.n_rows > 4 * len(search.rows)):
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0
         self.finished = self.complete and self.settled
         return hurried
+
+    def _trials_due(self, size: int) -> bool:
+        """Trials go on until enough rows have had them. Large data skip the smallest subsamples."""
+        if self.restarts >= 3 or size <= min(self.n_rows / 100, _TRIAL_ROWS / 8):
+            return False
+        return size == self.tried_on or (self.tried_on < _TRIAL_ROWS and size <= 8 * _TRIAL_ROWS)
 
     def grow(self, search: Search, size: int) -> None:
         """Move the search to more rows. The present components label them."""
