@@ -105,7 +105,7 @@ def _report(context, name, measure, curves, steps, variational):
 
 
 def figure_1(context):
-    data, limit = PaperData(context.size(1_000_000, 2000)), context.size(10, 0.01)
+    data, limit = PaperData(context.size(1_000_000, 2000)), context.size(6, 0.01)
     x, prior = data.X.ravel(), (5.0, 100 / 12, 0.01, 1.0)
     labels = KMeans(80, random_state=0).fit(data.X[:20_000]).predict(data.X)
     model = {
@@ -162,7 +162,7 @@ def figure_1(context):
 
 
 def figure_2(context):
-    (train, test), limit = load_corpus(context.data, "nips12"), context.size(20, 0.01)
+    (train, test), limit = load_corpus(context.data, "nips12"), context.size(12, 0.01)
     labels = KMeans(80, random_state=0).fit_predict(
         TfidfTransformer().fit_transform(train).toarray()
     )

@@ -215,12 +215,13 @@ def topic_law(documents, words, n_words, alpha, gamma, eta):
 
 
 def draw_franchise(rng, lengths, alpha, gamma):
-    """Draw every token's topic from the prior."""
+    """Draw every token's topic from the prior, and the weight of the topics that none has."""
     tables = []
     for length in lengths:
         offset = len(set(tables))
         tables += [offset + table for table in chinese_restaurant(rng, length, gamma)]
-    return np.array(chinese_restaurant(rng, len(set(tables)), alpha))[tables]
+    n_tables = len(set(tables))
+    return np.array(chinese_restaurant(rng, n_tables, alpha))[tables], rng.beta(alpha, n_tables)
 
 
 def draw_words(rng, topics, n_words, eta):

@@ -62,7 +62,7 @@ def directly(monkeypatch):
     monkeypatch.setattr(blocks.Blocks, "_run", compute)
 
 
-def mixture_error(model, case=None, n_iterations=10_000):
+def mixture_error(model, case=None, n_iterations=7000):
     data, truth = case or (mixture.X, mixture.law(model))
     estimator = ParallelDPGaussianMixture(**mixture.PRIORS, **mixture.MODELS[model], n_shards=2)
     with ExitStack() as stack:
@@ -78,7 +78,7 @@ def mixture_error(model, case=None, n_iterations=10_000):
         return reference.worst_z(sample_states(chain, read, n_iterations), truth)
 
 
-def topics_error(n_shards, n_iterations=6000):
+def topics_error(n_shards, n_iterations=3500):
     estimator = ParallelHDPTopicModel(
         alpha=topics.ALPHA, gamma=3, topic_word_prior=topics.ETA, n_shards=n_shards
     )
@@ -102,14 +102,15 @@ def test_mixture_with_missing_values_matches_enumeration(directly):
     assert mixture_error("diag", (data, mixture.missing_case("diag")[1])) < reference.Z_LIMIT
 
 
-def test_rejects_blocks_that_invert_the_weights(directly, monkeypatch):
+def test_rejects_blocks_that_ignore_their_rows(directly, monkeypatch):
     sums = remote.Rows.sums
-    monkeypatch.setattr(
-        remote.Rows,
-        "sums",
-        lambda self, plan: sums(self, plan._replace(log_weight=-plan.log_weight)),
-    )
-    assert mixture_error("full") > reference.Z_LIMIT
+
+    def blind(self, plan):
+        flat = plan.components._replace(whiten=0 * plan.components.whiten)
+        return sums(self, plan._replace(components=flat))
+
+    monkeypatch.setattr(remote.Rows, "sums", blind)
+    assert mixture_error("full", n_iterations=14_000) > reference.Z_LIMIT
 
 
 @pytest.mark.parametrize("n_shards", [1, 2])

@@ -1,6 +1,5 @@
 """Limits, interruptions, and the processes and installations that fits must work in."""
 
-import ctypes
 import multiprocessing
 import os
 import pickle
@@ -14,9 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import joblib
-import numba
-import numpy as np
 import pytest
+from numba.extending import is_jitted
 from sklearn.base import clone
 from threadpoolctl import threadpool_info
 
@@ -85,17 +83,17 @@ def test_ctrl_c_leaves_no_thread_and_no_change(estimator, X, monkeypatch, ctrl_c
     assert pickle.dumps(estimator) == before
 
 
-@linux_only
-def test_ctrl_c_inside_a_kernel_is_a_keyboard_interrupt(ctrl_c_interrupts):
-    send = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(("raise", ctypes.CDLL(None)))
-
-    @numba.njit(nogil=True)
-    def interrupted(number):
-        send(number)
-        return np.zeros(1), np.zeros(1)
-
-    with pytest.raises(KeyboardInterrupt), open_threads(1):
-        interrupted(int(signal.SIGINT))
+def test_no_kernel_returns_arrays_in_a_tuple():
+    """numba mishandles a Ctrl-C that arrives during such a call."""
+    results = [
+        str(item.py_func.__annotations__["return"])
+        for name, module in list(sys.modules.items())
+        if name.startswith("sklearn_avdp.")
+        for item in vars(module).values()
+        if is_jitted(item) and item.targetoptions.get("nogil")
+    ]
+    assert len(results) > 20
+    assert not [each for each in results if each.startswith("tuple") and "array" in each.lower()]
 
 
 @pytest.mark.parametrize(
@@ -149,7 +147,7 @@ ANCHORS = """
 import numpy as np
 from sklearn_avdp._chain.progress import progress_bar
 from sklearn_avdp._mixture.split_merge import draw_anchors
-with progress_bar("", True):
+with progress_bar(True):
     print(draw_anchors(np.arange(999.0)[:, None], 3, 0).tolist())
 """
 

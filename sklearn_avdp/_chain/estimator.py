@@ -122,7 +122,7 @@ class SamplingEstimator(
         )
         with (
             open_threads(self.n_jobs) as threads,
-            progress_bar(type(self).__name__, self.verbose) as show,
+            progress_bar(self.verbose) as show,
             ExitStack() as stack,
         ):
             chains, summarise = self._start_chains(X, settings, rngs, threads, stack)

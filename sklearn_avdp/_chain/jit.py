@@ -22,7 +22,11 @@ _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+
+    It must not return an array inside a tuple: numba would turn a Ctrl-C during the call into
+    SystemError, or lose it.
+    """
     # numba checks only the function's own file for changes, but names the cache file after
     # the function. With this digest in the name, a change to a callee is never missed.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))

@@ -21,6 +21,8 @@ except ImportError:  # before scikit-learn 1.9
 
 __all__ = ["CallbackSupportMixin", "callback_listener", "progress_bar", "with_callbacks"]
 
+# Without a title or a rate, so that the figures fit in 80 columns.
+_BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
 _COMPILING = (
     "Compiling the sampler for this machine. That takes up to half a minute, and only once: "
     "later fits load it from a cache."
@@ -28,7 +30,7 @@ _COMPILING = (
 
 
 @contextmanager
-def progress_bar(title: str, verbose: bool) -> Iterator[Listener]:
+def progress_bar(verbose: bool) -> Iterator[Listener]:
     """Show iterations, components, log joint and time left, and explain a wait for numba."""
     if not verbose:
         yield lambda record, expected: False
@@ -50,7 +52,7 @@ def progress_bar(title: str, verbose: bool) -> Iterator[Listener]:
     class Bar(tqdm):
         monitor_interval = 0  # tqdm's monitor is a thread that would outlive the fit
 
-    with event.install_listener("numba:compile", Notice()), Bar(desc=title) as bar:
+    with event.install_listener("numba:compile", Notice()), Bar(bar_format=_BAR) as bar:
 
         def show(record: dict[str, float], expected: int) -> bool:
             bar.total = expected

@@ -94,26 +94,12 @@ def count_threads(n_jobs: int | None) -> int:
 def open_threads(n_jobs: int | None) -> Iterator[Threads]:
     """Start a pool, with BLAS held to one thread so that its rounding never varies."""
     count = count_threads(n_jobs)
-    with _single_threaded_blas, _plain_interrupts():
+    with _single_threaded_blas:
         if count == 1:
             yield Threads()
         else:
             with ThreadPoolExecutor(count - 1, thread_name_prefix="sklearn_avdp") as executor:
                 yield Threads(count, executor)
-
-
-@contextmanager
-def _plain_interrupts() -> Iterator[None]:
-    """numba wraps a Ctrl-C in SystemError if it lands while a kernel hands back an array."""
-    try:
-        yield
-    except SystemError as error:
-        cause = error.__cause__
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        if isinstance(cause, KeyboardInterrupt):
-            raise cause from None
-        raise
 
 
 def spans(size: int, most: int) -> list[tuple[int, int]]:

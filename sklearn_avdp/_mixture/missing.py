@@ -59,20 +59,20 @@ def _condition(
 
 
 @kernel
-def marginal_distances(X: Array, means: Array, whiten: Array) -> tuple[Array, Array]:
-    """Give both results of ``_condition`` for each row and component. NaN marks the missing."""
+def marginal_distances(X: Array, means: Array, whiten: Array) -> Array:
+    """Stack both results of ``_condition`` for each row and component. NaN marks the missing."""
     n_columns, width = whiten.shape[1:]
     work = _Work(np.empty(n_columns, np.int64), np.empty((width, width)), np.empty(n_columns))
     missing = np.empty(n_columns, np.bool_)
-    distance, log_det = np.empty((len(X), len(means))), np.empty((len(X), len(means)))
+    result = np.empty((2, len(X), len(means)))
     for row in range(len(X)):
         for j in range(n_columns):
             missing[j] = math.isnan(X[row, j])
         for k in range(len(means)):
-            distance[row, k], log_det[row, k] = _condition(
+            result[0, row, k], result[1, row, k] = _condition(
                 whiten[k], means[k], X[row], missing, work
             )
-    return distance, log_det
+    return result
 
 
 @kernel

@@ -22,17 +22,17 @@ def multiply(log_part: float, product: float, factor: float) -> tuple[float, flo
 
 @kernel
 def seat_span(
-    corpus: Corpus, topics: Array, mass: Array, span: int, seed: int
-) -> tuple[Array, float]:
-    """Draw the number of tables per topic in a span of documents.
+    corpus: Corpus, topics: Array, mass: Array, span: int, seed: int, tables: Array
+) -> float:
+    """Draw the number of tables per topic in a span of documents, and add it to ``tables``.
 
-    Also returns the log of the product over documents and topics of the rising factorial of
+    Returns the log of the product over documents and topics of the rising factorial of
     the topic's mass: the part of the log joint that comes for free.
     """
     n_groups = len(corpus.word_edges) - 1
     stream = np.empty(1, np.uint64)
     stream[0] = stream_state(seed, span)
-    tables, count = np.zeros(len(mass), np.int64), np.zeros(len(mass), np.int64)
+    count = np.zeros(len(mass), np.int64)
     log_part, product = 0.0, 1.0
     for document in range(corpus.document_edges[span], corpus.document_edges[span + 1]):
         own = topics[corpus.starts[document * n_groups] : corpus.starts[(document + 1) * n_groups]]
@@ -44,7 +44,7 @@ def seat_span(
             log_part, product = multiply(log_part, product, weight)
         for topic in own:
             count[np.uintp(topic)] = 0
-    return tables, log_part + math.log(product)
+    return log_part + math.log(product)
 
 
 @kernel
@@ -83,25 +83,26 @@ def sparse_table(table: Array, threads: Threads) -> sparse.csr_array:
 
     def run(span: tuple[int, int]) -> sparse.csr_array:
         part = table[slice(*span)]
-        return sparse.csr_array(_nonzero_cells(part), part.shape)
+        starts = np.zeros(len(part) + 1, np.int32)
+        values, columns = _nonzero_cells(part, starts)
+        return sparse.csr_array((values, columns, starts), part.shape)
 
     parts = threads.map(run, spans(len(table), 1 + 2**21 // table.shape[1]))
     return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
 
 
 @kernel
-def _nonzero_cells(table: Array) -> tuple[Array, Array, Array]:
-    """Give a table in CSR form: the values, their columns, and where each row begins."""
-    starts = np.zeros(len(table) + 1, np.int32)
+def _nonzero_cells(table: Array, starts: Array) -> Array:
+    """Stack the nonzero values and their columns, and write where each row's begin."""
     for word in range(len(table)):
         found = 0
         for slot in range(table.shape[1]):
             found += table[word, slot] != 0
         starts[word + 1] = starts[word] + found
-    values, columns = np.empty(starts[-1] + 1, np.int32), np.empty(starts[-1] + 1, np.int32)
+    cells = np.empty((2, starts[-1] + 1), np.int32)
     found = 0
     for word in range(len(table)):
         for slot in range(table.shape[1]):
-            values[found], columns[found] = table[word, slot], slot
+            cells[0, found], cells[1, found] = table[word, slot], slot
             found += table[word, slot] != 0
-    return values[:-1], columns[:-1], starts
+    return cells[:, :-1]

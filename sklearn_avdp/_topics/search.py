@@ -15,7 +15,6 @@ from .tokens import Tokens
 from .trials import try_split, weigh_pair
 
 _NEIGHBOURS = 2
-_PASSES = 8
 # Without the entropy of the labels, true topics that overlap would merge. With all of it,
 # duplicates would stay apart.
 _ENTROPY_SHARE = 0.5
@@ -30,8 +29,8 @@ def split_topics(rng: np.random.Generator, tokens: Tokens, mass: Array, hyper: H
     def run(batch: Array) -> None:
         sides = empty_sides(tokens.corpus)
         for k in batch:
-            side, gain = try_split(tokens.corpus, members[k], mass[k], hyper, _PASSES, sides, seed)
-            if gain > 0:
+            side = np.empty(len(members[k]), np.int32)
+            if try_split(tokens.corpus, members[k], side, mass[k], hyper, sides, seed) > 0:
                 new = k + len(mass) // 2
                 tokens.topics[members[k][side > 0]] = new
                 mass[new] = mass[k] * side.mean()

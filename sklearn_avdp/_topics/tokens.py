@@ -81,13 +81,12 @@ class Tokens:
 
     def seat(self, rng: np.random.Generator, mass: Array) -> tuple[Array, float]:
         """Draw each slot's number of tables; also return the documents' part of the log joint."""
-        seed = new_seed(rng)
-        parts = self.threads.map(
-            lambda span: seat_span(self.corpus, self.topics, mass, span, seed),
+        seed, tables = new_seed(rng), [np.zeros(len(mass), np.int64) for _ in range(self.n_groups)]
+        log_parts = self.threads.map(
+            lambda span: seat_span(self.corpus, self.topics, mass, span, seed, tables[span]),
             range(self.n_groups),
             3 * len(self),
         )
-        tables, log_parts = zip(*parts, strict=True)
         return np.sum(tables, axis=0), sum(log_parts)
 
     def recount(self, relabel: Array, n_slots: int) -> tuple[Array, Array]:

@@ -10,14 +10,21 @@ from .counting import multiply
 from .pairs import Sides, add, chance_of_second, clear, log_split_ratio
 from .state import Corpus, Hyper
 
+_PASSES = 8
+
 
 @kernel
 def try_split(
-    corpus: Corpus, tokens: Array, mass: float, hyper: Hyper, n_passes: int, sides: Sides, seed: int
-) -> tuple[Array, float]:
-    """Divide a topic's tokens by Gibbs passes; return their sides and the gain."""
+    corpus: Corpus,
+    tokens: Array,
+    side_of: Array,
+    mass: float,
+    hyper: Hyper,
+    sides: Sides,
+    seed: int,
+) -> float:
+    """Divide a topic's tokens by Gibbs passes; write their sides, and return the gain."""
     documents, words = corpus.documents[tokens], corpus.words[tokens]
-    side_of = np.empty(len(tokens), np.int32)
     stream = np.empty(1, np.uint64)
     stream[0] = stream_state(seed, tokens[0])
     side = 0
@@ -26,9 +33,9 @@ def try_split(
             side = int(uniform(stream) < 0.5)
         side_of[token] = side
         add(sides, documents[token], words[token], side, np.int64(1))
-    for done in range(n_passes):
+    for done in range(_PASSES):
         # Documents are held loosely at first, so that they can change sides.
-        loose = mass / 2 + 2.0 * max(0, n_passes - 2 - done) / n_passes
+        loose = mass / 2 + 2.0 * max(0, _PASSES - 2 - done) / _PASSES
         for token in range(len(tokens)):
             document, word = documents[token], words[token]
             add(sides, document, word, side_of[token], np.int64(-1))
@@ -37,7 +44,7 @@ def try_split(
             )
             side = side_of[token] = int(uniform(stream) < chance)
             add(sides, document, word, side, np.int64(1))
-    return side_of, _gain(sides, documents, words, side_of, mass, hyper, corpus.n_words)
+    return _gain(sides, documents, words, side_of, mass, hyper, corpus.n_words)
 
 
 @kernel

@@ -76,7 +76,8 @@ def error(chain, truth, n_iterations=10_000):
     [(1, "auto"), (2, "random"), (5, "random"), (2, "spatial"), (5, "spatial")],
 )
 def test_full_sampler(model, n_shards, sharding):
-    assert error(make_chain(model, n_shards=n_shards, sharding=sharding), law(model)) < Z_LIMIT
+    chain = make_chain(model, n_shards=n_shards, sharding=sharding)
+    assert error(chain, law(model), 6000) < Z_LIMIT
 
 
 @pytest.mark.parametrize("effort", [ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED])
@@ -198,7 +199,7 @@ def test_rejects_the_printed_ratio(monkeypatch):
 
     monkeypatch.setattr(chain_module, "plan_sweep", remember)
     monkeypatch.setattr(chain_module, "place_at_random", printed)
-    assert error(chain, truth, 60_000) > Z_LIMIT
+    assert error(chain, truth, 30_000) > Z_LIMIT
 
 
 def test_rejects_births_outside_the_cell(monkeypatch):

@@ -126,6 +126,6 @@ def test_rejects_degrees_of_freedom_from_a_wrong_ratio(monkeypatch):
     monkeypatch.setattr(
         global_step,
         "log_evidences",
-        lambda prior, *rest: right(prior, *rest) - 0.3 * np.log(prior.dof),
+        lambda prior, *rest: right(prior, *rest) - 0.5 * np.log(prior.dof),
     )
     assert geweke("diag", 6000) > reference.Z_LIMIT

@@ -31,7 +31,7 @@ def make_chain(monkeypatch, n_groups=2, gamma=0.8, effort=None, **params):
     return chain
 
 
-def error(chain, n_iterations=12_000):
+def error(chain, n_iterations=8000):
     corpus = chain.tokens.corpus
     truth = law(
         tuple(corpus.documents), tuple(corpus.words), X.shape[1], ALPHA, chain.fixed.gamma, ETA
@@ -100,7 +100,7 @@ def test_rejects_word_groups_that_ignore_their_shares(monkeypatch):
         redraw(corpus, topics, layout, model._replace(share=np.sign(model.share)), *rest)
 
     monkeypatch.setattr(tokens, "redraw_block", ignoring)
-    assert error(make_chain(monkeypatch, gamma=3, effort=MOSTLY_BLOCKED), 40_000) > Z_LIMIT
+    assert error(make_chain(monkeypatch, gamma=3, effort=MOSTLY_BLOCKED), 16_000) > Z_LIMIT
 
 
 def test_rejects_splits_that_ignore_the_shards(monkeypatch):

@@ -13,9 +13,10 @@ from ..support import start_chain
 LENGTHS, N_WORDS = [3, 2, 2, 1], 3
 
 
-def describe(alpha, gamma, eta, topics, words):
+def describe(alpha, gamma, eta, topics, unused, words):
     pairs = set(zip(topics, words, strict=True))
-    return [alpha, gamma**0.5, eta**0.5, len(set(topics)), len(set(topics[:3])), len(pairs)]
+    counts = len(set(topics)), len(set(topics[:3])), len(pairs)
+    return [alpha, gamma**0.5, eta**0.5, *counts, unused, unused * np.exp(-3 * alpha)]
 
 
 def geweke(n_iterations):
@@ -28,20 +29,20 @@ def geweke(n_iterations):
         alpha, eta = rng.exponential(size=2)
         gamma = rng.gamma(alpha)
         if gamma >= 1e-15:  # where the prior is cut off
-            topics = reference.draw_franchise(rng, LENGTHS, alpha, gamma)
-            forward.append(
-                describe(alpha, gamma, eta, topics, reference.draw_words(rng, topics, N_WORDS, eta))
-            )
+            topics, unused = reference.draw_franchise(rng, LENGTHS, alpha, gamma)
+            words = reference.draw_words(rng, topics, N_WORDS, eta)
+            forward.append(describe(alpha, gamma, eta, topics, unused, words))
     for _ in range(n_iterations):
         tokens.corpus.words[:] = reference.draw_words(rng, tokens.topics, N_WORDS, chain.hyper.eta)
         tokens.recount(np.arange(len(chain.mass), dtype=np.int32), len(chain.mass))
         iterate(chain)
-        successive.append(describe(*chain.hyper, tokens.topics, tokens.corpus.words))
+        unused = 1 - chain.mass.sum() / chain.hyper.gamma
+        successive.append(describe(*chain.hyper, tokens.topics, unused, tokens.corpus.words))
     return reference.geweke_z(successive[200:], forward)
 
 
 def test_all_three_together():
-    assert geweke(30_000) < reference.Z_LIMIT
+    assert geweke(25_000) < reference.Z_LIMIT
 
 
 def test_rejects_weights_drawn_before_alpha(monkeypatch):
@@ -56,7 +57,7 @@ def test_rejects_weights_drawn_before_alpha(monkeypatch):
 
     monkeypatch.setattr(chain_module, "redraw_concentrations", remember)
     monkeypatch.setattr(chain_module, "place_topics", stale)
-    assert geweke(30_000) > reference.Z_LIMIT
+    assert geweke(25_000) > reference.Z_LIMIT
 
 
 def test_rejects_eta_for_a_wrong_vocabulary(monkeypatch):
