@@ -223,7 +223,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = builder.bitcast(
-            _address(context, builder, signature, args, _INT), cgutils.voidptr_t
+            _address(context, builder, signature, args, _INTS), cgutils.voidptr_t
         )
         hint_type = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
         hint = cgutils.get_or_insert_function(builder.module, hint_type, "llvm.prefetch.p0")
