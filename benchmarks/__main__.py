@@ -16,7 +16,7 @@ from .context import Context, installed, timed
 from .data import lopsided, write_stand_ins
 
 BENCHMARKS = {
-    "mixture_speed": ("paper", "tables", "iterations"),
+    "mixture_speed": ("paper", "tables", "birch1", "iterations"),
     "topic_speed": ("topics",),
     "scaling": ("two_threads", "shards", "ten_times", "kernels", "compilation"),
     "quality": ("clusters", "densities", "starts", "corpora"),

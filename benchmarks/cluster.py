@@ -1,6 +1,8 @@
 """Fits of Dask arrays on single-threaded worker processes on this machine."""
 
+import os
 from contextlib import contextmanager
+from unittest import mock
 
 import dask
 import dask.array as da
@@ -21,7 +23,12 @@ from .mixture_speed import iteration_seconds
 @contextmanager
 def workers(count, **options):
     options |= {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
+    # LocalCluster leaves OMP_NUM_THREADS=1 behind, which would hold later fits to one thread.
+    with (
+        mock.patch.dict(os.environ),
+        LocalCluster(n_workers=count, **options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 

@@ -89,9 +89,9 @@ def paper(context):
     context.table("paper_speed", rows)
 
 
-def tables(context):
+def _whole_fits(context, cases):
     rows = []
-    for name, count in ("hipc_1228", 50), ("pendigits", 50), ("a3", 150), ("birch1", 150):
+    for name, count in cases:
         X, y = load_points(context.data, name)
         (train, test), truth = split(X), split(y)[1]
         peer, peer_seconds = timed(variational_mixture, train, count, max_iter=context.size(500, 2))
@@ -111,6 +111,16 @@ def tables(context):
                 ),
             }
         )
+    return rows
+
+
+def birch1(context):
+    """Apart from ``tables``, because the peer takes a quarter of an hour."""
+    context.table("birch1", _whole_fits(context, [("birch1", 150)]))
+
+
+def tables(context):
+    rows = _whole_fits(context, [("hipc_1228", 50), ("pendigits", 50), ("a3", 150)])
     iris = [
         timed(ParallelDPGaussianMixture(random_state=seed).fit, load_iris().data)[1]
         for seed in range(9)

@@ -103,7 +103,7 @@ def shards(context):
                 continue
             results = [
                 (timed(model.set_params(random_state=seed).fit, train)[1], model.score(test))
-                for seed in context.seeds[:3]
+                for seed in context.seeds[:2]
             ]
             seconds, score = np.mean(results, axis=0)
             rows[-1][name] = f"{score:.3f} in {seconds:.1f} s"
