@@ -111,3 +111,23 @@ def test_rejects_splits_that_ignore_the_shards(monkeypatch):
         lambda self, rng, effort, _, eta: move(self, rng, effort, ALPHA, eta),
     )
     assert error(make_chain(monkeypatch, effort=ONLY_SPLIT_MERGE, n_shards=2), 6000) > Z_LIMIT
+
+
+@pytest.mark.parametrize("n_groups", [2, 3, 6])
+def test_blocks_that_share_words_or_documents_never_overlap(monkeypatch, n_groups):
+    """So threads give what one thread does, which is what the tests above enumerate."""
+    monkeypatch.setattr(problem, "count_groups", lambda n_tokens: n_groups)
+    chain, blocks, earlier = start_chain(ParallelHDPTopicModel(), np.ones((8, 8), int)), [], []
+
+    def record(function, tasks, needs):
+        for task, direct in zip(tasks, needs, strict=True):
+            function(task)
+            earlier.append(set(direct).union(*(earlier[each] for each in direct)))
+
+    monkeypatch.setattr(tokens, "redraw_block", lambda *args: blocks.append(args[4:6]))
+    monkeypatch.setattr(chain.tokens.threads, "map", record)
+    chain.tokens.sweep(chain.rng, chain.layout, ETA)
+    assert len(set(blocks)) == len(blocks) == n_groups**2
+    for index, (span, group) in enumerate(blocks):
+        clashing = {at for at in range(index) if blocks[at][0] == span or blocks[at][1] == group}
+        assert clashing <= earlier[index]
