@@ -70,9 +70,7 @@ def main():
         "names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(MODULES)}"
     )
     parser.add_argument("--data", type=Path, help="the folder of public data sets")
-    parser.add_argument(
-        "--out", type=Path, help="default: doc/results, or a temporary folder with --quick"
-    )
+    parser.add_argument("--out", type=Path, help="default: doc, or a temporary folder with --quick")
     parser.add_argument(
         "--cache", type=Path, help="a folder to keep the peers' answers (not their times) in"
     )
@@ -86,8 +84,9 @@ def main():
         parser.error(f"unknown benchmarks: {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        out = args.out or (folder if args.quick else Path(__file__).parents[1] / "doc" / "results")
-        out.mkdir(parents=True, exist_ok=True)
+        out = args.out or (folder if args.quick else Path(__file__).parents[1] / "doc")
+        (out / "results").mkdir(parents=True, exist_ok=True)
+        (out / "benchmarks.md").touch()
         context = Context(folder if args.quick else args.data, out, args.cache, args.quick)
         if args.quick:
             write_stand_ins(folder)

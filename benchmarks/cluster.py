@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from scipy import sparse
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
-from sklearn_avdp._chain import driver
+from sklearn_avdp._fitting import driver
 from sklearn_avdp.datasets import make_topic_corpus
 from sklearn_avdp.metrics import completion_perplexity, pair_f1_score
 

@@ -1,6 +1,7 @@
 """What every benchmark needs: its sizes, a clock, a memory gauge and somewhere to write."""
 
 import multiprocessing
+import re
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -38,7 +39,7 @@ class Context:
         return Memory(self.cache, verbose=0).cache(function)
 
     def table(self, name: str, rows: list[dict]) -> None:
-        """Write and print a Markdown table."""
+        """Print a Markdown table, and put it in the page, below its marker."""
         header = list(dict.fromkeys(key for row in rows for key in row))
         lines = [
             header,
@@ -46,11 +47,15 @@ class Context:
             *([str(row.get(key, "")) for key in header] for row in rows),
         ]
         text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-        (self.out / f"{name}.md").write_text(text)
         print(f"\n{name}\n{text}", flush=True)
+        page, marker = self.out / "benchmarks.md", f"<!-- table: {name} -->\n\n"
+        changed, count = re.subn(
+            rf"{marker}(\|.*\n)*", lambda _: marker + text, page.read_text("utf-8")
+        )
+        page.write_text(changed if count else f"{changed}\n{marker}{text}", "utf-8")
 
     def figure(self, name: str, figure) -> None:
-        figure.savefig(self.out / f"{name}.png", dpi=90)
+        figure.savefig(self.out / "results" / f"{name}.png", dpi=90)
 
 
 def installed(module: str) -> bool:

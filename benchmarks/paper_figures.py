@@ -1,4 +1,4 @@
-"""The paper's Figures 1 and 2: its sampler, without a warm-up, beside its rivals."""
+"""The paper's Figures 1 and 2: its sampler, without a warm-up, beside its baselines."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -9,12 +9,12 @@ from sklearn.cluster import KMeans
 from sklearn.feature_extraction.text import TfidfTransformer
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
-from sklearn_avdp._chain.driver import iterate
-from sklearn_avdp._chain.settings import check_settings
-from sklearn_avdp._chain.threads import open_threads
+from sklearn_avdp._fitting.driver import iterate
+from sklearn_avdp._fitting.settings import check_settings
+from sklearn_avdp._kernels.threads import open_threads
 from sklearn_avdp.metrics import completion_perplexity, pair_f1_score
 
-from . import peers, rivals
+from . import baselines, peers
 from .context import installed, timed
 from .data import PaperData, load_corpus
 
@@ -46,9 +46,9 @@ def _follow_ours(estimator, X, quality, limit):
     ]
 
 
-def _follow_rival(rival, quality, limit):
+def _follow_baseline(baseline, quality, limit):
     with ThreadPoolExecutor(2) as pool:
-        return _follow(lambda: rival.step(pool), lambda: quality(rival.estimate()), limit)
+        return _follow(lambda: baseline.step(pool), lambda: quality(baseline.estimate()), limit)
 
 
 def _converged(curve, lower_is_better):
@@ -120,7 +120,7 @@ def figure_1(context):
         units = fit[1].units
         return data.f1(chain.stats.size, chain.stats.mean[:, 0] * units.scale + units.centre)
 
-    def of_rival(estimate):
+    def of_baseline(estimate):
         return data.f1(*estimate)
 
     random, spatial = (
@@ -139,11 +139,13 @@ def figure_1(context):
         "exact": [curve for curve, _ in random],
         "exact, spatial shards": [curve for curve, _ in spatial],
         "asynchronous": [
-            _follow_rival(rivals.AsynchronousMixture(x, labels, prior, p), of_rival, limit)
+            _follow_baseline(baselines.AsynchronousMixture(x, labels, prior, p), of_baseline, limit)
             for p in SHARDS
         ],
         "sequential Monte Carlo": [
-            _follow_rival(rivals.SequentialMonteCarlo(x, labels[:500], prior, p), of_rival, limit)
+            _follow_baseline(
+                baselines.SequentialMonteCarlo(x, labels[:500], prior, p), of_baseline, limit
+            )
             for p in SHARDS
         ],
     }
@@ -173,7 +175,7 @@ def figure_2(context):
         topic_word[:, fit[0]] += chain.tokens.counts.word_topic[:, chain.slots].T
         return completion_perplexity(topic_word, test)
 
-    def of_rival(topic_word):
+    def of_baseline(topic_word):
         return completion_perplexity(topic_word, test)
 
     model = {"alpha": alpha, "gamma": gamma, "topic_word_prior": eta, "init": labels}
@@ -184,14 +186,16 @@ def figure_2(context):
     curves = {
         "exact": [curve for curve, _ in exact],
         "asynchronous": [
-            _follow_rival(rivals.AsynchronousTopics(train, labels, hyper, p), of_rival, limit)
+            _follow_baseline(
+                baselines.AsynchronousTopics(train, labels, hyper, p), of_baseline, limit
+            )
             for p in SHARDS
         ],
     }
     variational = {}
     if installed("gensim"):
         fits = [timed(peers.gensim_hdp, train, max_chunks=n) for n in (2, 7)]
-        variational["gensim HdpModel"] = [(seconds, of_rival(found)) for found, seconds in fits]
+        variational["gensim HdpModel"] = [(seconds, of_baseline(found)) for found, seconds in fits]
     _report(
         context,
         "figure_2",

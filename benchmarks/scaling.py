@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
-from sklearn_avdp._chain import simd, threads
-from sklearn_avdp._mixture import sweep as mixture_sweep
-from sklearn_avdp._topics import sweep as topic_sweep
+from sklearn_avdp._kernels import simd, threads
+from sklearn_avdp._mixture.sampler import sweep as mixture_sweep
+from sklearn_avdp._topics.sampler import sweep as topic_sweep
 
 from .context import timed
 from .data import PaperData, load_corpus, load_points, lopsided, split

@@ -5,7 +5,8 @@ import sklearn_avdp
 project = "sklearn_avdp"
 release = sklearn_avdp.__version__
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx_gallery.gen_gallery"]
-exclude_patterns = ["_build", "results/*.md"]
+root_doc = "contents"
+exclude_patterns = ["_build"]
 html_theme = "furo"
 html_show_copyright = False
 myst_heading_anchors = 3

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._chain.checks import check_integer, check_number
-from ._chain.settings import generators
+from ._fitting.checks import check_integer, check_number
+from ._fitting.settings import generators
 
 __all__ = ["make_topic_corpus", "make_univariate_mixture"]
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from ._chain.jit import Array
+from ._kernels.jit import Array
 
 __all__ = ["effective_sample_size", "rhat"]
 

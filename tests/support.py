@@ -4,17 +4,19 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from sklearn_avdp._chain.driver import iterate
-from sklearn_avdp._chain.settings import check_settings
-from sklearn_avdp._chain.threads import Threads
+from sklearn_avdp._fitting.driver import iterate
+from sklearn_avdp._fitting.settings import check_settings
+from sklearn_avdp._kernels.threads import Threads
 
 
 def start_chain(estimator, X, seed=0, stack=None):
-    """Give the chain that ``fit`` would run."""
+    """Give the chain that ``fit`` would run, on all of the data."""
     rngs = [np.random.default_rng(seed)]
-    return estimator._start_chains(
+    (run,), _ = estimator._start_chains(
         X, check_settings(estimator), rngs, Threads(), stack or ExitStack()
-    )[0][0]
+    )
+    run.end_search()
+    return run.chain
 
 
 def sample_states(chain, read, n_iterations):

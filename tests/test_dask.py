@@ -18,9 +18,10 @@ from scipy import sparse
 from sklearn.base import clone
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
-from sklearn_avdp._chain import blocks, driver
-from sklearn_avdp._mixture import remote
-from sklearn_avdp._topics import worker
+from sklearn_avdp._dask import blocks
+from sklearn_avdp._fitting import driver
+from sklearn_avdp._mixture.remote import rows as remote
+from sklearn_avdp._topics.remote import worker
 from sklearn_avdp.datasets import make_topic_corpus
 from sklearn_avdp.metrics import pair_f1_score
 
@@ -62,15 +63,14 @@ def directly(monkeypatch):
     monkeypatch.setattr(blocks.Blocks, "_run", compute)
 
 
-def mixture_error(model, case=None, n_iterations=7000):
+def mixture_error(model, case=None, n_iterations=10_000):
     data, truth = case or (mixture.X, mixture.law(model))
     estimator = ParallelDPGaussianMixture(**mixture.PRIORS, **mixture.MODELS[model], n_shards=2)
     with ExitStack() as stack:
         chain = start_chain(estimator, in_blocks(data, 2, 2, 3), stack=stack)
-        chain.end_search()
         assert isinstance(chain.rows, remote.RemoteRows)
-        assert chain.effort.n_attempts == 0
-        chain.effort = mixture.MOSTLY_BLOCKED
+        assert chain.moves.n_attempts == 0
+        chain.moves = mixture.MOSTLY_BLOCKED
 
         def read(chain):
             return [k for state in chain.rows.states.handles for k in state["labels"].tolist()]
@@ -78,30 +78,33 @@ def mixture_error(model, case=None, n_iterations=7000):
         return reference.worst_z(sample_states(chain, read, n_iterations), truth)
 
 
-def topics_error(n_shards, n_iterations=3500):
+def topics_error(n_shards, n_iterations=6000):
     estimator = ParallelHDPTopicModel(
         alpha=topics.ALPHA, gamma=3, topic_word_prior=topics.ETA, n_shards=n_shards
     )
     with ExitStack() as stack:
         chain = start_chain(estimator, in_blocks(sparse.csr_array(topics.X), 1, 1), stack=stack)
-        chain.effort = chain.effort._replace(n_lead=3)
+        chain.moves = chain.moves._replace(n_lead=3)
         read = lambda chain: np.concatenate(chain.tokens.states.handles).tolist()  # noqa: E731
         samples = sample_states(chain, read, n_iterations)
     truth = topics.law((0, 0, 0, 2, 2, 3, 3), (0, 0, 1, 0, 2, 1, 2), 4, topics.ALPHA, 3, topics.ETA)
     return reference.worst_z(samples, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["full", "tied"])
 def test_mixture_matches_enumeration(directly, model):
     assert mixture_error(model) < reference.Z_LIMIT
 
 
+@pytest.mark.slow
 def test_mixture_with_missing_values_matches_enumeration(directly):
     data = mixture.X.copy()
     data[1, 1] = data[3, 0] = np.nan
     assert mixture_error("diag", (data, mixture.missing_case("diag")[1])) < reference.Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_blocks_that_ignore_their_rows(directly, monkeypatch):
     sums = remote.Rows.sums
 
@@ -113,11 +116,13 @@ def test_rejects_blocks_that_ignore_their_rows(directly, monkeypatch):
     assert mixture_error("full", n_iterations=14_000) > reference.Z_LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_shards", [1, 2])
 def test_topics_match_enumeration(directly, n_shards):
     assert topics_error(n_shards) < reference.Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_a_sweep_that_ignores_the_words(directly, monkeypatch):
     redraw = worker.redraw_block
 
@@ -195,6 +200,7 @@ def test_saved_model_predicts_without_dask(estimator, X, tmp_path):
     subprocess.run([sys.executable, "-c", script, tmp_path / "saved"], check=True)
 
 
+@pytest.mark.slow
 def test_worker_processes_change_nothing_even_when_one_is_killed(
     estimator, X, tmp_path, monkeypatch
 ):

@@ -14,8 +14,8 @@ from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
-from sklearn_avdp._chain import driver
-from sklearn_avdp._mixture.rows import Rows
+from sklearn_avdp._fitting import driver
+from sklearn_avdp._mixture.sampler.rows import Rows
 from sklearn_avdp.datasets import make_topic_corpus
 
 from .support import assert_same_fit, blobs
@@ -112,7 +112,7 @@ def test_max_time_is_kept_on_a_simulated_clock(estimator, X, monkeypatch):
 
     monkeypatch.setattr(driver, "iterate", slow)
     for module in ("driver", "estimator"):
-        monkeypatch.setattr(f"sklearn_avdp._chain.{module}.perf_counter", lambda: now[0])
+        monkeypatch.setattr(f"sklearn_avdp._fitting.{module}.perf_counter", lambda: now[0])
     with pytest.warns(ConvergenceWarning, match="max_time"):
         estimator.set_params(max_time=45).fit(X)
     assert 15 < now[0] <= 45

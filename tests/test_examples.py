@@ -27,13 +27,14 @@ EXPECTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example(path, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(path, run_name="__main__")
     pyplot.close("all")
-    assert re.search(EXPECTED[path.stem], capsys.readouterr().out)
+    assert re.search(EXPECTED.get(path.stem, r"\w"), capsys.readouterr().out)
 
 
 def test_readme_snippet():

@@ -19,8 +19,8 @@ from sklearn.base import clone
 from threadpoolctl import threadpool_info
 
 import sklearn_avdp
-from sklearn_avdp._chain import driver
-from sklearn_avdp._chain.threads import count_threads, open_threads
+from sklearn_avdp._fitting import driver
+from sklearn_avdp._kernels.threads import count_threads, open_threads
 
 from .support import assert_same_fit
 
@@ -74,7 +74,7 @@ def test_ctrl_c_leaves_no_thread_and_no_change(estimator, X, monkeypatch, ctrl_c
             signal.raise_signal(signal.SIGINT)
         return iterate(chain)
 
-    monkeypatch.setattr("sklearn_avdp._chain.threads._WORTH_A_THREAD", 0)
+    monkeypatch.setattr("sklearn_avdp._kernels.threads._WORTH_A_THREAD", 0)
     monkeypatch.setattr(driver, "iterate", interrupted)
     with pytest.raises(KeyboardInterrupt):
         estimator.fit(X)
@@ -145,8 +145,8 @@ def installation(tmp_path):
 
 ANCHORS = """
 import numpy as np
-from sklearn_avdp._chain.progress import progress_bar
-from sklearn_avdp._mixture.split_merge import draw_anchors
+from sklearn_avdp._fitting.progress import progress_bar
+from sklearn_avdp._mixture.sampler.split_merge import draw_anchors
 with progress_bar(True):
     print(draw_anchors(np.arange(999.0)[:, None], 3, 0).tolist())
 """
@@ -156,7 +156,7 @@ def test_a_wait_for_the_compiler_is_explained_and_no_stale_kernel_runs(installat
     first, second = (python(ANCHORS, **installation) for _ in range(2))
     assert ("Compiling" in first.stderr, "Compiling" in second.stderr) == (True, False)
     assert first.stdout == second.stdout
-    callee = installation["cwd"] / "sklearn_avdp" / "_chain" / "streams.py"
+    callee = installation["cwd"] / "sklearn_avdp" / "_kernels" / "streams.py"
     callee.write_text(callee.read_text().replace("0x9E3779B97F4A7C15", "0x9E3779B97F4A7C17"))
     assert python(ANCHORS, **installation).stdout != first.stdout
 

@@ -9,8 +9,6 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sklearn_avdp._chain import estimator as base
-
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
@@ -27,7 +25,7 @@ def test_models_of_every_format_open(name):
 
 def test_a_newer_format_is_refused(estimator, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(base, "FORMAT_VERSION", base.FORMAT_VERSION + 1)
+        patch.setattr(type(estimator), "_format", estimator._format + 1)
         saved = pickle.dumps(estimator)
     with pytest.raises(ValueError, match="Upgrade sklearn_avdp"):
         pickle.loads(saved)

@@ -10,22 +10,23 @@ from sklearn.base import DensityMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._chain.blocks import by_rows, is_dask, open_blocks
-from .._chain.checks import check_columns, check_integer, check_option, check_table
-from .._chain.driver import Deadline
-from .._chain.estimator import SamplingEstimator
-from .._chain.jit import Array
-from .._chain.lazy import map_rows
-from .._chain.settings import Settings, generators
-from .._chain.threads import Threads, open_threads
-from .chain import MixtureChain
-from .fitted import Fitted
-from .predictive import predictive
-from .prior import Given
-from .problem import Problem, check_width, pose
-from .remote import load_block
-from .summary import central_draw, summarise
-from .units import sample_rows
+from .._dask.blocks import by_rows, check_columns, is_dask, open_blocks
+from .._dask.lazy import map_rows
+from .._fitting.checks import check_integer, check_option, check_table
+from .._fitting.driver import Deadline
+from .._fitting.estimator import SamplingEstimator
+from .._fitting.settings import Settings, generators
+from .._kernels.jit import Array
+from .._kernels.threads import Threads, open_threads
+from .model.prior import Given
+from .model.units import sample_rows
+from .preparation import PreparedData, check_width, prepare
+from .remote.worker import load_block
+from .run import MixtureRun
+from .summary.draws import central_draw
+from .summary.fitted import Fitted
+from .summary.predictive import predictive
+from .summary.representative import summarise
 
 
 class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
@@ -323,7 +324,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         rngs: list[np.random.Generator],
         threads: Threads,
         stack: ExitStack,
-    ) -> tuple[Sequence[MixtureChain], Callable[[Deadline], None]]:
+    ) -> tuple[Sequence[MixtureRun], Callable[[Deadline], None]]:
         check_option("covariance_type", self.covariance_type, ("full", "tied", "diag", "spherical"))
         check_option("sharding", self.sharding, ("auto", "random", "spatial"))
         given = Given(*(getattr(self, name) for name in Given._fields))
@@ -331,32 +332,30 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         X = check_columns(self, by_rows(X), not warm) if is_dask(X) else self._check(X, not warm)
         check_width(given, X.shape[1])
         data = stack.enter_context(open_blocks(X, load_block)) if is_dask(X) else X
-        problem = pose(data, given, settings, self.sharding)
-        if saved := self._chains_to_resume(problem.fingerprint(given), len(rngs)):
-            chains = [
-                problem.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)
-            ]
+        prepared = prepare(data, given, settings, self.sharding)
+        if saved := self._chains_to_resume(prepared.fingerprint(given), len(rngs)):
+            runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:
             earlier = Fitted.restore(self._model) if warm else None
-            chains = [problem.start_chain(settings, earlier, rng, threads) for rng in rngs]
-        return chains, partial(self._summarise, X, problem, chains, threads)
+            runs = [prepared.start_chain(settings, earlier, rng, threads) for rng in rngs]
+        return runs, partial(self._summarise, X, prepared, runs, threads)
 
     def _summarise(
         self,
         X: Any,
-        problem: Problem,
-        chains: list[MixtureChain],
+        prepared: PreparedData,
+        runs: list[MixtureRun],
         threads: Threads,
         overdue: Deadline,
     ) -> None:
-        draws = [draw for chain in chains for draw in chain.draws]
+        draws = [draw for run in runs for draw in run.draws]
         mixtures = [predictive(*draw, threads) for draw in draws]
-        index = central_draw(mixtures, sample_rows(problem.sample, 1000))
-        chain, central = chains[index // len(chains[0].draws)], draws[index]
-        summary = summarise(chain.revisit(central), problem.sample, overdue)
-        model = Fitted(problem.units, summary, mixtures, len(central.prior.log_share))
+        index = central_draw(mixtures, sample_rows(prepared.sample, 1000))
+        run, central = runs[index // len(runs[0].draws)], draws[index]
+        summary = summarise(run.revisit(central), prepared.sample, overdue)
+        model = Fitted(prepared.units, summary, mixtures, len(central.prior.log_share))
         self._model = model.save()
         self.weights_, self.n_components_ = np.exp(summary.log_weight), len(summary.mean)
-        self.means_ = summary.mean * problem.units.scale + problem.units.centre
+        self.means_ = summary.mean * prepared.units.scale + prepared.units.centre
         self.covariances_ = model.covariances(self.covariance_type)
         self.labels_ = self.predict(X) if is_dask(X) else model.labels(X, threads)

@@ -11,21 +11,21 @@ from scipy import sparse
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._chain.blocks import by_rows, is_dask, open_blocks
-from .._chain.checks import check_columns, check_integer, check_table, concentration_or_auto
-from .._chain.driver import Deadline
-from .._chain.estimator import SamplingEstimator
-from .._chain.jit import Array
-from .._chain.lazy import map_rows, sum_blocks
-from .._chain.settings import Settings
-from .._chain.streams import new_seed
-from .._chain.threads import Threads, open_threads
-from .chain import TopicChain
-from .corpus import as_counts
-from .fold_in import complete, fold_in, per_token, word_probabilities
-from .global_step import Fixed
-from .problem import fingerprint, pose
-from .worker import load_block
+from .._dask.blocks import by_rows, check_columns, is_dask, open_blocks
+from .._dask.lazy import map_rows, sum_blocks
+from .._fitting.checks import check_integer, check_table, concentration_or_auto
+from .._fitting.driver import Deadline
+from .._fitting.estimator import SamplingEstimator
+from .._fitting.settings import Settings
+from .._kernels.jit import Array
+from .._kernels.streams import new_seed
+from .._kernels.threads import Threads, open_threads
+from .model.corpus import as_counts
+from .model.fold_in import complete, fold_in, per_token, word_probabilities
+from .preparation import fingerprint, prepare
+from .remote.worker import load_block
+from .run import TopicRun
+from .sampler.global_step import Fixed
 
 
 class ParallelHDPTopicModel(SamplingEstimator):
@@ -285,7 +285,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
         rngs: list[np.random.Generator],
         threads: Threads,
         stack: ExitStack,
-    ) -> tuple[Sequence[TopicChain], Callable[[Deadline], None]]:
+    ) -> tuple[Sequence[TopicRun], Callable[[Deadline], None]]:
         gamma = concentration_or_auto("gamma", self.gamma)
         eta = concentration_or_auto("topic_word_prior", self.topic_word_prior)
         warm = self._is_warm()
@@ -298,19 +298,17 @@ class ParallelHDPTopicModel(SamplingEstimator):
         seed = self._saved["rounding_seed"] if warm else new_seed(rngs[0])
         saved = self._chains_to_resume(None if is_dask(X) else fingerprint(counts), len(rngs))
         self._saved["rounding_seed"] = seed
-        problem = pose(counts, Fixed(settings.alpha, gamma, eta), settings, seed)
+        prepared = prepare(counts, Fixed(settings.alpha, gamma, eta), settings, seed)
         if saved:
-            chains = [
-                problem.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)
-            ]
+            runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:
             topics = self._topics() if warm else None
-            chains = [problem.start_chain(topics, rng, threads) for rng in rngs]
-        return chains, partial(self._summarise, problem.vocabulary, chains)
+            runs = [prepared.start_chain(topics, rng, threads) for rng in rngs]
+        return runs, partial(self._summarise, prepared.vocabulary, runs)
 
-    def _summarise(self, vocabulary: Array, chains: list[TopicChain], overdue: Deadline) -> None:
+    def _summarise(self, vocabulary: Array, runs: list[TopicRun], overdue: Deadline) -> None:
         """None of this can be skipped, overdue or not."""
-        best = max(chains, key=lambda chain: np.mean(chain.average.log_joints))
+        best = max(runs, key=lambda run: np.mean(run.average.log_joints))
         counts, self.weights_ = best.average.topics()
         self.n_components_ = len(self.weights_)
         self.components_ = np.zeros((counts.shape[0], self.n_features_in_))

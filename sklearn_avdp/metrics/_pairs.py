@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import make_scorer
 
-from .._chain.jit import Array
+from .._kernels.jit import Array
 
 
 def pair_precision_recall_f1(labels_true: Any, labels_pred: Any) -> tuple[float, float, float]:

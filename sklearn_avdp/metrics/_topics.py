@@ -7,11 +7,11 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array
 
-from .._chain.checks import check_integer, check_number
-from .._chain.jit import Array
-from .._chain.threads import open_threads
-from .._topics.corpus import as_counts
-from .._topics.fold_in import complete, per_token, word_probabilities
+from .._fitting.checks import check_integer, check_number
+from .._kernels.jit import Array
+from .._kernels.threads import open_threads
+from .._topics.model.corpus import as_counts
+from .._topics.model.fold_in import complete, per_token, word_probabilities
 
 
 def completion_perplexity(

@@ -9,11 +9,11 @@ import pytest
 from scipy.special import logsumexp
 
 from sklearn_avdp import ParallelDPGaussianMixture
-from sklearn_avdp._mixture import chain as chain_module
-from sklearn_avdp._mixture import global_step, local_step, rows
-from sklearn_avdp._mixture.local_step import Effort
-from sklearn_avdp._mixture.prior import Learned
-from sklearn_avdp._mixture.shards import no_cells
+from sklearn_avdp._mixture.model.prior import Learned
+from sklearn_avdp._mixture.sampler import chain as chain_module
+from sklearn_avdp._mixture.sampler import global_step, local_step, rows
+from sklearn_avdp._mixture.sampler.local_step import MoveCounts
+from sklearn_avdp._mixture.sampler.shards import no_cells
 
 from .. import reference
 from ..reference import Z_LIMIT
@@ -44,9 +44,9 @@ EVIDENCES = {
     "known number": lambda x: reference.known_evidence(x, MEAN, PRECISION, 0.6 * np.eye(2)),
 }
 ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = (
-    Effort(5, 0, 0.0),
-    Effort(0, 2, 3.0),
-    Effort(2, 0, 0.0),
+    MoveCounts(5, 0, 0.0),
+    MoveCounts(0, 2, 3.0),
+    MoveCounts(2, 0, 0.0),
 )
 
 
@@ -59,9 +59,9 @@ def law(model):
     return reference.normalise(reference.mixture_log_joints(X, ALPHA, EVIDENCES[model]))
 
 
-def make_chain(model, data=X, effort=None, **params):
+def make_chain(model, data=X, moves=None, **params):
     chain = start_chain(ParallelDPGaussianMixture(**PRIORS, **MODELS[model], **params), data)
-    chain.effort = effort or chain.effort
+    chain.moves = moves or chain.moves
     return chain
 
 
@@ -70,6 +70,7 @@ def error(chain, truth, n_iterations=10_000):
     return reference.worst_z(samples, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     ("n_shards", "sharding"),
@@ -77,15 +78,16 @@ def error(chain, truth, n_iterations=10_000):
 )
 def test_full_sampler(model, n_shards, sharding):
     chain = make_chain(model, n_shards=n_shards, sharding=sharding)
-    assert error(chain, law(model), 6000) < Z_LIMIT
+    assert error(chain, law(model)) < Z_LIMIT
 
 
-@pytest.mark.parametrize("effort", [ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED])
+@pytest.mark.slow
+@pytest.mark.parametrize("moves", [ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED])
 @pytest.mark.parametrize(
     ("model", "sharding"), [("full", "random"), ("diag", "spatial"), ("tied", "spatial")]
 )
-def test_each_move_alone(effort, model, sharding):
-    chain = make_chain(model, effort=effort, n_shards=2, sharding=sharding)
+def test_each_move_alone(moves, model, sharding):
+    chain = make_chain(model, moves=moves, n_shards=2, sharding=sharding)
     chain.rows.blocks = [(0, 2), (2, 5)]
     assert error(chain, law(model)) < Z_LIMIT
 
@@ -146,11 +148,13 @@ def missing_case(model):
     return make_chain(model, data, n_shards=2), truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", EVIDENCES)
 def test_missing_values(model):
     assert error(*missing_case(model)) < Z_LIMIT
 
 
+@pytest.mark.slow
 def test_several_missing_values_in_a_row():
     data = np.column_stack([X, [0.0, 1, -1, 2, 1]])
     data[1, :2] = data[3, ::2] = np.nan
@@ -163,6 +167,7 @@ def test_several_missing_values_in_a_row():
     assert error(start_chain(estimator, data), truth) < Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_the_printed_ratio(monkeypatch):
     """The paper accepts new shards by a ratio of factorials of counts of equal-sized clusters."""
     data = X[:, :1]
@@ -183,9 +188,9 @@ def test_rejects_the_printed_ratio(monkeypatch):
 
     chain, now = start_chain(estimator, data), {}
 
-    def remember(rng, board, *rest):
-        now["shard"] = board.shard[board.size > 0]
-        return local_step.plan_sweep(rng, board, *rest)
+    def remember(rng, local, *rest):
+        now["shard"] = local.shard[local.size > 0]
+        return local_step.plan_sweep(rng, local, *rest)
 
     def factorials(shard):
         return math.prod(
@@ -202,6 +207,7 @@ def test_rejects_the_printed_ratio(monkeypatch):
     assert error(chain, truth, 30_000) > Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_births_outside_the_cell(monkeypatch):
     def unbounded(*args):
         return global_step.place_in_cells(*args)._replace(cells=no_cells(2))
@@ -210,16 +216,18 @@ def test_rejects_births_outside_the_cell(monkeypatch):
     assert error(make_chain("full", n_shards=5, sharding="spatial"), law("full")) > Z_LIMIT
 
 
-@pytest.mark.parametrize("effort", [ONLY_LEAD, ONLY_SPLIT_MERGE])
-def test_rejects_a_wrong_weight_for_new_components(monkeypatch, effort):
+@pytest.mark.slow
+@pytest.mark.parametrize("moves", [ONLY_LEAD, ONLY_SPLIT_MERGE])
+def test_rejects_a_wrong_weight_for_new_components(monkeypatch, moves):
     def generous(*args):
-        board = local_step.set_board(*args)
-        return board._replace(log_birth=board.log_birth + 0.3)
+        local = local_step.open_local_state(*args)
+        return local._replace(log_birth=local.log_birth + 0.3)
 
-    monkeypatch.setattr(chain_module, "set_board", generous)
-    assert error(make_chain("full", effort=effort), law("full")) > Z_LIMIT
+    monkeypatch.setattr(chain_module, "open_local_state", generous)
+    assert error(make_chain("full", moves=moves), law("full")) > Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_a_blocked_step_without_pinning(monkeypatch):
     def unpinned(*args):
         plan = local_step.plan_sweep(*args)
@@ -233,14 +241,16 @@ def test_rejects_a_blocked_step_without_pinning(monkeypatch):
     sweep = rows.Rows.sweep
     monkeypatch.setattr(chain_module, "plan_sweep", unpinned)
     monkeypatch.setattr(rows.Rows, "sweep", sweep_and_drop_empty)
-    assert error(make_chain("full", effort=MOSTLY_BLOCKED), law("full")) > Z_LIMIT
+    assert error(make_chain("full", moves=MOSTLY_BLOCKED), law("full")) > Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_missing_values_that_are_never_redrawn(monkeypatch):
     monkeypatch.setattr(rows, "redraw_incomplete", lambda *args: None)
     assert error(*missing_case("full")) > Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_a_sampler_without_the_blur():
     chain, truth = default_prior_case()
     chain.prior = chain.prior._replace(blur=np.zeros(2))

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from sklearn_avdp import ParallelDPGaussianMixture
-from sklearn_avdp._chain.driver import iterate
-from sklearn_avdp._mixture import chain as chain_module
-from sklearn_avdp._mixture import global_step
+from sklearn_avdp._fitting.driver import iterate
+from sklearn_avdp._mixture.sampler import chain as chain_module
+from sklearn_avdp._mixture.sampler import global_step
 
 from .. import reference
 from ..support import start_chain
 
-pytestmark = pytest.mark.usefixtures("one_blas_thread")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_blas_thread")]
 
 N_ROWS, BROAD_SHARE, BROAD_PRECISION = 4, 0.3, 0.2
 
@@ -96,7 +96,7 @@ def geweke(kind, n_iterations=10_000):
             prior = global_step.with_shared_whiten(
                 prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied)))
             )
-        chain._adopt(chain.rows, chain.rows.statistics(prior.whiten.shape[1]), prior)
+        chain.adopt(chain.rows, chain.rows.statistics(prior.whiten.shape[1]), prior)
         iterate(chain)
         hyper = chain.prior.mean_precision[0], chain.prior.dof[0], chain.prior.scale[0]
         successive.append(describe(chain.alpha, chain.rows.labels, hyper, chain.rows.X))
@@ -111,14 +111,14 @@ def test_alpha_and_learned_priors(kind):
 def test_rejects_alpha_from_a_wrong_count(monkeypatch):
     right = chain_module.redraw_alpha
     monkeypatch.setattr(chain_module, "redraw_alpha", lambda rng, a, k, n: right(rng, a, k, n + 2))
-    assert geweke("diag", 6000) > reference.Z_LIMIT
+    assert geweke("diag") > reference.Z_LIMIT
 
 
 @pytest.mark.parametrize("update", ["_redraw_scale", "_redraw_mean_precision"])
 def test_rejects_a_prior_learned_from_wrong_covariances(monkeypatch, update):
     right = getattr(global_step, update)
     monkeypatch.setattr(global_step, update, lambda *args: right(*args[:-1], 1.2 * args[-1]))
-    assert geweke("full", 6000) > reference.Z_LIMIT
+    assert geweke("full") > reference.Z_LIMIT
 
 
 def test_rejects_degrees_of_freedom_from_a_wrong_ratio(monkeypatch):
@@ -128,4 +128,4 @@ def test_rejects_degrees_of_freedom_from_a_wrong_ratio(monkeypatch):
         "log_evidences",
         lambda prior, *rest: right(prior, *rest) - 0.5 * np.log(prior.dof),
     )
-    assert geweke("diag", 6000) > reference.Z_LIMIT
+    assert geweke("diag") > reference.Z_LIMIT

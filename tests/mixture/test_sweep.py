@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sklearn_avdp._chain.threads import Threads
-from sklearn_avdp._mixture import sweep
-from sklearn_avdp._mixture.rows import Rows
-from sklearn_avdp._mixture.state import Components
+from sklearn_avdp._kernels.threads import Threads
+from sklearn_avdp._mixture.model.state import Components
+from sklearn_avdp._mixture.sampler import sweep
+from sklearn_avdp._mixture.sampler.rows import Rows
 
 from ..reference import Z_LIMIT
 

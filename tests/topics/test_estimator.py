@@ -8,9 +8,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from sklearn_avdp import ParallelHDPTopicModel
-from sklearn_avdp._chain.threads import Threads
-from sklearn_avdp._topics.corpus import as_counts, round_counts
-from sklearn_avdp._topics.fold_in import N_STEPS, fold_in
+from sklearn_avdp._kernels.threads import Threads
+from sklearn_avdp._topics.model.corpus import as_counts, round_counts
+from sklearn_avdp._topics.model.fold_in import N_STEPS, fold_in
 from sklearn_avdp.datasets import make_topic_corpus
 from sklearn_avdp.metrics import completion_perplexity, neg_perplexity_scorer
 

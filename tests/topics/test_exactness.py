@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from sklearn_avdp import ParallelHDPTopicModel
-from sklearn_avdp._topics import global_step, local_step, problem, tokens
-from sklearn_avdp._topics.local_step import Effort
+from sklearn_avdp._topics import preparation
+from sklearn_avdp._topics.sampler import global_step, local_step, tokens
+from sklearn_avdp._topics.sampler.local_step import MoveCounts
 
 from .. import reference
 from ..reference import Z_LIMIT
@@ -16,22 +17,22 @@ from ..support import sample_states, start_chain
 X = np.array([[2, 1, 0, 0], [0, 0, 0, 0], [1, 0, 1, 0], [0, 1, 1, 0]])
 ALPHA, ETA = 1.5, 0.4
 ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = (
-    Effort(7, 0, 0.0),
-    Effort(0, 2, 4.0),
-    Effort(1, 0, 0.0),
+    MoveCounts(7, 0, 0.0),
+    MoveCounts(0, 2, 4.0),
+    MoveCounts(1, 0, 0.0),
 )
 law = cache(reference.topic_law)
 
 
-def make_chain(monkeypatch, n_groups=2, gamma=0.8, effort=None, **params):
-    monkeypatch.setattr(problem, "count_groups", lambda n_tokens: n_groups)
+def make_chain(monkeypatch, n_groups=2, gamma=0.8, moves=None, **params):
+    monkeypatch.setattr(preparation, "count_groups", lambda n_tokens: n_groups)
     estimator = ParallelHDPTopicModel(alpha=ALPHA, gamma=gamma, topic_word_prior=ETA, **params)
     chain = start_chain(estimator, X)
-    chain.effort = effort or chain.effort
+    chain.moves = moves or chain.moves
     return chain
 
 
-def error(chain, n_iterations=8000):
+def error(chain, n_iterations=12_000):
     corpus = chain.tokens.corpus
     truth = law(
         tuple(corpus.documents), tuple(corpus.words), X.shape[1], ALPHA, chain.fixed.gamma, ETA
@@ -40,26 +41,29 @@ def error(chain, n_iterations=8000):
     return reference.worst_z(samples, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gamma", [0.8, "auto"])
 @pytest.mark.parametrize("n_shards", [1, 2, 5])
 def test_full_sampler(monkeypatch, n_shards, gamma):
     assert error(make_chain(monkeypatch, gamma=gamma, n_shards=n_shards)) < Z_LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_groups", [1, 2, 3])
 def test_blocked_sweep(monkeypatch, n_groups):
-    assert error(make_chain(monkeypatch, n_groups, gamma=3, effort=MOSTLY_BLOCKED)) < Z_LIMIT
+    assert error(make_chain(monkeypatch, n_groups, gamma=3, moves=MOSTLY_BLOCKED)) < Z_LIMIT
 
 
-@pytest.mark.parametrize("effort", [ONLY_LEAD, ONLY_SPLIT_MERGE])
+@pytest.mark.slow
+@pytest.mark.parametrize("moves", [ONLY_LEAD, ONLY_SPLIT_MERGE])
 @pytest.mark.parametrize("n_shards", [1, 2])
-def test_each_sequential_move_alone(monkeypatch, effort, n_shards):
+def test_each_sequential_move_alone(monkeypatch, moves, n_shards):
     monkeypatch.setattr(tokens.Tokens, "sweep", lambda *args: None)
-    assert error(make_chain(monkeypatch, effort=effort, n_shards=n_shards)) < Z_LIMIT
+    assert error(make_chain(monkeypatch, moves=moves, n_shards=n_shards)) < Z_LIMIT
 
 
 def test_tiny_corpus_reaches_every_path(monkeypatch):
-    changed, widened, redraw, widen = [], [], tokens.redraw_block, local_step.Board._widen
+    changed, widened, redraw, widen = [], [], tokens.redraw_block, local_step.LocalStep._widen
 
     def spy(corpus, topics, *rest):
         before = topics.copy()
@@ -67,21 +71,23 @@ def test_tiny_corpus_reaches_every_path(monkeypatch):
         changed.append((topics != before).any())
 
     monkeypatch.setattr(tokens, "redraw_block", spy)
-    monkeypatch.setattr(local_step.Board, "_widen", lambda *args: widened.append(widen(*args)))
+    monkeypatch.setattr(local_step.LocalStep, "_widen", lambda *args: widened.append(widen(*args)))
     accepted = sample_states(make_chain(monkeypatch), lambda chain: chain.split_merges, 2000)
     assert np.mean(changed) > 0.02
     assert np.mean(accepted) > 0.1
     assert len(widened) > 10
 
 
+@pytest.mark.slow
 def test_rejects_shards_that_balance_the_load(monkeypatch):
     def balanced(rng, tables, n_shards):
         return np.argsort(np.argsort(-tables)) % n_shards
 
     monkeypatch.setattr(global_step, "draw_shards", balanced)
-    assert error(make_chain(monkeypatch, n_shards=2), 6000) > Z_LIMIT
+    assert error(make_chain(monkeypatch, n_shards=2)) > Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_a_sweep_that_lets_topics_vanish(monkeypatch):
     sweep = tokens.Tokens.sweep
 
@@ -90,9 +96,10 @@ def test_rejects_a_sweep_that_lets_topics_vanish(monkeypatch):
         layout.mass[self.counts.group_topic.sum(axis=0) == 0] = 0
 
     monkeypatch.setattr(tokens.Tokens, "sweep", careless)
-    assert error(make_chain(monkeypatch), 6000) > Z_LIMIT
+    assert error(make_chain(monkeypatch)) > Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_word_groups_that_ignore_their_shares(monkeypatch):
     redraw = tokens.redraw_block
 
@@ -100,23 +107,24 @@ def test_rejects_word_groups_that_ignore_their_shares(monkeypatch):
         redraw(corpus, topics, layout, model._replace(share=np.sign(model.share)), *rest)
 
     monkeypatch.setattr(tokens, "redraw_block", ignoring)
-    assert error(make_chain(monkeypatch, gamma=3, effort=MOSTLY_BLOCKED), 16_000) > Z_LIMIT
+    assert error(make_chain(monkeypatch, gamma=3, moves=MOSTLY_BLOCKED), 16_000) > Z_LIMIT
 
 
+@pytest.mark.slow
 def test_rejects_splits_that_ignore_the_shards(monkeypatch):
-    move = local_step.Board.split_and_merge
+    move = local_step.LocalStep.split_and_merge
     monkeypatch.setattr(
-        local_step.Board,
+        local_step.LocalStep,
         "split_and_merge",
-        lambda self, rng, effort, _, eta: move(self, rng, effort, ALPHA, eta),
+        lambda self, rng, moves, _, eta: move(self, rng, moves, ALPHA, eta),
     )
-    assert error(make_chain(monkeypatch, effort=ONLY_SPLIT_MERGE, n_shards=2), 6000) > Z_LIMIT
+    assert error(make_chain(monkeypatch, moves=ONLY_SPLIT_MERGE, n_shards=2)) > Z_LIMIT
 
 
 @pytest.mark.parametrize("n_groups", [2, 3, 6])
 def test_blocks_that_share_words_or_documents_never_overlap(monkeypatch, n_groups):
     """So threads give what one thread does, which is what the tests above enumerate."""
-    monkeypatch.setattr(problem, "count_groups", lambda n_tokens: n_groups)
+    monkeypatch.setattr(preparation, "count_groups", lambda n_tokens: n_groups)
     chain, blocks, earlier = start_chain(ParallelHDPTopicModel(), np.ones((8, 8), int)), [], []
 
     def record(function, tasks, needs):

@@ -1,14 +1,17 @@
 """Geweke (2004) with alpha, gamma and eta all sampled, on joint statistics."""
 
 import numpy as np
+import pytest
 
 from sklearn_avdp import ParallelHDPTopicModel
-from sklearn_avdp._chain.driver import iterate
-from sklearn_avdp._topics import chain as chain_module
-from sklearn_avdp._topics import global_step
+from sklearn_avdp._fitting.driver import iterate
+from sklearn_avdp._topics.sampler import chain as chain_module
+from sklearn_avdp._topics.sampler import global_step
 
 from .. import reference
 from ..support import start_chain
+
+pytestmark = pytest.mark.slow
 
 LENGTHS, N_WORDS = [3, 2, 2, 1], 3
 
@@ -42,7 +45,7 @@ def geweke(n_iterations):
 
 
 def test_all_three_together():
-    assert geweke(25_000) < reference.Z_LIMIT
+    assert geweke(30_000) < reference.Z_LIMIT
 
 
 def test_rejects_weights_drawn_before_alpha(monkeypatch):
@@ -57,7 +60,7 @@ def test_rejects_weights_drawn_before_alpha(monkeypatch):
 
     monkeypatch.setattr(chain_module, "redraw_concentrations", remember)
     monkeypatch.setattr(chain_module, "place_topics", stale)
-    assert geweke(25_000) > reference.Z_LIMIT
+    assert geweke(30_000) > reference.Z_LIMIT
 
 
 def test_rejects_eta_for_a_wrong_vocabulary(monkeypatch):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sklearn_avdp._topics.corpus import spell_out
-from sklearn_avdp._topics.shards import lay_out
-from sklearn_avdp._topics.sweep import WordModel, redraw_block
+from sklearn_avdp._topics.model.corpus import spell_out
+from sklearn_avdp._topics.sampler.shards import lay_out
+from sklearn_avdp._topics.sampler.sweep import WordModel, redraw_block
 
 from ..reference import Z_LIMIT
 

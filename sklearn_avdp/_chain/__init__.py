@@ -1,1 +1,0 @@
-"""What both models share: compilation, random streams, threads and the driver."""

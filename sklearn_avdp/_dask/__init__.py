@@ -1,0 +1,1 @@
+"""Blocks of a Dask array, their checkpoints, and lazy results."""

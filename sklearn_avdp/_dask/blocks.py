@@ -1,0 +1,231 @@
+"""Blocks of a Dask array that stay where they are, each with a state that steps update.
+
+A step is a pure function of a block, its state and some shared arguments, seeds included. So
+when a worker dies, Dask recomputes what it held by replaying the steps since the last
+checkpoint. Dask is imported only once it is needed.
+"""
+
+import uuid
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils.validation import validate_data
+
+from .._kernels.jit import as_plain
+from .checkpoints import Checkpoint, Checkpoints
+
+#: The most steps that a lost worker's blocks must replay.
+CHECKPOINT_EVERY = 10
+_FAN_IN = 16
+
+#: Takes a block's data, its state, its index and the shared arguments.
+Step = Callable[[Any, Any, int, Any], Any]
+
+
+class States(NamedTuple):
+    """One version of every block's state."""
+
+    handles: list[Any]
+    age: int = 0  # steps since the checkpoint
+    checkpoint: Checkpoint | None = None
+
+
+def is_dask(X: Any) -> bool:
+    """Say whether X is a Dask collection, without importing Dask."""
+    return hasattr(type(X), "__dask_graph__")
+
+
+def by_rows(X: Any) -> Any:
+    """Give a Dask array whose blocks hold whole rows."""
+    if not hasattr(X, "numblocks"):
+        raise TypeError(
+            f"X is a Dask {type(X).__name__}, but only Dask arrays are supported. Convert a "
+            "DataFrame with X.to_dask_array(lengths=True)."
+        )
+    if X.ndim != 2 or X.shape[1] != X.shape[1]:
+        raise ValueError(
+            f"X must have two dimensions and a known number of columns. Got shape {X.shape}: "
+            "reshape it, or call X.compute_chunk_sizes()."
+        )
+    return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
+
+
+def check_columns(estimator: Any, X: Any, reset: bool) -> Any:
+    """Note or check the number of columns of a Dask array, without computing it."""
+    validate_data(estimator, np.empty((1, X.shape[1])), reset=reset, skip_check_array=True)
+    return X
+
+
+@contextmanager
+def open_blocks(X: Any, load: Callable[[Any], Any]) -> Iterator["Blocks"]:
+    """Load the blocks on the current client's workers, or else on Dask's local scheduler."""
+    import dask
+
+    sources = [dask.delayed(load)(block) for block in X.to_delayed().ravel()]
+    try:
+        from distributed import get_client
+
+        client = get_client()
+    except (ImportError, ValueError):
+        client = None
+    if client is None:
+        yield Blocks(list(dask.compute(*sources)))
+        return
+    blocks = ClusterBlocks(client, sources, X.chunks[0])
+    try:
+        yield blocks
+    finally:
+        blocks.close()
+
+
+class Blocks:
+    """Blocks in this process, worked on by Dask's local scheduler."""
+
+    def __init__(self, data: list[Any]) -> None:
+        self.data = data
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def no_states(self) -> States:
+        """Give the states before the first step."""
+        return States([None] * len(self))
+
+    def transform(self, function: Step, shared: Any) -> None:
+        """Replace each block's data."""
+        self.data = self._run(function, self.no_states(), shared, None)
+
+    def read(self, function: Step, shared: Any = None, states: States | None = None) -> list[Any]:
+        """Give a small result per block."""
+        return self._gather(self._run(function, states or self.no_states(), shared, None), None)
+
+    def step(
+        self,
+        function: Step,
+        shared: Any,
+        states: States,
+        combine: Callable[[Sequence[Any]], Any],
+        prepare: Callable[[Any], Any] | None = None,
+    ) -> tuple[States, Any]:
+        """Run a function that gives a new state and a small result, and combine the results.
+
+        ``prepare`` expands the shared arguments, once and away from the client.
+        """
+        pairs = self._run(function, states, shared, prepare)
+        handles, results = self._pick(pairs, 0), self._pick(pairs, 1)
+        result = combine(self._gather(results, combine))
+        return self._age(States(handles, states.age + 1, states.checkpoint)), result
+
+    def _run(self, function: Step, states: States, shared: Any, prepare: Any) -> list[Any]:
+        import dask
+
+        shared = prepare(shared) if prepare else shared
+        calls = zip(self.data, states.handles, range(len(self)), strict=True)
+        return list(
+            dask.compute(*(dask.delayed(partial(function, *call, shared))() for call in calls))
+        )
+
+    def _pick(self, pairs: list[Any], position: int) -> list[Any]:
+        return [pair[position] for pair in pairs]
+
+    def _combine(self, combine: Any, results: list[Any]) -> Any:
+        return combine(results)
+
+    def _gather(self, results: list[Any], combine: Any) -> list[Any]:
+        """Combine in a fixed tree, so that the rounding depends on the blocks alone."""
+        while combine and len(results) > _FAN_IN:
+            starts = range(0, len(results), _FAN_IN)
+            results = [self._combine(combine, results[at : at + _FAN_IN]) for at in starts]
+        return results
+
+    def _age(self, states: States) -> States:
+        return states
+
+
+class ClusterBlocks(Blocks):
+    """Blocks on the workers of a ``distributed.Client``."""
+
+    def __init__(self, client: Any, sources: list[Any], sizes: Sequence[float]) -> None:
+        self.client, self.checkpoints = client, Checkpoints(client)
+        client.wait_for_workers(1)
+        load = dict.fromkeys(sorted(client.nthreads()), 0.0)
+        threads, self.owners = client.nthreads(), [""] * len(sources)
+        known = [size if size == size else 1 for size in sizes]
+        for index in sorted(range(len(sources)), key=lambda index: -known[index]):
+            owner = self.owners[index] = min(load, key=load.__getitem__)
+            load[owner] += known[index] / threads.get(owner, 1)
+        self.data = self._by_owner(
+            lambda own, **where: client.compute([sources[i] for i in own], **where)
+        )
+
+    def close(self) -> None:
+        """Release the blocks and delete the checkpoints."""
+        self.data = []
+        if self.client.status == "running":
+            self.checkpoints.close()
+
+    def _run(self, function: Step, states: States, shared: Any, prepare: Any) -> list[Any]:
+        holders = self.client.who_has(self.data)
+        for index, block in enumerate(self.data):
+            if holders.get(block.key) and self.owners[index] not in holders[block.key]:
+                self.owners[index] = holders[block.key][0]
+        # A task, rather than scattered data, so that it too can be replayed. A few blocks are
+        # served sooner with a copy each.
+        common: Any = partial(as_plain, shared)
+        if prepare or len(self) > _FAN_IN:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                common = self.client.submit(
+                    partial(prepare or as_plain, shared), key=_key("shared")
+                )
+
+        def submit(own: list[int], **where: Any) -> list[Any]:
+            data, handles = [self.data[i] for i in own], [states.handles[i] for i in own]
+            keys = [_key(function.__name__) for _ in own]
+            call = partial(_call, function)
+            return self.client.map(call, data, handles, own, [common] * len(own), key=keys, **where)
+
+        return self._by_owner(submit)
+
+    def _by_owner(self, submit: Callable[..., list[Any]]) -> list[Any]:
+        owned = defaultdict(list)
+        futures: dict[int, Any] = {}
+        for index, owner in enumerate(self.owners):
+            owned[owner].append(index)
+        for owner, own in owned.items():
+            futures.update(
+                zip(own, submit(own, workers=[owner], allow_other_workers=True), strict=True)
+            )
+        return [futures[index] for index in range(len(self.owners))]
+
+    def _pick(self, pairs: list[Any], position: int) -> list[Any]:
+        return self.client.map(itemgetter(position), pairs, key=[_key("pick") for _ in pairs])
+
+    def _combine(self, combine: Any, results: list[Any]) -> Any:
+        return self.client.submit(combine, results, key=_key("combine"))
+
+    def _gather(self, results: list[Any], combine: Any) -> list[Any]:
+        return as_plain(self.checkpoints.gather(super()._gather(results, combine)))
+
+    def _age(self, states: States) -> States:
+        if states.age < CHECKPOINT_EVERY:
+            return states
+        handles, checkpoint = self.checkpoints.cut(states.handles, self.owners)
+        return States(handles, 0, checkpoint)
+
+
+def _key(name: str) -> str:
+    return f"avdp{name}-{uuid.uuid4().hex}"
+
+
+def _call(function: Step, data: Any, state: Any, index: int, shared: Any) -> Any:
+    """Arrays that have crossed the network may be read-only, which the kernels do not take."""
+    return function(
+        as_plain(data), as_plain(state), index, shared() if callable(shared) else as_plain(shared)
+    )

@@ -1,0 +1,61 @@
+"""Applies a fitted estimator to the blocks of a Dask array."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .blocks import by_rows, check_columns
+
+
+def map_rows(estimator: Any, method: str, X: Any, dtype: type, wide: bool = False) -> Any:
+    """Give a lazy array of a method's results: a value per row, or one per row and component."""
+    check_is_fitted(estimator)
+    X = check_columns(estimator, by_rows(X), reset=False)
+    shape = (estimator.n_components_,) if wide else ()
+    return X.map_blocks(
+        _apply,
+        _portable(estimator),
+        method,
+        shape,
+        dtype,
+        chunks=(X.chunks[0], *((each,) for each in shape)),
+        drop_axis=None if wide else 1,
+        meta=np.empty((0,) * (1 + len(shape)), dtype),
+    )
+
+
+def sum_blocks(estimator: Any, method: str, X: Any) -> Any:
+    """Compute the sum over blocks of a method that gives a pair of numbers."""
+    import dask
+
+    check_is_fitted(estimator)
+    X, portable = check_columns(estimator, by_rows(X), reset=False), _portable(estimator)
+    parts = [dask.delayed(_total)(block, portable, method) for block in X.to_delayed().ravel()]
+    return np.sum(dask.compute(*parts), axis=0)
+
+
+def _portable(estimator: Any) -> Any:
+    """Give the estimator as one task, without what grows with the training rows."""
+    import dask
+
+    light = copy.copy(estimator)
+    for name in (
+        "labels_",
+        "_saved",
+        "_skl_callbacks",
+        "_sklearn_output_config",
+        "feature_names_in_",
+    ):
+        vars(light).pop(name, None)
+    light.n_jobs, light.init = 1, "auto"  # Dask runs the blocks in parallel
+    return dask.delayed(light, traverse=False, pure=False)
+
+
+def _apply(block: Any, estimator: Any, method: str, shape: tuple[int, ...], dtype: type) -> Any:
+    return getattr(estimator, method)(block) if block.shape[0] else np.empty((0, *shape), dtype)
+
+
+def _total(block: Any, estimator: Any, method: str) -> tuple[float, float]:
+    return getattr(estimator, method)(block) if block.shape[0] else (0.0, 0.0)

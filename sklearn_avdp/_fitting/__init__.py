@@ -1,0 +1,1 @@
+"""The base estimator, its parameters, the driver of the chains, progress and saving."""

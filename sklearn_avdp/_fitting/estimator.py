@@ -1,0 +1,174 @@
+"""What ``fit`` does for both estimators."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+
+from .._kernels.jit import Array
+from .._kernels.threads import Threads, open_threads
+from ..diagnostics import effective_sample_size, rhat
+from .driver import Deadline, Driver, Listener, Outcome, Run, Schedule
+from .progress import CallbackSupportMixin, callback_listener, progress_bar, with_callbacks
+from .saving import SavedFormatMixin
+from .settings import Settings, check_settings, generators
+
+_NOT_DIAGNOSED = ("largest_shard", "local_seconds", "global_seconds", "split_merges")
+
+
+class SamplingEstimator(
+    SavedFormatMixin,
+    CallbackSupportMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    BaseEstimator,
+    ABC,
+):
+    """An estimator that is fitted by running Markov chains."""
+
+    n_jobs: int | None
+    random_state: Any
+    verbose: bool
+    warm_start: bool
+    n_components_: int
+    _saved: dict[str, Any]
+
+    #: The least cost of the summary, in iterations, which ``max_time`` must leave room for.
+    _closing_iterations: float
+
+    @abstractmethod
+    def _start_chains(
+        self,
+        X: Any,
+        settings: Settings,
+        rngs: list[np.random.Generator],
+        threads: Threads,
+        stack: ExitStack,
+    ) -> tuple[Sequence[Run], Callable[[Deadline], None]]:
+        """Check X and the model's own parameters, and start a chain per generator.
+
+        Also returns a function that sets the model's fitted attributes once the chains have run.
+        What must be closed after that goes on the stack.
+        """
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Sample the posterior and summarise it.
+
+        If the fit fails or is interrupted, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data, as the class describes. It is never changed.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        started = perf_counter()
+        settings = check_settings(self)
+        with callback_listener(self, X) as report:
+            fitted: Any = object.__new__(type(self))
+            fitted.__dict__.update(vars(self))
+            outcome = fitted._sample_posterior(X, settings, started, report)
+            if outcome.cut_by in ("max_iter", "max_time"):
+                remedy = f"Raise {outcome.cut_by} (now {getattr(self, outcome.cut_by)})"
+                warnings.warn(
+                    f"The fit stopped after {fitted.n_iter_} iterations, before the sampler had "
+                    f"warmed up and kept its draws. The model is usable but may be poor. {remedy}.",
+                    ConvergenceWarning,
+                    stacklevel=3,
+                )
+            self.__dict__ = fitted.__dict__
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None) -> Array:
+        """Fit, then give each row's leading component: ``fit(X).predict(X)``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Indices into ``weights_``.
+        """
+        return self.fit(X).predict(X)
+
+    def _sample_posterior(
+        self, X: Any, settings: Settings, started: float, report: Listener
+    ) -> Outcome:
+        rngs = generators(self.random_state, settings.n_chains)
+        schedule = Schedule(
+            settings.max_iter,
+            settings.burn_in,
+            settings.n_draws,
+            started,
+            settings.max_time,
+            self._closing_iterations,
+        )
+        with (
+            open_threads(self.n_jobs) as threads,
+            progress_bar(self.verbose) as show,
+            ExitStack() as stack,
+        ):
+            runs, summarise = self._start_chains(X, settings, rngs, threads, stack)
+            driver = Driver(runs, schedule, lambda *news: show(*news) | report(*news))
+            outcome = driver.run()
+            self._saved = {**self._saved, "chains": [run.save() for run in runs]}
+            self._describe_run(outcome)
+            summarise(driver.summary_overdue)
+        return outcome
+
+    def _describe_run(self, outcome: Outcome) -> None:
+        kept = {name: values[:, outcome.burn_in :] for name, values in outcome.trace.items()}
+        diagnosed = {name: kept[name] for name in kept if name not in _NOT_DIAGNOSED}
+        counts = kept["n_components"].ravel()
+        self.trace_, self.burn_in_, self.converged_ = (
+            outcome.trace,
+            outcome.burn_in,
+            bool(outcome.converged),
+        )
+        self.n_iter_ = outcome.trace["alpha"].shape[1]
+        self.n_components_posterior_ = np.bincount(counts) / len(counts)
+        self.rhat_ = {name: rhat(values) for name, values in diagnosed.items()}
+        self.ess_ = {name: effective_sample_size(values) for name, values in diagnosed.items()}
+        for name in diagnosed.keys() - {"n_components", "log_joint"}:
+            first = kept[name][0, 0]  # so that a fixed value comes back to the last bit
+            setattr(self, f"{name}_", float(first + (kept[name] - first).mean()))
+
+    def _is_warm(self) -> bool:
+        """Say whether this fit builds on an earlier one."""
+        return bool(self.warm_start) and hasattr(self, "_saved")
+
+    def _chains_to_resume(
+        self, fingerprint: str | None, n_chains: int
+    ) -> list[dict[str, Any]] | None:
+        """Note what is being fitted, and give the saved chains if they were fitting the same."""
+        before = self._saved if self._is_warm() else {}
+        self._saved = {"fingerprint": fingerprint}
+        if (
+            fingerprint
+            and before.get("fingerprint") == fingerprint
+            and len(before["chains"]) == n_chains
+        ):
+            return before["chains"]
+        return None
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_

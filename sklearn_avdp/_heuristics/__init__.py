@@ -1,0 +1,1 @@
+"""What both warm-ups share. Nothing here is exact."""

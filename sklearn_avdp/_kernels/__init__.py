@@ -1,0 +1,1 @@
+"""What both samplers are built from: compilation, vectors, random draws and threads."""

@@ -1,0 +1,1 @@
+"""The state, the priors, and the algebra of one component."""

@@ -1,0 +1,119 @@
+"""The arrays that describe a mixture, all in standardised units.
+
+A matrix per component has shape ``(n_columns, width)``. With full covariances the width is
+``n_columns`` and only the lower triangle is used; otherwise it is 1 and holds the diagonal.
+"""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._kernels.jit import Array
+
+FULL, DIAGONAL, SPHERICAL = range(3)
+
+
+class Prior(NamedTuple):
+    """The base measure: a mixture of one or two normal-inverse-Wishart *families*.
+
+    Family 0 is the one whose parameters are learned. Family 1, if any, is fixed and broad. It
+    takes the components that resemble no other, so that they do not distort what is learned.
+    """
+
+    form: int
+    #: Whether all components have the covariance that ``precision`` and ``whiten`` describe.
+    shared: bool
+    log_share: Array  # (n_families,)
+    mean: Array  # (n_columns,)
+    mean_precision: Array  # (n_families,)
+    #: Degrees of freedom and scale. Those of a spherical prior include the factor n_columns.
+    dof: Array  # (n_families,)
+    scale: Array  # (n_families, n_columns, width)
+    log_det: Array  # (n_families,) of the scale
+    #: The variance over which each row is spread, to keep ties from collapsing a component.
+    blur: Array  # (n_columns,)
+    precision: Array  # (n_columns, width)
+    whiten: Array  # (n_columns, width)
+
+
+class Statistics(NamedTuple):
+    """What the rows of each component add up to."""
+
+    size: Array  # (n_components,)
+    mean: Array  # (n_components, n_columns)
+    scatter: Array  # (n_components, n_columns, width), about that mean
+
+
+class Components(NamedTuple):
+    """Gaussians: the log density is ``log_peak - |whiten @ (x - mean)|**2 / 2``."""
+
+    mean: Array  # (n_components, n_columns)
+    whiten: Array  # (n_components, n_columns, width)
+    log_peak: Array  # (n_components,)
+    family: Array  # (n_components,)
+
+
+Table = TypeVar("Table", Statistics, Components)
+
+
+def zero_statistics(count: int, prior: Prior) -> Statistics:
+    """Allocate the statistics of ``count`` empty components."""
+    n_columns, width = prior.whiten.shape
+    return Statistics(
+        np.zeros(count), np.zeros((count, n_columns)), np.zeros((count, n_columns, width))
+    )
+
+
+def empty_components(count: int, prior: Prior) -> Components:
+    """Allocate room for ``count`` components."""
+    n_columns, width = prior.whiten.shape
+    return Components(
+        np.empty((count, n_columns)),
+        np.empty((count, n_columns, width)),
+        np.empty(count),
+        np.empty(count, np.int64),
+    )
+
+
+def take(table: Table, index: Array) -> Table:
+    """Copy some components of a table."""
+    return type(table)(*[column.take(index, axis=0) for column in table])
+
+
+def concatenate(*parts: Statistics) -> Statistics:
+    """Put tables of statistics end to end."""
+    return Statistics(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def scaled(statistics: Statistics, factor: float) -> Statistics:
+    """Count every row ``factor`` times."""
+    return Statistics(factor * statistics.size, statistics.mean, factor * statistics.scatter)
+
+
+def pool(statistics: Statistics, target: Array, count: int = 0) -> Statistics:
+    """Add up the statistics of the components that have the same target."""
+    count = max(count, target.max() + 1)
+    size = np.bincount(target, statistics.size, count)
+    mean = _add_by(target, statistics.size[:, None] * statistics.mean, count)
+    mean /= np.where(size > 0, size, 1)[:, None]
+    gaps = np.sqrt(statistics.size)[:, None] * (statistics.mean - mean[target])
+    scatter = statistics.scatter + outer(gaps, statistics.scatter.shape[2])
+    return Statistics(size, mean, _add_by(target, scatter, count))
+
+
+def _add_by(target: Array, values: Array, count: int) -> Array:
+    each = values[0].size
+    cells = (target[:, None] * each + np.arange(each)).ravel()
+    return np.bincount(cells, values.ravel(), count * each).reshape(count, *values.shape[1:])
+
+
+def outer(vectors: Array, width: int) -> Array:
+    """Give each vector's outer product with itself, or just its diagonal if the width is 1."""
+    return vectors[:, :, None] * (vectors[:, :, None] if width == 1 else vectors[:, None, :])
+
+
+def symmetric(matrices: Array) -> Array:
+    """Fill in the upper triangles. Diagonals stay as they are."""
+    if matrices.shape[-1] == 1:
+        return matrices
+    return np.tril(matrices) + np.tril(matrices, -1).swapaxes(-1, -2)

@@ -1,0 +1,122 @@
+"""Measures the data: its centre, its scale, and how finely it was recorded."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..._kernels.jit import Array
+
+SAMPLE_SIZE = 20_000
+
+
+class Units(NamedTuple):
+    """The change to standardised units, ``(X - centre) / scale``."""
+
+    centre: Array
+    scale: Array
+
+    def standardise(self, X: Array) -> Array:
+        """Give a new float64 array in C order."""
+        result = np.subtract(X, self.centre, dtype=np.float64, order="C")
+        result /= self.scale
+        return result
+
+
+def split_missing(X: Array) -> tuple[Array, Array | None]:
+    """Put zeros in place of NaN, and give a mask of where, if anywhere."""
+    missing = np.isnan(X)
+    if not missing.any():
+        return X, None
+    X[missing] = 0
+    return X, missing
+
+
+def survey(X: Array, missing: Array | None) -> tuple[float, Array]:
+    """Give the largest magnitude, and the number of observed entries per column."""
+    n_missing = np.zeros(X.shape[1], int) if missing is None else missing.sum(axis=0)
+    return max(X.max(initial=0), -X.min(initial=0)), len(X) - n_missing
+
+
+def sample_index(n_rows: int, count: int) -> Array:
+    """Choose rows by their number alone, so that no seed changes the model itself."""
+    if n_rows <= count:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(0).choice(n_rows, count, replace=False))
+
+
+def sample_rows(X: Array, count: int) -> Array:
+    """Copy the rows that ``sample_index`` chooses."""
+    return X[sample_index(len(X), count)]
+
+
+def measure_units(sample: Array, common_scale: bool) -> Units:
+    """Take each column's mean and standard deviation, without its gross outliers."""
+    centre, scale = np.zeros((2, sample.shape[1]))
+    for j, column in enumerate(sample.T):
+        values = np.sort(column[~np.isnan(column)].astype(np.float64))
+        if not len(values):
+            continue
+        trimmed = (len(values) + 17) // 20
+        low, high = values[trimmed], values[-1 - trimmed]
+        if high > low:
+            values = values[abs(values - values[len(values) // 2]) <= 10 * (high - low)]
+        extent = values[-1] - values[0]
+        centre[j] = values[0]
+        if extent > 0:  # in units of the extent, squares can neither overflow nor vanish
+            relative = (values - values[0]) / extent
+            centre[j], scale[j] = values[0] + extent * relative.mean(), extent * relative.std()
+    if common_scale and scale.any():
+        scale[:] = scale.max() * np.sqrt(np.mean((scale / scale.max()) ** 2))
+    return Units(centre, np.where(scale > 0, scale, 1.0))
+
+
+def neighbourhood(sample: Array) -> float:
+    """Give the variance per column of a patch that holds about a hundredth of the rows."""
+    rows = sample_rows(sample, 512)
+    distinct = np.unique(np.nan_to_num(rows), axis=0)
+    return _spacing(distinct, 5) / sample.shape[1] if len(distinct) > 1 else 1.0
+
+
+def measure_blur(sample: Array, patch: float) -> Array:
+    """Give the variance per column below which the data cannot tell one width from another.
+
+    Ties would otherwise reward components of no width. A column with ties counts as rounded to
+    the usual gap between its values. Repeated rows that such rounding does not explain are
+    spread over the gap to their neighbours. Constant or dependent columns get a small floor.
+    """
+    step = _steps(sample)
+    copies, spacing = repetition(sample)
+    return step**2 / 12 + 1e-5 * patch + (1 - 1 / copies) * spacing / sample.shape[1]
+
+
+def repetition(sample: Array) -> tuple[float, float]:
+    """Give the mean copies of a row, and the squared gap between distinct rows.
+
+    Gives (1, 0) if hardly any rows repeat, or if rounding explains why they do.
+    """
+    step = _steps(sample)
+    if step.any():
+        distinct = np.unique(np.nan_to_num(sample), axis=0)
+        if 1 < len(distinct) < 0.95 * len(sample):
+            spacing = _spacing(distinct, 1)
+            if spacing > 4 * (step**2).max():
+                return len(sample) / len(distinct), spacing
+    return 1.0, 0.0
+
+
+def _steps(sample: Array) -> Array:
+    """Give the usual gap between the values of each column that has ties, and 0 for others."""
+    step = np.zeros(sample.shape[1])
+    for j, gaps in enumerate(np.diff(np.sort(sample, axis=0), axis=0).T):
+        positive = np.sort(gaps[gaps > 0])
+        if len(positive) and (gaps == 0).any():
+            step[j] = positive[(len(positive) - 1) // 2]
+    return step
+
+
+def _spacing(distinct: Array, rank: int) -> float:
+    """Give the median squared distance from a row to its neighbour of that rank."""
+    distances = cdist(sample_rows(distinct, 128), distinct, "sqeuclidean")
+    rank = min(rank, len(distinct) - 1)
+    return min(np.median(np.partition(distances, rank, axis=1)[:, rank]), 4 * distinct.shape[1])

@@ -1,0 +1,130 @@
+"""Turns checked input and parameters into the chains of a fit."""
+
+import hashlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._dask.blocks import Blocks
+from .._fitting.settings import Settings
+from .._kernels.jit import Array
+from .._kernels.threads import Threads
+from .model.prior import Given, build_prior
+from .model.state import FULL, SPHERICAL
+from .model.units import SAMPLE_SIZE, Units, measure_units, sample_rows, split_missing, survey
+from .remote.rows import RemoteRows, fetch_sample, standardise
+from .run import MixtureRun
+from .sampler.chain import Model
+from .sampler.rows import Rows, RowStore
+from .search.warm_up import first_stage, start
+from .summary.fitted import Fitted
+
+MOST_FULL_COLUMNS = 1024
+_MOST_REACH = 1e15
+
+
+class PreparedData(NamedTuple):
+    """The standardised data, in memory or on Dask workers, and the model of it."""
+
+    units: Units
+    model: Model
+    #: The rows and where they are missing, or else the blocks and where each begins.
+    source: tuple[Array, Array | None] | tuple[Blocks, Array]
+    #: A fixed sample of the standardised rows, with NaN for the missing entries.
+    sample: Array
+
+    def fingerprint(self, given: Given) -> str | None:
+        """Identify the data and the base measure. A Dask array is never recognised again."""
+        if isinstance(self.source[0], Blocks):
+            return None
+        digest = hashlib.sha1(
+            f"{given.covariance_type}{self.source[0].shape}".encode(), usedforsecurity=False
+        )
+        for part in *self.source, *self.units:
+            digest.update(b"" if part is None else part.data)
+        for value in given[1:]:
+            digest.update(np.array(value, float).tobytes())
+        return digest.hexdigest()
+
+    def start_chain(
+        self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads
+    ) -> MixtureRun:
+        """Start from an earlier fit's components, or else as the settings say."""
+        rows = self._rows(threads)
+        if earlier is not None:
+            stages = first_stage(rng, rows, len(rows) if isinstance(rows, Rows) else SAMPLE_SIZE)
+            stages.label(
+                earlier.labels(stages.rows.X * self.units.scale + self.units.centre, threads)
+            )
+        elif isinstance(settings.init, str):
+            stages = start(
+                rng, rows, settings.init, settings.n_components_init, settings.burn_in != 0
+            )
+        elif isinstance(rows, Rows):
+            stages = first_stage(rng, rows, len(rows))
+            stages.label(settings.start_labels(len(rows)))
+        else:
+            raise ValueError('With a Dask array, init must be "auto", "kmeans" or "random".')
+        return MixtureRun(self.model, stages, rng)
+
+    def resume_chain(
+        self, saved: dict[str, Any], rng: np.random.Generator, threads: Threads
+    ) -> MixtureRun:
+        """Continue a saved chain."""
+        stages = first_stage(rng, rows := self._rows(threads), len(rows))
+        stages.rows.restore(saved["rows"])
+        run = MixtureRun(self.model, stages, rng)
+        run.restore(saved)
+        return run
+
+    def _rows(self, threads: Threads) -> RowStore:
+        data, second = self.source
+        if isinstance(data, Blocks):
+            assert second is not None
+            return RemoteRows(data, second, self.sample.shape[1], threads)
+        return Rows(data, second, np.zeros(len(data), np.int32), threads)
+
+
+def check_width(given: Given, n_columns: int) -> None:
+    """Refuse covariance matrices that would take hours and gigabytes."""
+    if given.form(n_columns) == FULL and n_columns > MOST_FULL_COLUMNS:
+        raise ValueError(
+            f"X has {n_columns:,} columns, above the limit of {MOST_FULL_COLUMNS:,} for full or "
+            'tied covariances. Use covariance_type="diag", or reduce the columns with PCA.'
+        )
+
+
+def prepare(X: Array | Blocks, given: Given, settings: Settings, sharding: str) -> PreparedData:
+    """Standardise X and build its model."""
+    edges, sample = (
+        fetch_sample(X)
+        if isinstance(X, Blocks)
+        else (np.array([0, len(X)]), sample_rows(X, SAMPLE_SIZE))
+    )
+    units = measure_units(sample, common_scale=given.form(sample.shape[1]) == SPHERICAL)
+    sample = units.standardise(sample)
+    source: tuple[Array, Array | None] | tuple[Blocks, Array]
+    if isinstance(X, Blocks):
+        source, (reach, n_observed) = (X, edges), standardise(X, units)
+    else:
+        source = rows = split_missing(units.standardise(X))
+        reach, n_observed = survey(*rows)
+    if not n_observed.any():
+        raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
+    if reach > _MOST_REACH:
+        raise ValueError(
+            f"X has a value {reach:.0e} standard deviations from the rest of its column, which is "
+            "too far to compute with. If it marks a missing value, use NaN; otherwise transform "
+            "the column, for example by a logarithm."
+        )
+    prior, learned = build_prior(given, units, sample, reach)
+    n_shards = settings.n_shards or 1
+    spatial = n_shards > 1 and sharding != "random"
+    landmarks = np.nan_to_num(sample_rows(sample, 1024)) if spatial else None
+    log_volume = float(n_observed @ np.log(units.scale))
+    return PreparedData(
+        units,
+        Model(prior, learned, settings.alpha, n_shards, landmarks, log_volume, int(edges[-1])),
+        source,
+        sample,
+    )

@@ -1,0 +1,120 @@
+"""What a Dask worker does with one block of rows."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils import check_array
+
+from ..._kernels.jit import Array
+from ..._kernels.threads import Threads
+from ..model.state import Components
+from ..model.units import Units, split_missing, survey
+from ..sampler.rows import Rows
+from ..sampler.sums import Sums, add_sums
+from ..sampler.sweep import Plan
+
+
+class Order(NamedTuple):
+    """What every block is told for one step. Row numbers count from the start of X."""
+
+    edges: Array
+    #: To apply to the labels first; None if they have no meaning yet.
+    relabel: Array | None
+    #: Rows to send back, with their labels.
+    wanted: Array
+    plan: Plan | None = None
+    #: The new labels of the plan's lead rows.
+    lead_labels: Array | None = None
+
+
+def load_block(block: Any) -> Array:
+    """Check a block of the user's array."""
+    dtype = [np.float64, np.float32]
+    return check_array(
+        block, dtype=dtype, ensure_all_finite="allow-nan", ensure_min_samples=0, input_name="X"
+    )
+
+
+def count_block(block: Array, state: None, index: int, shared: None) -> int:
+    """Count the rows."""
+    return len(block)
+
+
+def _own(rows: Array, edges: Array, index: int) -> slice:
+    """Find the sorted row numbers that lie in a block."""
+    return slice(*rows.searchsorted(edges[index : index + 2]))
+
+
+def take_rows(block: Array, state: None, index: int, shared: tuple[Array, Array]) -> Array:
+    """Give those of some sorted rows that lie in this block."""
+    edges, rows = shared
+    return block[rows[_own(rows, edges, index)] - edges[index]]
+
+
+def standardise_block(
+    block: Array, state: None, index: int, units: Units
+) -> tuple[Array, Array | None]:
+    """Give the standardised rows, and where they are missing."""
+    return split_missing(units.standardise(block))
+
+
+def survey_block(
+    data: tuple[Array, Array | None], state: None, index: int, shared: None
+) -> tuple[float, Array]:
+    """Give the largest magnitude, and the observed entries per column."""
+    return survey(*data)
+
+
+def _open(data: tuple[Array, Array | None], state: Any, index: int, order: Order) -> Rows:
+    rows = Rows(
+        *data, np.zeros(len(data[0]), np.int32), Threads(), first_row=int(order.edges[index])
+    )
+    if state is not None:
+        rows.restore(state)
+        if order.relabel is not None:
+            rows.relabel(order.relabel)
+    return rows
+
+
+def _wanted(rows: Rows, index: int, order: Order) -> tuple[Array, ...]:
+    own = order.wanted[_own(order.wanted, order.edges, index)] - rows.first_row
+    missing = (
+        np.zeros((len(own), rows.n_columns), bool) if rows.missing is None else rows.missing[own]
+    )
+    return rows.X[own], missing, rows.labels[own]
+
+
+def fetch_rows(data: Any, state: Any, index: int, order: Order) -> tuple[Array, ...]:
+    """Give the wanted rows, where they are missing, and their labels."""
+    return _wanted(_open(data, state, index, order), index, order)
+
+
+def sweep_block(data: Any, state: Any, index: int, order: Order) -> tuple[Any, tuple[Sums, Any]]:
+    """Write back the lead rows' labels, sweep, and add up."""
+    rows, plan = _open(data, state, index, order), order.plan
+    assert plan is not None
+    own = _own(plan.lead, order.edges, index)
+    if order.lead_labels is not None:
+        rows.labels[plan.lead[own] - rows.first_row] = order.lead_labels[own]
+    sums = rows.sums(plan._replace(lead=plan.lead[own]))
+    return rows.save(), (sums, _wanted(rows, index, order))
+
+
+def furthest_rows(
+    data: Any, state: Any, index: int, shared: tuple[Order, Components]
+) -> tuple[Array, Array]:
+    """Give the rows that lie furthest from their own component."""
+    return _open(data, state, index, shared[0]).furthest(shared[1])
+
+
+def join(parts: Sequence[Sequence[Array]]) -> list[Array]:
+    """Put the blocks' arrays end to end."""
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+def combine_sweeps(results: Sequence[tuple[Sums, Any]]) -> tuple[Sums, list[Array]]:
+    """Add up the results of adjacent blocks."""
+    sums, wanted = zip(*results, strict=True)
+    return add_sums([copy.deepcopy(sums[0]), *sums[1:]]), join(wanted)

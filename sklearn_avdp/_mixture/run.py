@@ -1,0 +1,92 @@
+"""Puts a chain together with the search that warms it up, and keeps its draws."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from .._fitting.driver import Deadline
+from .._kernels.streams import new_seed
+from .model.prior import with_scale
+from .sampler.chain import MixtureChain, Model
+from .search.greedy import Overdue, Search
+from .search.warm_up import Stages
+from .summary.draws import Draw
+
+# A sweep of fewer rows is mostly overhead, and says little about the cost per row.
+_LEAST_TIMED_ROWS = 16_000
+
+
+class MixtureRun:
+    """What the driver advances."""
+
+    def __init__(self, model: Model, stages: Stages, rng: np.random.Generator) -> None:
+        self.stages, (n_columns, width) = stages, model.prior.whiten.shape
+        self.chain = MixtureChain(model, stages.rows, stages.rows.statistics(width), rng)
+        self.negligible_drift = 3e-4 * model.n_rows * n_columns**0.5
+        self.negligible_drift += 2e-3 * model.prior.whiten.size  # large matrices settle slowly
+        # Draws differ most, and iterations cost least, when the data are small.
+        self.thinning = 4 if model.n_rows * n_columns <= 50_000 else 2
+        self.draws: list[Draw] = []
+
+    @property
+    def seconds_spared(self) -> float:
+        """How much longer the last sweep would have taken on all rows."""
+        growth = self.stages.n_rows / max(len(self.chain.rows), _LEAST_TIMED_ROWS)
+        return self.chain.sweep_seconds * max(growth - 1, 0)
+
+    @property
+    def searching(self) -> bool:
+        """Whether the search has more to do."""
+        return not self.stages.finished
+
+    def search(self, rounds_left: float, overdue: Deadline) -> bool:
+        """Run a round of the search."""
+        search = self._search()
+        search.overdue, hurried = overdue, False
+        try:
+            hurried = self.stages.run_round(search, rounds_left)
+        except Overdue:
+            search.overdue = None
+            search.settle(1)
+        self.chain.adopt(search.rows, search.stats, search.prior)
+        return hurried
+
+    def end_search(self) -> None:
+        """Bring in any rows that the search did not reach."""
+        if not self.stages.complete:
+            search = self._search()
+            self.stages.grow(search, self.stages.n_rows)
+            self.chain.adopt(search.rows, search.stats, search.prior)
+
+    def keep_draw(self) -> None:
+        """Keep the state's statistics."""
+        chain = self.chain
+        self.draws.append(Draw(chain.prior, chain.stats, chain.components.family, chain.alpha))
+
+    def revisit(self, draw: Draw) -> Search:
+        """Give a search that starts from one of the draws and leaves the chain as it is."""
+        chain, prior = self.chain, draw.prior
+        rows, learned = chain.rows.fork(), chain.model.learned
+        rows.relabel(np.zeros(len(chain.stats.size)))
+        rng = np.random.default_rng(new_seed(copy.deepcopy(chain.rng)))
+        if learned.scale:  # one draw of the scale is noisier than the data warrant
+            typical = np.mean(
+                [each.prior.scale[0] / each.prior.dof[0] for each in self.draws], axis=0
+            )
+            prior = with_scale(prior, prior.dof[0], prior.dof[0] * typical)
+        return Search(rng, rows, draw.stats, prior, learned, draw.alpha, chain.threads)
+
+    def save(self) -> dict[str, Any]:
+        """Give what a warm start needs."""
+        return {**self.chain.save(), "searched": self.stages.finished}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Take up a saved state, whose rows the chain already has."""
+        self.chain.restore(saved)
+        self.stages.finished = saved["searched"]
+
+    def _search(self) -> Search:
+        chain = self.chain
+        state = chain.rows, chain.stats, chain.prior, chain.model.learned, chain.alpha
+        return Search(chain.rng, *state, chain.threads)

@@ -1,0 +1,126 @@
+"""One Markov chain over partitions of the rows."""
+
+import math
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..._kernels.jit import Array, as_plain
+from ..._kernels.streams import new_seed
+from ..._kernels.updates import redraw_alpha
+from ..model.posterior import posterior_components
+from ..model.prior import Learned
+from ..model.state import Components, Prior, Statistics
+from .global_step import place_at_random, place_in_cells, redraw_prior
+from .local_step import (
+    MoveCounts,
+    Placement,
+    default_moves,
+    open_local_state,
+    plan_sweep,
+    update_shards,
+)
+from .rows import RowStore
+
+
+class Model(NamedTuple):
+    """What all chains of a fit have in common."""
+
+    prior: Prior  # with first values for its learned parts
+    learned: Learned
+    alpha: float | None
+    n_shards: int
+    #: The rows that spatial shards are cut from; None for random shards.
+    landmarks: Array | None
+    #: The log of the volume of one standardised unit, summed over all observed entries.
+    log_volume: float
+    #: The rows of X. During the warm-up a chain may hold fewer.
+    n_rows: int
+
+
+class MixtureChain:
+    """The state is the labels, each component's parameters and shard, alpha and the prior."""
+
+    prior: Prior
+    stats: Statistics
+    components: Components
+    placement: Placement
+    moves: MoveCounts
+
+    def __init__(
+        self, model: Model, rows: RowStore, stats: Statistics, rng: np.random.Generator
+    ) -> None:
+        self.model, self.rng, self.threads = model, rng, rows.threads
+        self.alpha = model.alpha or 1.0
+        self.split_merges, self.sweep_seconds = 0, 0.0
+        self.adopt(rows, stats, model.prior)
+
+    def local_step(self) -> None:
+        """Update every shard's labels."""
+        rng, rows, moves = self.rng, self.rows, self.moves
+        lead = rows.draw_lead(rng, moves.n_lead)
+        state = self.components, self.stats.size, self.placement, self.alpha, self.prior
+        local = open_local_state(lead.X, lead.labels, *state, moves.n_lead + moves.n_attempts)
+        self.split_merges = update_shards(
+            rng, local, self.prior, lead.positions, moves, self.threads
+        )
+        plan, start = plan_sweep(rng, local, lead), perf_counter()
+        self.components, self.stats = plan.components, rows.sweep(plan)[0]
+        self.sweep_seconds = perf_counter() - start
+
+    def global_step(self) -> None:
+        """Redraw the prior, alpha, the components' parameters, and then their shards."""
+        rng, model = self.rng, self.model
+        self.prior = redraw_prior(
+            rng, self.prior, model.learned, self.stats, self.components, self.threads
+        )
+        if model.alpha is None:
+            self.alpha = redraw_alpha(rng, self.alpha, len(self.stats.size), len(self.rows))
+        self._redraw_components()
+
+    def record(self) -> dict[str, float]:
+        """Describe the state. On a subsample, the log joint is scaled up to all rows."""
+        size, n_rows, alpha = self.stats.size, len(self.rows), self.alpha
+        log_joint = (self.log_evidence + gammaln(size)).sum() + len(size) * math.log(alpha)
+        log_joint += math.lgamma(alpha) - math.lgamma(alpha + n_rows)
+        return {
+            "n_components": len(size),
+            "log_joint": log_joint * self.model.n_rows / n_rows - self.model.log_volume,
+            "alpha": alpha,
+            "largest_shard": np.bincount(self.placement.shard, size).max() / n_rows,
+            "split_merges": self.split_merges,
+        }
+
+    def save(self) -> dict[str, Any]:
+        """Give the state. Of X it holds only the values drawn for missing entries."""
+        return {
+            "rows": self.rows.save(),
+            "prior": self.prior._asdict(),
+            "alpha": self.alpha,
+            "rng": self.rng.bit_generator.state,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Take up a saved state, whose rows this chain already has."""
+        self.prior = Prior(**as_plain(saved["prior"]))
+        self.alpha = self.model.alpha or saved["alpha"]
+        self.rng.bit_generator.state = saved["rng"]
+        self._redraw_components()
+
+    def adopt(self, rows: RowStore, stats: Statistics, prior: Prior) -> None:
+        """Take up labels and a prior that were set from outside the sampler."""
+        self.rows, self.stats, self.prior = rows, stats, prior
+        self.moves = default_moves(len(rows), prior, rows.allows_split_merge)
+        self._redraw_components()
+
+    def _redraw_components(self) -> None:
+        rng, model = self.rng, self.model
+        self.components, self.log_evidence = posterior_components(
+            self.prior, self.stats, self.threads, new_seed(rng)
+        )
+        if model.landmarks is None:
+            self.placement = place_at_random(rng, self.components, model.n_shards)
+        else:
+            self.placement = place_in_cells(rng, self.components, model.n_shards, model.landmarks)

@@ -1,0 +1,70 @@
+"""Rows with missing entries: draws of their labels and of what is missing."""
+
+import math
+
+import numpy as np
+
+from ..._kernels.jit import Array, helper, kernel
+from ..._kernels.streams import log_categorical, normal, stream_state
+from ..model.marginals import Conditional, condition
+from .sweep import Plan
+
+
+@kernel
+def redraw_incomplete(X: Array, missing: Array, labels: Array, first_row: int, plan: Plan) -> None:
+    """Redraw the label and the missing entries of each incomplete row of a block, jointly.
+
+    The label is drawn with the missing entries integrated out. Given the old imputed values,
+    a row could never leave for a component that differs in just those columns.
+    """
+    means, whiten = plan.components.mean, plan.components.whiten
+    count, n_columns, width = whiten.shape
+    work = Conditional(np.empty(n_columns, np.int64), np.empty((width, width)), np.empty(n_columns))
+    log_weights = np.empty(count)
+    stream = np.empty(1, np.uint64)
+    stream[0] = stream_state(plan.seed, ~first_row)
+    next_lead = 0
+    for row in range(len(X)):
+        x, absent, n_missing = X[row], missing[row], 0
+        for j in range(n_columns):
+            n_missing += absent[j]
+        if not n_missing:
+            continue
+        while next_lead < len(plan.lead) and plan.lead[next_lead] < first_row + row:
+            next_lead += 1
+        is_lead = next_lead < len(plan.lead) and plan.lead[next_lead] == first_row + row
+        group = plan.group[labels[row]]
+        if group >= 0 and not is_lead:
+            for k in range(count):
+                log_weights[k] = -math.inf
+                if plan.group[k] == group:
+                    distance, log_det = condition(whiten[k], means[k], x, absent, work)
+                    peak = plan.log_weight[k] + plan.components.log_peak[k]
+                    log_weights[k] = peak - (distance + log_det) / 2
+            labels[row] = log_categorical(stream, log_weights, count)
+        _impute(whiten[labels[row]], means[labels[row]], x, absent, n_missing, work, stream)
+
+
+@helper
+def _impute(
+    whiten: Array,
+    mean: Array,
+    x: Array,
+    missing: Array,
+    n_missing: int,
+    work: Conditional,
+    stream: Array,
+) -> None:
+    if whiten.shape[1] == 1:
+        for i in range(len(x)):
+            if missing[i]:
+                x[i] = mean[i] + normal(stream) / whiten[i, 0]
+        return
+    condition(whiten, mean, x, missing, work)
+    columns, root, pull = work
+    for a in range(n_missing - 1, -1, -1):
+        value = normal(stream) - pull[a]
+        for b in range(a + 1, n_missing):
+            value -= root[b, a] * pull[b]
+        pull[a] = value / root[a, a]
+        x[columns[a]] = mean[columns[a]] + pull[a]

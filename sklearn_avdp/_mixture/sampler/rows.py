@@ -1,0 +1,150 @@
+"""The rows and their labels, swept in blocks on threads."""
+
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from ..._kernels.jit import Array, kernel
+from ..._kernels.threads import Threads, spans, tapered
+from ..model.distances import furthest_row
+from ..model.state import Components, Statistics
+from .local_step import Lead, choose_lead
+from .missing import redraw_incomplete
+from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
+from .sweep import Plan, redraw_block
+
+N_WORST = 4
+
+
+@kernel
+def _relabel(labels: Array, target: Array) -> None:
+    for row in range(len(labels)):
+        labels[row] = target[np.uintp(labels[row])]
+
+
+class RowStore(Protocol):
+    """Labelled rows, wherever they are held. ``Rows`` describes the methods."""
+
+    allows_split_merge: bool
+    most_in_subset: int
+    n_columns: int
+    threads: Threads
+
+    def __len__(self) -> int: ...
+    def fork(self) -> Self: ...
+    def subset(self, index: Array) -> "Rows": ...
+    def relabel(self, target: Array) -> None: ...
+    def draw_lead(self, rng: np.random.Generator, n_lead: int) -> Lead: ...
+    def sweep(self, plan: Plan) -> tuple[Statistics, Array]: ...
+    def worst_explained(self, components: Components) -> Array: ...
+    def save(self) -> dict[str, Any] | None: ...
+
+
+class Rows:
+    """Standardised rows with a label each. Where ``missing`` is true, X holds a current draw."""
+
+    allows_split_merge = True
+    most_in_subset = 2**21
+
+    def __init__(
+        self, X: Array, missing: Array | None, labels: Array, threads: Threads, first_row: int = 0
+    ) -> None:
+        self.X = X if missing is None else X.copy()
+        self.missing, self.labels, self.threads = missing, labels, threads
+        self.n_columns, self.first_row = X.shape[1], first_row
+        # Blocks depend on the shape alone. They are long enough to fill the vector lanes, many
+        # enough to share out, and short enough for Ctrl-C.
+        most = min(max(len(X) // 8, 8192), 65_536, max(64, 2**26 // X.shape[1] ** 2))
+        self.blocks = tapered(spans(len(X), most))
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def fork(self) -> Self:
+        """Give the same rows with labels of their own, for a trial."""
+        return type(self)(self.X, self.missing, self.labels.copy(), self.threads)
+
+    def subset(self, index: Array) -> Self:
+        """Copy some rows."""
+        missing = None if self.missing is None else self.missing[index]
+        return type(self)(self.X.take(index, axis=0), missing, self.labels[index], self.threads)
+
+    def relabel(self, target: Array) -> None:
+        """Give each label a new number."""
+        target = target.astype(np.int32)
+        self.threads.map(
+            lambda span: _relabel(self.labels[slice(*span)], target), self.blocks, len(self)
+        )
+
+    def draw_lead(self, rng: np.random.Generator, n_lead: int) -> Lead:
+        """Choose the lead rows."""
+        rows = choose_lead(rng, len(self), n_lead)
+        return Lead(self.X, self.labels, rows, rows)
+
+    def sweep(self, plan: Plan) -> tuple[Statistics, Array]:
+        """Redraw the labels by a plan; return each component's statistics and surprise."""
+        sums = self.sums(plan)
+        return to_statistics(sums, plan.components.mean), sums.surprise
+
+    def sums(self, plan: Plan) -> Sums:
+        """Redraw the labels by a plan, and add up the rows."""
+        whiten = plan.components.whiten.astype(np.float32)
+
+        def run(span: tuple[int, int]) -> Sums:
+            block, first_row = slice(*span), self.first_row + span[0]
+            X, labels, sums = self.X[block], self.labels[block], zero_sums(whiten.shape)
+            redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
+            if self.missing is not None:
+                redraw_incomplete(X, self.missing[block], labels, first_row, plan)
+            add_up_block(X, labels, plan.components.mean, sums)
+            return sums
+
+        # In batches, so that the blocks' sums never take much memory.
+        batch = max(self.threads.count, 2**22 // whiten.size)
+        return add_sums(
+            sums
+            for start in range(0, len(self.blocks), batch)
+            for sums in self.threads.map(run, self.blocks[start : start + batch], 30 * self.X.size)
+        )
+
+    def save(self) -> dict[str, Any]:
+        """Give the labels and the drawn values."""
+        return {
+            "labels": self.labels.astype(np.min_scalar_type(self.labels.max(initial=0))),
+            "imputed": None if self.missing is None else self.X[self.missing],
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Undo ``save``."""
+        self.labels = np.array(saved["labels"], np.int32)
+        if self.missing is not None:
+            self.X[self.missing] = saved["imputed"]
+
+    def worst_explained(self, components: Components) -> Array:
+        """Give the few rows that lie furthest from their own component."""
+        return self.furthest(components)[1]
+
+    def furthest(self, components: Components) -> tuple[Array, Array]:
+        """Give the squared distances of those rows, and the rows."""
+
+        def run(span: tuple[int, int]) -> tuple[float, int]:
+            distance, row = furthest_row(
+                self.X[slice(*span)], self.labels[slice(*span)], components
+            )
+            return distance, span[0] + row
+
+        found = sorted(self.threads.map(run, self.blocks if len(self) else [], 5 * self.X.size))[
+            -N_WORST:
+        ]
+        return np.array([distance for distance, _ in found]), self.X[[row for _, row in found]]
+
+    def statistics(self, width: int) -> Statistics:
+        """Compute the statistics of the labels as they are."""
+        means = np.zeros((self.labels.max() + 1, self.X.shape[1]))
+        for pass_width in (1, width):  # the first pass finds the means
+            sums = zero_sums((*means.shape, pass_width))
+            for start, stop in self.blocks:
+                add_up_block(self.X[start:stop], self.labels[start:stop], means, sums)
+            statistics = to_statistics(sums, means)
+            means = statistics.mean
+        return statistics

@@ -1,0 +1,129 @@
+"""Adds up blocks of rows, by component."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.jit import Array, helper, kernel
+from ..._kernels.simd import DOUBLES, load, splat_double, store
+from ..model.state import Statistics, outer
+
+_BATCH = 8
+
+
+class Sums(NamedTuple):
+    """Totals per component, about the plan's means so that blocks add up without cancellation."""
+
+    size: Array
+    first: Array
+    second: Array
+    #: Minus the log probability of the choices that rows made, if the plan measures it.
+    surprise: Array
+
+
+@kernel
+def add_up_block(X: Array, labels: Array, means: Array, sums: Sums) -> None:
+    """Add a block's rows to the sums of their components."""
+    count, n_columns, width = sums.second.shape
+    if width == 1:
+        _add_up_columns(X, labels, means, sums)
+        return
+    # A matrix takes several rows at a time, which spares most of its loads and stores. Its rows
+    # are padded to whole vectors, and an extra one holds the first moments.
+    stride = -(-n_columns // DOUBLES) * DOUBLES
+    batches, totals = np.zeros((count, _BATCH, stride)), np.zeros((count, n_columns + 1, stride))
+    sizes = np.zeros(count, np.int64)
+    _add_up_matrices(X, labels, means, batches, totals, sizes)
+    for k in range(count):
+        sums.size[k] += sizes[k]
+        for i in range(n_columns if sizes[k] else 0):
+            sums.first[k, i] += totals[k, n_columns, i]
+            for j in range(i + 1):
+                sums.second[k, i, j] += totals[k, i, j]
+
+
+@helper
+def _add_up_columns(X: Array, labels: Array, means: Array, sums: Sums) -> None:
+    for row in range(len(X)):
+        k = np.uintp(labels[row])
+        sums.size[k] += 1
+        if X.shape[1] == 1:  # spares the set-up of the loop below, which would cost more
+            gap = X[row, 0] - means[k, 0]
+            sums.first[k, 0] += gap
+            sums.second[k, 0, 0] += gap * gap
+            continue
+        for i in range(X.shape[1]):
+            gap = X[row, i] - means[k, i]
+            sums.first[k, i] += gap
+            sums.second[k, i, 0] += gap * gap
+
+
+@helper
+def _add_up_matrices(
+    X: Array, labels: Array, means: Array, batches: Array, totals: Array, sizes: Array
+) -> None:
+    n_columns, stride = X.shape[1], batches.shape[2]
+    for row in range(len(X)):
+        k = np.uintp(labels[row])
+        position = sizes[k] & (_BATCH - 1)
+        sizes[k] += 1
+        into, mean = (np.int64(k) * _BATCH + position) * stride, np.int64(k) * n_columns
+        if n_columns < DOUBLES:
+            for i in range(DOUBLES - 1):
+                if i < n_columns:
+                    batches[k, np.uintp(position), i] = X[row, i] - means[k, i]
+        else:
+            for start in range(0, n_columns, DOUBLES):
+                i = min(start, n_columns - DOUBLES)  # the last vector may overlap the one before
+                store(batches, into + i, load(X, row * n_columns + i) - load(means, mean + i))
+        if position == _BATCH - 1:
+            _add_batch(batches[k], totals[k])
+    for component, size in enumerate(sizes):
+        if size % _BATCH:
+            for unused in range(size % _BATCH, _BATCH):
+                for i in range(n_columns):
+                    batches[component, unused, i] = 0.0
+            _add_batch(batches[component], totals[component])
+
+
+@helper
+def _add_batch(gaps: Array, totals: Array) -> None:
+    """Fill the lower triangle in whole vectors, which reach a little past the diagonal."""
+    n_columns, n = len(totals) - 1, gaps.shape[1]
+    for j in range(0, n, DOUBLES):
+        a, b, c, d = load(gaps, j), load(gaps, n + j), load(gaps, 2 * n + j), load(gaps, 3 * n + j)
+        e, f = load(gaps, 4 * n + j), load(gaps, 5 * n + j)
+        g, h = load(gaps, 6 * n + j), load(gaps, 7 * n + j)
+        at = n_columns * n + j
+        store(totals, at, load(totals, at) + ((a + b) + (c + d)) + ((e + f) + (g + h)))
+        for i in range(j, n_columns):
+            x = gaps[:, np.uintp(i)]
+            low = load(totals, i * n + j) + a * splat_double(x[0]) + b * splat_double(x[1])
+            low = low + c * splat_double(x[2]) + d * splat_double(x[3])
+            high = e * splat_double(x[4]) + f * splat_double(x[5])
+            high = high + g * splat_double(x[6]) + h * splat_double(x[7])
+            store(totals, i * n + j, low + high)
+
+
+def add_sums(parts: Iterable[Sums]) -> Sums:
+    """Add up in the order given, into the first."""
+    remaining = iter(parts)
+    total = next(remaining)
+    for part in remaining:
+        for into, more in zip(total, part, strict=True):
+            into += more
+    return total
+
+
+def to_statistics(sums: Sums, means: Array) -> Statistics:
+    """Move sums about ``means`` to the rows' own means."""
+    root = np.sqrt(np.maximum(sums.size, 1))[:, None]
+    scaled = sums.first / root
+    scatter = sums.second - outer(scaled, sums.second.shape[2])
+    return Statistics(sums.size, means + scaled / root, scatter)
+
+
+def zero_sums(shape: tuple[int, ...]) -> Sums:
+    """Allocate sums whose second moments have this shape."""
+    return Sums(np.zeros(shape[0]), np.zeros(shape[:2]), np.zeros(shape), np.zeros(shape[0]))

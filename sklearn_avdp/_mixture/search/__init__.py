@@ -1,0 +1,1 @@
+"""The warm-up, which may use any heuristic."""

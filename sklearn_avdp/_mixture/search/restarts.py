@@ -1,0 +1,162 @@
+"""Restarts from a wholly different mixture, for traps that no single split or merge escapes."""
+
+import copy
+
+import numpy as np
+
+from ..._heuristics.start import kmeans_labels
+from ..._kernels.jit import Array
+from ..model.posterior import posterior_components
+from ..model.prior import with_scale
+from ..model.state import FULL, SPHERICAL, Prior, Statistics, scaled, symmetric
+from .greedy import SPECK, Search
+
+# A restart that gains this many nats per component has found other structure, not just noise.
+_CLEAR_GAIN = 2
+# The labels' entropy per row: below the first, components stand apart; above the second, they
+# overlap enough to hide narrow ones.
+_APART, _OVERLAPPING = 0.1, 0.3
+# Up to this many components a restart is cheap enough to try even where they stand apart.
+_FEW_COMPONENTS = 20
+# From this many rows on, narrow components that nearly win will win on more; and how nearly,
+# in clear gains.
+_TELLING_ROWS, _DOUBT = 10_000, 3
+# Parts per present component: enough that k-means leaves no hidden cluster without one.
+_OVERSUPPLY = 2.5
+# Rows per part that k-means needs to place it.
+_ROWS_PER_CELL = 60
+# The narrow component to resemble is the one at this share of the rows, narrowest first.
+_NARROW_SHARE = 1 / 8
+# A tight prior counts for this many times a component's own rows, but stays within the range
+# of the learned degrees of freedom.
+_TIGHTNESS, _MOST_DOF = 4, 5000
+
+
+def try_restarts(search: Search, more_to_come: bool) -> bool:
+    """Try fewer components and then more, and say whether either was much better."""
+    clearly = _CLEAR_GAIN * len(search.stats.size)
+    if try_fewer(search) > clearly:
+        return True
+    # Clusters hide under components that overlap. Where many stand apart, the restart would be
+    # costly and in vain.
+    surprise = search.sweep(search.rows.fork(), search.stats, measure=True)[1]
+    entropy = surprise.sum() / len(search.rows)
+    if entropy <= _APART and len(search.stats.size) > _FEW_COMPONENTS:
+        return False
+    cells = _cells(search)
+    if _try_more(search, cells, False) > clearly:
+        return True
+    # Narrow components win only on many rows, and are hard to find by then. So while most rows
+    # are still to come, they get the benefit of the doubt.
+    doubt = _DOUBT * clearly if more_to_come and len(search.rows) > _TELLING_ROWS else 0
+    overlapping = entropy > (_APART if doubt else _OVERLAPPING)
+    return search.learned.dof and overlapping and _try_more(search, cells, True, doubt) > clearly
+
+
+def try_fewer(search: Search, margin: float = 0.0) -> float:
+    """Merge all that overlaps and split again; adopt that unless it loses more than a margin.
+
+    One cluster can be cut into slices that only fit if all of them merge.
+    """
+    restart = copy.copy(search)
+    restart.rows = search.rows.fork()
+    if search.learned.dof:  # under a tight prior no component could widen
+        dof = min(search.prior.dof[0], 3 * search.prior.whiten.shape[1] + 3)
+        restart.prior = with_scale(
+            restart.prior, dof, restart.prior.scale[0] * dof / restart.prior.dof[0]
+        )
+    while len((overlapping := restart.overlapping())[0]):
+        restart.join(*overlapping)
+    if (restart.stats.size > SPECK).sum() >= (search.stats.size > SPECK).sum():
+        return 0.0
+    restart.adapt_prior(2)
+    for _ in range(3):
+        if not restart.improve():
+            break
+    restart.settle(3)
+    return _adopt_if_better(search, restart, margin)
+
+
+def _cells(search: Search) -> Statistics:
+    """Cut the rows into more parts than there are components, by k-means on a sample."""
+    n_rows, count = len(search.rows), int(_OVERSUPPLY * (search.stats.size > SPECK).sum()) + 2
+    sample = search.rows.subset(
+        search.rng.choice(n_rows, min(n_rows, _ROWS_PER_CELL * count), replace=False)
+    )
+    sample.labels = kmeans_labels(search.rng, sample.X, count)
+    return scaled(sample.statistics(search.stats.scatter.shape[2]), n_rows / len(sample))
+
+
+def _try_more(search: Search, cells: Statistics, like_narrow: bool, margin: float = 0.0) -> float:
+    """Start again from more components that are all alike, and adopt the result if it gains.
+
+    Evenly spread clusters can hide under a few broad components, none of which gains from a
+    split of its own. The new ones resemble either their own average or a narrow present one.
+    """
+    restart, n_rows, stats = copy.copy(search), len(search.rows), search.stats
+    restart.rows, restart.stats = search.rows.fork(), cells
+    restart.rows.relabel(np.zeros(len(stats.size)))
+    if search.learned.dof:
+        covariance = restart.stats.scatter.sum(axis=0) / n_rows
+        if like_narrow:
+            by_width = np.argsort(
+                -posterior_components(search.prior, stats, search.threads)[0].log_peak
+            )
+            narrow = by_width[
+                np.searchsorted(stats.size[by_width].cumsum(), n_rows * _NARROW_SHARE)
+            ]
+            covariance = stats.scatter[narrow] / stats.size[narrow]
+        restart.prior = _alike(search.prior, covariance, n_rows / len(cells.size), n_rows)
+    for _ in range(3):
+        restart.settle(3)
+        restart.adapt_prior(1)
+    for _ in range(8):
+        count = len(restart.stats.size)
+        restart.merge()
+        restart.adapt_prior(2)
+        restart.settle(2)
+        if len(restart.stats.size) == count:
+            break
+    restart.improve()
+    return _adopt_if_better(search, restart, margin)
+
+
+def _alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:
+    """Give a prior that holds components of this size close to one covariance."""
+    covariance = symmetric(covariance) + (
+        np.diag(prior.blur) if prior.form == FULL else prior.blur[:, None]
+    )
+    if prior.form == SPHERICAL:
+        covariance[:] = covariance.mean()
+    width = covariance.shape[1]
+    dof, shrink = width + min(_TIGHTNESS * size, _MOST_DOF), max(1e-3, width / (n_rows + width))
+    return with_scale(
+        prior, dof, dof * ((1 - shrink) * covariance + shrink * prior.scale[0] / prior.dof[0])
+    )
+
+
+def _adopt_if_better(search: Search, restart: Search, margin: float) -> float:
+    gain = _judge(restart) - _judge(search)
+    if gain > -margin:
+        vars(search).update(vars(restart))
+    return gain
+
+
+def _judge(search: Search) -> float:
+    """Score a whole mixture, under its own prior or a tight one, whichever suits it.
+
+    A learned scale has been fitted to the rows, so it is charged as BIC would charge it.
+    """
+    stats, surprise = search.sweep(search.rows.fork(), search.stats, measure=True)
+    judge, n_rows = copy.copy(search), len(search.rows)
+    if not search.learned.dof:
+        return judge.score(stats)[stats.size > 0].sum() + surprise.sum()
+    n_columns, width = search.prior.whiten.shape
+    n_parameters = 1 if search.prior.form == SPHERICAL else n_columns * (width + 1) / 2
+    pooled, scores = stats.scatter.sum(axis=0) / n_rows, []
+    for prior in search.prior, _alike(search.prior, pooled, n_rows, n_rows):
+        judge.prior = prior
+        informative = (stats.size * judge.prior.dof[0] / (stats.size + judge.prior.dof[0])).sum()
+        charge = n_parameters / 2 * np.log1p(informative / (width + 1))
+        scores.append(judge.score(stats)[stats.size > 0].sum() - charge)
+    return max(scores) + surprise.sum()

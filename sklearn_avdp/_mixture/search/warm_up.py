@@ -1,0 +1,114 @@
+"""The warm-up's schedule: where a chain starts, and the growing subsamples that it searches."""
+
+import math
+
+import numpy as np
+
+from ..._heuristics.start import kmeans_labels, renumber
+from ..._kernels.jit import Array
+from ..sampler.rows import Rows, RowStore
+from .greedy import FEW_ROWS, Search
+from .restarts import try_restarts
+
+# Enough rows to show the large clusters, and few enough that a round costs next to nothing.
+_FIRST_ROWS = 1000
+# Without a search, k-means alone must place the components.
+_KMEANS_ROWS = 20_000
+# With this growth all the smaller stages together cost a third of the last.
+_GROWTH = 4
+# A stage that has not settled by then is hovering, not improving.
+_MOST_ROUNDS = 12
+# The rounds that a stage needs at least, and those that the restarts cost.
+_STAGE_ROUNDS, _RESTART_ROUNDS = 4, 8
+# A third restart in a stage hardly ever gains.
+_MOST_RESTARTS = 3
+# Fewer rows than this may not tell a hundred close clusters from a few broad ones.
+_RESTART_ROWS = 32_000
+
+
+class Stages:
+    """Searches a small subsample, where moves are cheap, then larger ones, then all rows."""
+
+    def __init__(self, everything: RowStore, order: Array, first: Rows) -> None:
+        self.everything, self.n_rows = everything, len(everything)
+        #: Every subsample is a beginning of this list of rows.
+        self.order = order
+        self.rows = first
+        self.complete = first is everything
+        self.finished = self.settled = False
+        self.rounds = self.quiet_rounds = self.restarts = self.tried_on = 0
+
+    def label(self, labels: Array) -> None:
+        """Set the labels of the first subsample."""
+        self.rows.labels = renumber(labels)
+
+    def run_round(self, search: Search, rounds_left: float) -> bool:
+        """Search once, on more rows if these have no more to show; say whether it was hurried."""
+        size = len(search.rows)
+        # Each stage to come needs a few rounds.
+        hurried = rounds_left < _STAGE_ROUNDS * math.log(self.n_rows / size, _GROWTH)
+        if not self.complete and (self.settled or hurried):
+            self.grow(search, size * _GROWTH if rounds_left > _STAGE_ROUNDS - 1 else self.n_rows)
+        if self.complete:
+            search.seed()
+        changes, count = search.improve(), len(search.stats.size)
+        quiet = changes <= _hovering(count)
+        self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
+        patience = 1 if not self.complete else 3 if self.n_rows <= FEW_ROWS else 2
+        self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
+        if self.settled and self._restarts_due(len(search.rows)) and rounds_left > _RESTART_ROUNDS:
+            self.restarts, self.tried_on = self.restarts + 1, len(search.rows)
+            if try_restarts(search, more_to_come=self.n_rows > 4 * len(search.rows)):
+                self.settled, self.rounds, self.quiet_rounds = False, 0, 0
+        self.finished = self.complete and self.settled
+        return hurried
+
+    def _restarts_due(self, size: int) -> bool:
+        """Restarts go on until enough rows have had them. Large data skip the smallest subsamples."""
+        if self.restarts >= _MOST_RESTARTS or size <= min(self.n_rows / 100, _RESTART_ROWS / 8):
+            return False
+        return size == self.tried_on or (
+            self.tried_on < _RESTART_ROWS and size <= 8 * _RESTART_ROWS
+        )
+
+    def grow(self, search: Search, size: int) -> None:
+        """Move the search to more rows. The present components label them."""
+        self.complete = size > len(self.order) or size >= self.n_rows
+        search.rows = (
+            self.everything if self.complete else self.everything.subset(self.order[:size])
+        )
+        search.settle(2)
+        self.settled = False
+        self.rounds = self.quiet_rounds = self.restarts = 0
+
+
+def _hovering(count: int) -> int:
+    """Give the changes per round that many components make without getting any better."""
+    return max(count // 30, (count - 40) // 6)
+
+
+def first_stage(rng: np.random.Generator, rows: RowStore, size: int) -> Stages:
+    """Begin with a subsample, or with all rows if they are in memory and not many more."""
+    if isinstance(rows, Rows) and 2 * size > len(rows):
+        return Stages(rows, np.arange(0), rows)
+    order = rng.choice(
+        len(rows),
+        min(len(rows), max(size, min(len(rows) // 2, rows.most_in_subset))),
+        replace=False,
+    )
+    return Stages(rows, order, rows.subset(order[:size]))
+
+
+def start(
+    rng: np.random.Generator, rows: RowStore, init: str, count: int | None, search: bool
+) -> Stages:
+    """Choose first labels."""
+    count = count or (80 if init == "kmeans" and len(rows) >= 800 else 10)
+    size = max(_FIRST_ROWS if search else _KMEANS_ROWS, 10 * count, 20 * min(rows.n_columns, 200))
+    if init == "random":
+        stages = first_stage(rng, rows, size if search or not isinstance(rows, Rows) else len(rows))
+        stages.label(rng.integers(count, size=len(stages.rows)))
+    else:
+        stages = first_stage(rng, rows, size)
+        stages.label(kmeans_labels(rng, stages.rows.X, count))
+    return stages

@@ -1,0 +1,116 @@
+"""What a fit leaves behind for prediction, in the units of X."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..._kernels.jit import Array
+from ..._kernels.threads import Threads, spans
+from ..model.units import Units
+from .predictive import Mixture
+
+_MOST_PAIRED_ROWS = 20_000
+# Standardised values are clipped here, so that their squares stay finite.
+_FAR = 1e100
+
+
+class Fitted(NamedTuple):
+    """The summary, which assigns rows, and the draws, which give their density."""
+
+    units: Units
+    summary: Mixture
+    draws: list[Mixture]
+    #: How many of each draw's last components stand for a new one.
+    n_new: int
+
+    def save(self) -> dict[str, Any]:
+        """Give plain containers and arrays."""
+        return {
+            "units": self.units._asdict(),
+            "summary": self.summary._asdict(),
+            "draws": [draw._asdict() for draw in self.draws],
+            "n_new": self.n_new,
+        }
+
+    @classmethod
+    def restore(cls, saved: dict[str, Any]) -> Self:
+        """Undo ``save``."""
+        draws = [Mixture.restore(draw) for draw in saved["draws"]]
+        return cls(
+            Units(**saved["units"]), Mixture.restore(saved["summary"]), draws, saved["n_new"]
+        )
+
+    def labels(self, X: Array, threads: Threads) -> Array:
+        """Give each row's most probable component of the summary."""
+        return self._by_blocks(self.summary.labels, X, len(self.summary.mean), threads)
+
+    def probabilities(self, X: Array, threads: Threads) -> Array:
+        """Give the probabilities of the summary's components."""
+        return self._by_blocks(self.summary.probabilities, X, len(self.summary.mean), threads)
+
+    def log_density(self, X: Array, threads: Threads) -> Array:
+        """Give the log of the draws' mean density."""
+        log_scale = np.log(self.units.scale)
+
+        def of_block(rows: Array) -> Array:
+            total = reduce(np.logaddexp, (draw.log_density(rows) for draw in self.draws))
+            return total - np.log(len(self.draws)) - (log_scale * ~np.isnan(rows)).sum(axis=1)
+
+        return self._by_blocks(of_block, X, len(self.draws[0].mean), threads)
+
+    def co_clustering(self, X: Array) -> Array:
+        """Give the mean over draws of the chance that two rows choose one existing component."""
+        if len(X) > _MOST_PAIRED_ROWS:
+            raise ValueError(
+                "co_clustering gives a matrix of all pairs, and takes at most "
+                f"{_MOST_PAIRED_ROWS:,} rows. Got {len(X):,}: pass only the rows of interest."
+            )
+        rows = self._standardise(X)
+        shares = np.hstack([draw.probabilities(rows)[:, : -self.n_new] for draw in self.draws])
+        together = shares @ shares.T
+        together /= len(self.draws)
+        np.fill_diagonal(together, 1)
+        return np.minimum(together, 1, out=together)
+
+    def sample(self, rng: np.random.Generator, count: int, threads: Threads) -> tuple[Array, Array]:
+        """Draw rows from the draws' mean density, and a component of the summary for each."""
+        counts = rng.multinomial(count, np.full(len(self.draws), 1 / len(self.draws)))
+        parts = [draw.sample(rng, each) for draw, each in zip(self.draws, counts, strict=True)]
+        X = rng.permutation(np.concatenate(parts)) * self.units.scale + self.units.centre
+        running = self.probabilities(X, threads).cumsum(axis=1)
+        return X, (running[:, :-1] < rng.random((count, 1))).sum(axis=1)
+
+    def covariances(self, covariance_type: str) -> Array:
+        """Give the summary's covariances, in scikit-learn's shape for the type."""
+        whiten, scale = self.summary.whiten, self.units.scale
+        if whiten.shape[2] > 1:
+            root = np.linalg.inv(whiten) * scale[:, None]
+            matrices = root @ root.swapaxes(1, 2)
+            variances = matrices.diagonal(0, 1, 2).copy()
+        else:
+            variances = (scale / whiten[:, :, 0]) ** 2
+        if covariance_type in ("diag", "spherical"):
+            return variances if covariance_type == "diag" else variances.mean(axis=1)
+        if whiten.shape[2] == 1:
+            matrices = variances[:, :, None] * np.eye(len(scale))
+        return matrices[0] if covariance_type == "tied" else matrices
+
+    def _standardise(self, X: Array) -> Array:
+        with np.errstate(over="ignore"):
+            rows = self.units.standardise(X)
+        return np.clip(rows, -_FAR, _FAR, out=rows)
+
+    def _by_blocks(
+        self, function: Callable[[Array], Array], X: Array, count: int, threads: Threads
+    ) -> Array:
+        """Apply a function to blocks of rows whose ``count`` values each fit in the cache."""
+        first = function(self._standardise(X[:0]))
+        result = np.empty((len(X), *first.shape[1:]), first.dtype)
+
+        def run(span: tuple[int, int]) -> None:
+            result[slice(*span)] = function(self._standardise(X[slice(*span)]))
+
+        threads.map(run, spans(len(X), max(64, 2**16 // (count + X.shape[1]))))
+        return result

@@ -1,0 +1,1 @@
+"""The corpus, the state, and documents under fixed topics."""

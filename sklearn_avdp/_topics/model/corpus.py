@@ -1,0 +1,94 @@
+"""Checks a matrix of counts, and spells it out as tokens."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._kernels.jit import Array
+from .state import Corpus
+
+MOST_TOKENS = 1_000_000_000
+
+
+def as_counts(X: Any, whom: str) -> sparse.csr_array:
+    """Copy a checked matrix to canonical CSR: float64, sorted, without zeros or duplicates."""
+    counts = sparse.csr_array(X, dtype=np.float64, copy=True)
+    counts.sum_duplicates()
+    counts.eliminate_zeros()
+    if not np.isfinite(counts.data).all():
+        raise ValueError(
+            f"X contains NaN or infinity, but {whom} takes counts of words. Use 0 for a word "
+            "that does not occur."
+        )
+    if (counts.data < 0).any():
+        raise ValueError(
+            f"Negative values in data passed to {whom}, which takes counts of words. If they "
+            "come from HashingVectorizer, give it alternate_sign=False and norm=None."
+        )
+    return counts
+
+
+def check_tokens(n_tokens: float) -> None:
+    """Refuse more tokens than one process can hold."""
+    if n_tokens > MOST_TOKENS:
+        raise ValueError(
+            f"X holds {n_tokens:.3g} tokens, above the limit of {MOST_TOKENS:.0e}: the sampler "
+            "keeps a topic for each. Check that X holds counts; if so, scale them down, use "
+            "fewer documents, or pass a Dask array with smaller blocks."
+        )
+
+
+def round_counts(counts: sparse.csr_array, rng: np.random.Generator) -> bool:
+    """Round in place, up or down at random so that means are kept; say whether any changed."""
+    whole = np.floor(counts.data)
+    fraction = counts.data - whole
+    if not fraction.any():
+        return False
+    counts.data = whole + (rng.random(len(whole)) < fraction)
+    counts.eliminate_zeros()
+    return True
+
+
+def count_groups(n_tokens: int) -> int:
+    """Choose how many threads a sweep can use, from the corpus alone."""
+    return 1 if n_tokens < 20_000 else 2 * int(np.clip((n_tokens / 1e5) ** 0.4, 1, 16))
+
+
+def spell_out(
+    counts: sparse.csr_array, n_groups: int, vocabulary: Array | None = None
+) -> tuple[Corpus, Array]:
+    """Give the tokens of whole counts, and the column of X that each word number stands for."""
+    n_documents, n_words = counts.shape
+    if vocabulary is None:
+        frequency = np.bincount(counts.indices, counts.data, n_words)
+        vocabulary = np.argsort(-frequency, kind="stable")[: np.count_nonzero(frequency)]
+    n_groups = max(1, min(n_groups, len(vocabulary)))
+    # Words are dealt out back and forth by frequency, so that groups get equal work.
+    turn = np.arange(len(vocabulary)) % (2 * n_groups)
+    group = np.minimum(turn, 2 * n_groups - 1 - turn)
+    vocabulary, group = vocabulary[np.argsort(group, kind="stable")], np.sort(group)
+    counts = counts[:, vocabulary]
+    counts.sort_indices()
+    repeats = counts.data.astype(np.int64)
+    documents = np.arange(n_documents, dtype=np.int32).repeat(np.diff(counts.indptr))
+    cell = documents * np.int64(n_groups) + group[counts.indices]
+    starts = np.append(0, np.bincount(cell, repeats, n_documents * n_groups).cumsum()).astype(
+        np.int64
+    )
+    document_edges = np.searchsorted(starts[::n_groups], np.linspace(0, starts[-1], n_groups + 1))
+    document_edges[-1] = n_documents
+    corpus = Corpus(
+        words=counts.indices.astype(np.int32).repeat(repeats),
+        documents=documents.repeat(repeats),
+        starts=starts,
+        word_edges=np.searchsorted(group, np.arange(n_groups + 1)),
+        document_edges=document_edges,
+        n_words=n_words,
+    )
+    return corpus, vocabulary
+
+
+def document_lengths(corpus: Corpus) -> Array:
+    """Count each document's tokens."""
+    return np.diff(corpus.starts[:: len(corpus.word_edges) - 1])

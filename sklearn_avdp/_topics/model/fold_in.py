@@ -1,0 +1,182 @@
+"""Topic proportions of documents under fixed topics, and the score of held-out tokens."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from ..._kernels.jit import Array, helper, kernel
+from ..._kernels.simd import LANES, cumulative_sum, last_lane, load, splat, store
+from ..._kernels.streams import normal, scramble, stream_state, uniform
+from ..._kernels.threads import Threads
+
+N_STEPS = 50
+# The product of two such numbers is still an ordinary float32.
+_TINY = 1e-18
+
+
+def fold_in(counts: sparse.csr_array, word_topic: Array, prior: Array, threads: Threads) -> Array:
+    """Give each document's proportions. ``word_topic`` holds probabilities, a row per word."""
+
+    def run(part: sparse.csr_array) -> Array:
+        return _fold_in(*_arrays(part), word_topic, prior)
+
+    return np.concatenate(
+        threads.map(run, _parts(counts, len(prior)), 20 * counts.nnz * len(prior))
+    )
+
+
+def complete(
+    counts: sparse.csr_array, word_topic: Array, prior: Array, seed: int, threads: Threads
+) -> tuple[float, float]:
+    """Give the log probability of half of the tokens, given the others, and their number."""
+
+    def run(part: sparse.csr_array) -> tuple[Array, Array]:
+        starts, words, values = _arrays(part)
+        held_out = _hold_out(starts, words, values, values.view(np.uint64), seed)
+        proportions = _fold_in(starts, words, values - held_out, word_topic, prior)
+        return _log_likelihoods(starts, words, held_out, word_topic, proportions), held_out
+
+    parts = threads.map(run, _parts(counts, len(prior)), 20 * counts.nnz * len(prior))
+    # Exact sums, so that the order of the documents cannot show.
+    log_likelihood, n_held_out = (
+        math.fsum(np.concatenate(each)) for each in zip(*parts, strict=True)
+    )
+    return log_likelihood, n_held_out
+
+
+def per_token(log_likelihood: float, n_held_out: float) -> float:
+    """Give the mean from the totals of ``complete``."""
+    if not n_held_out:
+        raise ValueError(
+            "X has too few tokens to score: none fell in the held-out half. Pass more or longer "
+            "documents, with words from the vocabulary."
+        )
+    return float(log_likelihood / n_held_out)
+
+
+def word_probabilities(topic_word: Array) -> Array:
+    """Normalise each topic, and give the result with a row per word."""
+    return np.divide(
+        np.asarray(topic_word).T, np.asarray(topic_word).sum(axis=1), dtype=np.float64, order="C"
+    )
+
+
+def _parts(counts: sparse.csr_array, n_topics: int) -> list[sparse.csr_array]:
+    """Cut the documents into parts that take about a hundredth of a second."""
+    work = (counts.indptr + np.arange(len(counts.indptr))) * n_topics // 1_000_000
+    edges = np.unique([0, *np.diff(work).nonzero()[0] + 1, counts.shape[0]])
+    return [counts[start:stop] for start, stop in pairwise(edges)]
+
+
+def _arrays(counts: sparse.csr_array) -> tuple[Array, Array, Array]:
+    return counts.indptr.astype(np.int64), counts.indices.astype(np.int64), counts.data
+
+
+@helper
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
+
+
+@kernel
+def _fold_in(starts: Array, words: Array, values: Array, word_topic: Array, prior: Array) -> Array:
+    """Run EM from the prior's proportions, with ``prior`` as pseudo-counts.
+
+    Reading the words' rows bounds it, so each document's are first copied to float32.
+    """
+    n_topics, longest = len(prior), 0
+    for document in range(len(starts) - 1):
+        longest = max(longest, starts[document + 1] - starts[document])
+    width = -(-n_topics // LANES) * LANES
+    rows, shares = np.zeros((longest, width), np.float32), np.empty(longest, np.float32)
+    single, pull = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    result = np.empty((len(starts) - 1, n_topics))
+    for document, proportions in enumerate(result):
+        own = slice(starts[document], starts[document + 1])
+        n_rows, length = _copy_rows(words[own], values[own], word_topic, rows, shares)
+        for k in range(n_topics):
+            proportions[k] = 0.0
+        for step in range(N_STEPS + 1):
+            total = 0.0
+            for k in range(n_topics):
+                proportions[k] = prior[k] + length * (proportions[k] * pull[k])
+                total += proportions[k]
+            for k in range(n_topics):
+                proportions[k] /= total
+                single[k], pull[k] = max(proportions[k], _TINY), 0.0
+            if step < N_STEPS:
+                _add_pull(rows[:n_rows], shares, single, pull)
+    return result
+
+
+@helper
+def _copy_rows(
+    words: Array, values: Array, word_topic: Array, rows: Array, shares: Array
+) -> tuple[int, float]:
+    """Scale the rows and the counts to at most 1; give the rows' number and the counts' sum."""
+    n_rows, length = 0, 0.0
+    for value in values:
+        length += value
+    for entry, word in enumerate(words):
+        row, largest = word_topic[word], 0.0
+        for k in range(len(row) if values[entry] else 0):
+            largest = row[k] if row[k] > largest else largest
+        if largest > 0:
+            for k in range(len(row)):
+                rows[n_rows, k] = max(row[k] / largest, _TINY)
+            shares[n_rows] = values[entry] / length
+            n_rows += 1
+    return n_rows, length
+
+
+@helper
+def _add_pull(rows: Array, shares: Array, proportions: Array, pull: Array) -> None:
+    """Add each row over its probability. Two at a time spare loads, and waits for a sum."""
+    n_rows, width = rows.shape
+    for first in range(0, n_rows, 2):
+        second = min(first + 1, n_rows - 1)
+        a, b = splat(0), splat(0)
+        for k in range(0, width, LANES):
+            a = a + load(rows, first * width + k) * load(proportions, k)
+            b = b + load(rows, second * width + k) * load(proportions, k)
+        a = splat(shares[first] / last_lane(cumulative_sum(a)))
+        b = splat((second - first) * shares[second] / last_lane(cumulative_sum(b)))
+        for k in range(0, width, LANES):
+            total = load(pull, k) + a * load(rows, first * width + k)
+            store(pull, k, total + b * load(rows, second * width + k))
+
+
+@kernel
+def _hold_out(starts: Array, words: Array, values: Array, bits: Array, seed: int) -> Array:
+    """Toss a coin for each token, seeded by its document's content. A fraction is one token."""
+    held_out, stream = np.zeros(len(values)), np.empty(1, np.uint64)
+    for document in range(len(starts) - 1):
+        stream[0] = stream_state(seed, seed)
+        for entry in range(starts[document], starts[document + 1]):
+            stream[0] = scramble(scramble(stream[0] + np.uint64(words[entry])) + bits[entry])
+        for entry in range(starts[document], starts[document + 1]):
+            value = values[entry]
+            if value > 10_000:  # the binomial is as good as normal here
+                held_out[entry] = (value + math.sqrt(value) * normal(stream)) / 2
+                continue
+            for token in range(math.ceil(value)):
+                if uniform(stream) < 0.5:
+                    held_out[entry] += min(value - token, 1.0)
+    return held_out
+
+
+@kernel
+def _log_likelihoods(
+    starts: Array, words: Array, values: Array, word_topic: Array, proportions: Array
+) -> Array:
+    result = np.zeros(len(proportions))
+    for document in range(len(result)):
+        for entry in range(starts[document], starts[document + 1]):
+            if values[entry]:
+                probability = _dot(word_topic[words[entry]], proportions[document])
+                result[document] += values[entry] * math.log(probability)
+    return result

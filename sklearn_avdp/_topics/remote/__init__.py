@@ -1,0 +1,1 @@
+"""The same tokens, on Dask workers."""

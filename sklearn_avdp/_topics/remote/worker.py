@@ -1,0 +1,185 @@
+"""What a Dask worker does with one block of documents."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array
+
+from ..._kernels.jit import Array
+from ..._kernels.streams import new_seed
+from ..._kernels.threads import Threads
+from ..model.corpus import as_counts, check_tokens, round_counts, spell_out
+from ..model.state import Corpus, Layout
+from ..sampler.counting import sparse_table
+from ..sampler.sweep import WordModel, redraw_block
+from ..sampler.tokens import Tokens
+from ..search.start import Start, first_topics
+
+
+class Order(NamedTuple):
+    """What every block is told for one step. Document numbers count from the start of X."""
+
+    edges: Array
+    seed: int
+    #: To apply to the topics first.
+    relabel: Array | None
+    #: Documents whose topics the client has redrawn, and those topics.
+    written: tuple[Array, list[Array]]
+    #: Documents to send back.
+    wanted: Array
+    #: The masses to draw tables with.
+    mass: Array
+    #: If given, sweep with this layout, word-topic table and eta.
+    sweep: tuple[Layout, Any, float] | None = None
+
+
+class Report(NamedTuple):
+    """What blocks send back."""
+
+    cells: sparse.csr_array  # words by slots
+    tables: Array
+    log_part: float
+    documents: list[tuple[Array, Array]]  # the words and topics of each wanted one
+
+
+def load_block(block: Any) -> sparse.csr_array:
+    """Check a block of the user's array."""
+    checked = check_array(block, accept_sparse="csr", ensure_all_finite=False, ensure_min_samples=0)
+    counts = as_counts(checked, "ParallelHDPTopicModel")
+    check_tokens(counts.data.sum())
+    return counts
+
+
+def round_block(
+    counts: sparse.csr_array, state: None, index: int, seed: int
+) -> tuple[sparse.csr_array, bool]:
+    """Round the counts, and say whether any changed."""
+    counts = counts.copy()
+    return counts, round_counts(counts, np.random.default_rng([seed, index]))
+
+
+def survey_block(
+    data: tuple[sparse.csr_array, bool], state: None, index: int, shared: None
+) -> tuple[Any, ...]:
+    """Give the number of documents, their lengths, and which words occur."""
+    counts, rounded = data
+    lengths = np.array(np.unique(counts.sum(axis=1).astype(np.int64), return_counts=True))
+    seen = np.bincount(counts.indices, minlength=counts.shape[1]) > 0
+    return counts.shape[0], lengths, (np.packbits(seen), len(seen)), rounded
+
+
+def spell_out_block(
+    data: tuple[sparse.csr_array, bool], state: None, index: int, vocabulary: Array
+) -> Corpus:
+    """Give the tokens."""
+    return spell_out(data[0], 1, vocabulary)[0]
+
+
+def start_block(
+    corpus: Corpus, state: None, index: int, shared: tuple[Start, Array, int]
+) -> tuple[Array, Array]:
+    """Give the first topics, and their sizes."""
+    start, vocabulary, seed = shared
+    topics = first_topics(
+        np.random.default_rng([seed, index]), corpus, vocabulary, start, Threads()
+    )
+    return topics, np.bincount(topics)
+
+
+def add_padded(sizes: Sequence[Array]) -> Array:
+    """Add up vectors of different lengths."""
+    longest = max(map(len, sizes))
+    return np.sum([np.pad(each, (0, longest - len(each))) for each in sizes], axis=0)
+
+
+def _open(state: Array, relabel: Array | None) -> Array:
+    return state.astype(np.int32) if relabel is None else relabel[state]
+
+
+def divide_block(
+    corpus: Corpus, state: Array, index: int, shared: tuple[Any, Array, int]
+) -> tuple[Array, None]:
+    """Cut the topics into parts at random."""
+    relabel, n_parts, seed = shared
+    tokens = Tokens(corpus, _open(state, relabel), Threads())
+    tokens.divide(np.random.default_rng([seed, index]), n_parts)
+    return tokens.save(), None
+
+
+def _spans(corpus: Corpus, documents: Array, edges: Array, index: int) -> dict[int, slice]:
+    """Give the tokens of those sorted documents that lie in a block, by position in the list."""
+    positions = range(*documents.searchsorted(edges[index : index + 2]))
+    return {at: slice(*corpus.starts[documents[at] - edges[index] :][:2]) for at in positions}
+
+
+def _documents(
+    corpus: Corpus, topics: Array, index: int, order: Order
+) -> list[tuple[Array, Array]]:
+    spans = _spans(corpus, order.wanted, order.edges, index).values()
+    return [(corpus.words[span].copy(), topics[span].copy()) for span in spans]
+
+
+def fetch_documents(
+    corpus: Corpus, state: Array, index: int, order: Order
+) -> list[tuple[Array, Array]]:
+    """Give the words and topics of the wanted documents."""
+    return _documents(corpus, _open(state, order.relabel), index, order)
+
+
+def expand_counts(order: Order) -> Order:
+    """Give the order a dense table of counts."""
+    assert order.sweep is not None
+    layout, cells, eta = order.sweep
+    return order._replace(sweep=(layout, cells.astype(np.int32).toarray(), eta))
+
+
+def draw_probabilities(order: Order, n_words: int) -> Order:
+    """Replace the order's counts by a draw of each topic's word probabilities."""
+    assert order.sweep is not None
+    layout, cells, eta = order.sweep
+    rng, live = np.random.default_rng(order.seed), layout.mass.nonzero()[0]
+    draws = rng.standard_gamma(cells[:, live].toarray() + eta)
+    draws /= draws.sum(axis=0) + rng.standard_gamma(eta * (n_words - len(draws)), len(live))
+    table = np.zeros(cells.shape, np.float32)
+    # Smaller probabilities could never be chosen, and would make float32 products slow.
+    table[:, live] = np.where(draws > 1e-25, draws, 0)
+    return order._replace(sweep=(layout, table, 0.0))
+
+
+def advance_block(corpus: Corpus, state: Array, index: int, order: Order) -> tuple[Array, Report]:
+    """Write back the lead documents, sweep if asked to, and count."""
+    rng, n_slots = np.random.default_rng([order.seed, index + 1]), len(order.mass)
+    tokens = Tokens(corpus, _open(state, order.relabel), Threads())
+    for at, span in _spans(corpus, order.written[0], order.edges, index).items():
+        tokens.topics[span] = order.written[1][at]
+    if order.sweep is not None:
+        layout, table, eta = order.sweep
+        if table.dtype == np.float32:
+            size = np.bincount(tokens.topics, minlength=n_slots)
+            model = WordModel(table, size, np.sign(size).astype(float), 0.0, 1.0, 0, 1)
+        else:
+            size = table.sum(axis=0)
+            model = WordModel(
+                table.copy(), size, np.sign(size).astype(float), eta, eta * corpus.n_words, 1, -1
+            )
+        redraw_block(corpus, tokens.topics, layout, model, 0, 0, new_seed(rng))
+    tokens.recount(np.arange(n_slots, dtype=np.int32), n_slots)
+    table = tokens.counts.word_topic
+    cells = sparse_table(table, Threads())
+    report = Report(
+        cells, *tokens.seat(rng, order.mass), _documents(corpus, tokens.topics, index, order)
+    )
+    return tokens.save(), report
+
+
+def combine_reports(reports: Sequence[Report]) -> Report:
+    """Add up the reports of adjacent blocks."""
+    cells, tables, log_parts, documents = zip(*reports, strict=True)
+    return Report(
+        sum(cells[1:], cells[0]),
+        np.sum(tables, axis=0),
+        sum(log_parts),
+        [d for part in documents for d in part],
+    )

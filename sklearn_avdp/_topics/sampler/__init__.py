@@ -1,0 +1,1 @@
+"""Exact moves only: everything here leaves the posterior invariant."""

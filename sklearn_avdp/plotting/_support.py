@@ -1,0 +1,44 @@
+"""What the displays share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+
+def final_step(estimator: Any, *kinds: type) -> Any:
+    """Give the fitted estimator, of one of these kinds, that ends a pipeline or stands alone."""
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
+    if not isinstance(estimator, kinds):
+        names = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(
+            f"This display needs a {names}, or a pipeline that ends in one. Got {estimator!r}."
+        )
+    check_is_fitted(estimator)
+    return estimator
+
+
+def pyplot() -> Any:
+    """Import matplotlib, or say how to get it."""
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib: install it, or this package's [plot] extra."
+        ) from error
+    return pyplot
+
+
+def get_axes(
+    ax: Any, n_rows: int = 1, n_columns: int = 1, size: Any = None, needed: int = 0, **options: Any
+) -> tuple[Any, NDArray[Any]]:
+    """Give a figure and its axes: the user's, or a new grid."""
+    if ax is None:
+        ax = pyplot().subplots(n_rows, n_columns, figsize=size, layout="constrained", **options)[1]
+    axes, needed = np.ravel(ax), needed or n_rows * n_columns
+    if len(axes) < needed:
+        raise ValueError(f"ax must hold {needed} axes, one per panel. Got {len(axes)}.")
+    return axes[0].figure, axes
