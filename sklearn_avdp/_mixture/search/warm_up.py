@@ -64,7 +64,7 @@ class Stages:
         return hurried
 
     def _restarts_due(self, size: int) -> bool:
-        """Restarts go on until enough rows have had them. Large data skip the smallest subsamples."""
+        """Restarts go on until enough rows have had them. Large data skip the first stages."""
         if self.restarts >= _MOST_RESTARTS or size <= min(self.n_rows / 100, _RESTART_ROWS / 8):
             return False
         return size == self.tried_on or (
