@@ -4,6 +4,7 @@ import copy
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .blocks import by_rows, check_columns
@@ -13,7 +14,7 @@ def map_rows(estimator: Any, method: str, X: Any, dtype: type, wide: bool = Fals
     """Give a lazy array of a method's results: a value per row, or one per row and component."""
     check_is_fitted(estimator)
     X = check_columns(estimator, by_rows(X), reset=False)
-    shape = (estimator.n_components_,) if wide else ()
+    shape = (estimator._n_features_out,) if wide else ()
     return X.map_blocks(
         _apply,
         _portable(estimator),
@@ -40,7 +41,14 @@ def _portable(estimator: Any) -> Any:
     """Give the estimator as one task, without what grows with the training rows."""
     import dask
 
+    return dask.delayed(_light(estimator), traverse=False, pure=False)
+
+
+def _light(estimator: Any) -> Any:
     light = copy.copy(estimator)
+    for name, value in vars(estimator).items():
+        if isinstance(value, BaseEstimator):  # the sampler inside a grouping estimator
+            vars(light)[name] = _light(value) if name.endswith("_") else None
     for name in (
         "labels_",
         "_saved",
@@ -50,7 +58,7 @@ def _portable(estimator: Any) -> Any:
     ):
         vars(light).pop(name, None)
     light.n_jobs, light.init = 1, "auto"  # Dask runs the blocks in parallel
-    return dask.delayed(light, traverse=False, pure=False)
+    return light
 
 
 def _apply(block: Any, estimator: Any, method: str, shape: tuple[int, ...], dtype: type) -> Any:

@@ -1,0 +1,1 @@
+"""What the clustering and the themes share: a base estimator, and trees."""

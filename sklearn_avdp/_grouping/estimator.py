@@ -1,0 +1,148 @@
+"""What ``fit`` does for both estimators that group a sampler's components."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._fitting.checks import integer_or_auto
+from .._fitting.saving import SavedFormatMixin
+from .._fitting.settings import generators
+from .._kernels.jit import Array
+from .._kernels.threads import Threads, open_threads
+
+
+class GroupingEstimator(
+    SavedFormatMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator, ABC
+):
+    """An estimator that fits a sampler, or takes a frozen one, and groups its components.
+
+    Its ``n_jobs`` and ``random_state`` replace the sampler's, unless they are at their defaults.
+    """
+
+    n_jobs: int | None
+    random_state: Any
+    weights_: Array
+
+    #: The sampler's class, the parameter that holds it, and the one that counts the groups.
+    _sampler_class: ClassVar[type]
+    _sampler_parameter: ClassVar[str]
+    _count_parameter: ClassVar[str]
+
+    @abstractmethod
+    def _group(self, X: Any, count: int | None, rng: np.random.Generator, threads: Threads) -> None:
+        """Set ``weights_``, ``linkage_``, ``leaf_labels_`` and the estimator's own attributes.
+
+        X is as the user gave it, and a frozen sampler has not checked it. None stands for "auto".
+        """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the sampler, unless it is frozen, and group its components.
+
+        If the fit fails or is interrupted, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data, in any form that the sampler takes. It is never changed.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        count = integer_or_auto(self._count_parameter, getattr(self, self._count_parameter))
+        sampler = self._fit_sampler(X)
+        fitted: Any = object.__new__(type(self))
+        vars(fitted).update({k: v for k, v in vars(self).items() if not k.endswith("_")})
+        setattr(fitted, f"{self._sampler_parameter}_", sampler)
+        for name in ("n_features_in_", "feature_names_in_"):
+            if hasattr(sampler, name):
+                setattr(fitted, name, getattr(sampler, name))
+        seed = sampler.random_state if self.random_state is None else self.random_state
+        (rng,) = generators(copy.deepcopy(seed), 1)  # a frozen sampler's generator stays as it is
+        with open_threads(fitted._sampler().n_jobs) as threads:
+            fitted._group(X, count, rng, threads)
+        self.__dict__ = fitted.__dict__
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None) -> Array:
+        """Fit, then give each row's leading group: ``fit(X).predict(X)``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Indices into ``weights_``.
+        """
+        return self.fit(X).predict(X)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of the sampler can be set while it is None, too.
+
+        Parameters
+        ----------
+        **params : dict
+            The new values, by name.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        name = self._sampler_parameter
+        if any(key.startswith(f"{name}__") for key in params):
+            given = params.get(name, getattr(self, name))
+            params[name] = self._sampler_class() if given is None else given
+        return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = get_tags(self._sampler_class()).input_tags
+        return tags
+
+    def _fit_sampler(self, X: Any) -> Any:
+        given = getattr(self, self._sampler_parameter)
+        frozen = isinstance(given, FrozenEstimator)
+        sampler = given.estimator if frozen else self._sampler_class() if given is None else given
+        if not isinstance(sampler, self._sampler_class):
+            raise TypeError(
+                f"{self._sampler_parameter} must be a {self._sampler_class.__name__}, a fitted "
+                f"one in a FrozenEstimator, or None. Got {given!r}."
+            )
+        if frozen:
+            check_is_fitted(sampler)
+            return sampler
+        sampler = clone(sampler)
+        if self.n_jobs != -1:
+            sampler.set_params(n_jobs=self.n_jobs)
+        if self.random_state is not None:
+            sampler.set_params(random_state=self.random_state)
+        return sampler.fit(X)
+
+    def _sampler(self) -> Any:
+        """Give the fitted sampler, on as many threads as ``n_jobs`` now allows."""
+        check_is_fitted(self)
+        sampler = getattr(self, f"{self._sampler_parameter}_")
+        if self.n_jobs in (-1, sampler.n_jobs):
+            return sampler
+        limited = object.__new__(type(sampler))
+        vars(limited).update(vars(sampler), n_jobs=self.n_jobs)
+        return limited
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.weights_)

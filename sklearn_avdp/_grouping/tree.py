@@ -1,0 +1,57 @@
+"""Builds and cuts trees in the format of :func:`scipy.cluster.hierarchy.linkage`.
+
+Of n leaves, node k < n is leaf k, and row i of the linkage makes node n + i. A single leaf has a
+linkage of no rows.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .._kernels.jit import Array
+
+
+def as_linkage(pairs: Sequence[Sequence[int]] | Array, heights: Sequence[float] | Array) -> Array:
+    """Give the linkage of merges in this order. A height is raised to those before it."""
+    linkage, n_leaves = np.zeros((len(pairs), 4)), len(pairs) + 1
+    linkage[:, :2] = np.sort(np.reshape(pairs, (-1, 2)), axis=1)
+    linkage[:, 2] = np.maximum.accumulate(np.maximum(heights, 0))
+    linkage[:, 3] = node_totals(linkage, np.ones(n_leaves))[n_leaves:]
+    return linkage
+
+
+def children(linkage: Array) -> Array:
+    """Give the two nodes that each row merges."""
+    return linkage[:, :2].astype(np.intp)
+
+
+def node_totals(linkage: Array, values: Array) -> Array:
+    """Give every node's sum of a value, or of an array, per leaf."""
+    totals = np.concatenate([values, np.zeros_like(values[1:])])
+    for node, (left, right) in enumerate(children(linkage), len(values)):
+        totals[node] = totals[left] + totals[right]
+    return totals
+
+
+def label_leaves(linkage: Array, nodes: Iterable[int]) -> Array:
+    """Give each leaf the position in ``nodes`` of the nearest one above it, or else -1."""
+    n_leaves, nodes = len(linkage) + 1, list(nodes)
+    labels = np.full(2 * n_leaves - 1, -1, np.intp)
+    labels[nodes] = np.arange(len(nodes))
+    for row, pair in reversed(list(enumerate(children(linkage)))):
+        labels[pair] = np.where(labels[pair] < 0, labels[n_leaves + row], labels[pair])
+    return labels[:n_leaves]
+
+
+def cut(linkage: Array, count: int) -> Array:
+    """Undo the last merges until there are ``count`` groups, or only leaves, and label those."""
+    n_leaves = len(linkage) + 1
+    done = max(n_leaves - count, 0)
+    return label_leaves(linkage, np.setdiff1d(np.arange(n_leaves + done), children(linkage)[:done]))
+
+
+def largest_first(labels: Array, weights: Array) -> Array:
+    """Renumber groups from 0 by their total weight. Ties keep their order."""
+    _, labels = np.unique(labels, return_inverse=True)
+    order = np.argsort(-np.bincount(labels, weights), kind="stable")
+    return np.argsort(order)[labels]
