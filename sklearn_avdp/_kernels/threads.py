@@ -3,16 +3,16 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from functools import cached_property
 from itertools import pairwise
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
+
+from .blas import OneBlasThread, limit_new_thread
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -22,11 +22,30 @@ _WORTH_A_THREAD = 300_000
 
 
 class Threads:
-    """Runs tasks on the calling thread and ``count - 1`` others."""
+    """Runs tasks on the calling thread and ``count - 1`` others, which start when needed."""
 
-    def __init__(self, count: int = 1, executor: ThreadPoolExecutor | None = None) -> None:
-        self.count = count
-        self._executor = executor
+    def __init__(self, n_jobs: int | None = 1, blas: bool = False) -> None:
+        self._n_jobs = n_jobs
+        self._blas = OneBlasThread() if blas else None
+        self._executor: ThreadPoolExecutor | None = None
+
+    def __enter__(self) -> Self:
+        if self._blas:
+            self._blas.__enter__()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        try:
+            if self._executor:
+                self._executor.shutdown()
+        finally:
+            if self._blas:
+                self._blas.__exit__()
+
+    @cached_property
+    def count(self) -> int:
+        """The most threads that run at once. Counting the cores takes longer than a small call."""
+        return count_threads(self._n_jobs)
 
     def map(
         self,
@@ -40,9 +59,14 @@ class Threads:
         ``cost`` is a rough total in nanoseconds. It decides only whether threads are used.
         ``needs`` may list, for each task, the earlier ones that must end before it runs.
         """
-        if self._executor is None or cost < _WORTH_A_THREAD:
+        if cost < _WORTH_A_THREAD:
             return [function(task) for task in tasks]
         waiting = deque(enumerate(tasks))
+        if len(waiting) < 2 or self.count == 1:
+            return [function(task) for _, task in waiting]
+        self._executor = self._executor or ThreadPoolExecutor(
+            self.count - 1, "sklearn_avdp", limit_new_thread if self._blas else None
+        )
         results: list[Any] = [None] * len(waiting)
         ended, failed = [threading.Event() for _ in needs], threading.Event()
 
@@ -76,10 +100,6 @@ def count_threads(n_jobs: int | None) -> int:
     """Resolve ``n_jobs`` within the limits of a container or an enclosing joblib worker."""
     if n_jobs is None:
         return joblib.effective_n_jobs(None)
-    if not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise (ValueError if n_jobs == 0 else TypeError)(
-            f"n_jobs must be a number of threads, -1 for all cores, or None. Got {n_jobs!r}."
-        )
     if n_jobs > 0:
         return int(n_jobs)
     available = joblib.cpu_count()
@@ -90,16 +110,16 @@ def count_threads(n_jobs: int | None) -> int:
     return max(1, available + 1 + n_jobs)
 
 
-@contextmanager
-def open_threads(n_jobs: int | None) -> Iterator[Threads]:
-    """Start a pool, with BLAS held to one thread so that its rounding never varies."""
-    count = count_threads(n_jobs)
-    with _single_threaded_blas:
-        if count == 1:
-            yield Threads()
-        else:
-            with ThreadPoolExecutor(count - 1, thread_name_prefix="sklearn_avdp") as executor:
-                yield Threads(count, executor)
+def open_threads(n_jobs: int | None, blas: bool = True) -> Threads:
+    """Give a pool to use in a ``with`` block, which holds BLAS to one thread.
+
+    A caller that uses no BLAS, not even through ``@``, saves that with ``blas=False``.
+    """
+    if n_jobs == 0 or not (n_jobs is None or isinstance(n_jobs, int | Integral)):
+        raise (ValueError if n_jobs == 0 else TypeError)(
+            f"n_jobs must be a number of threads, -1 for all cores, or None. Got {n_jobs!r}."
+        )
+    return Threads(n_jobs, blas)
 
 
 def spans(size: int, most: int) -> list[tuple[int, int]]:
@@ -116,37 +136,3 @@ def tapered(even: list[tuple[int, int]]) -> list[tuple[int, int]]:
     for (start, stop), count in zip(even[-2:], (2, 4), strict=True):
         edges += [start + (stop - start) * part // count for part in range(count)]
     return list(pairwise([*edges, even[-1][1]]))
-
-
-@cache
-def native_pools() -> ThreadpoolController:
-    """Find the BLAS and OpenMP libraries, once: the scan takes longer than a small fit."""
-    return ThreadpoolController()
-
-
-class _BlasLimit:
-    """The limit is process-wide, so among concurrent callers the last one out lifts it."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = native_pools().select(user_api="blas").limit(limits=1)
-            self._users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-
-_single_threaded_blas = _BlasLimit()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_single_threaded_blas.reset)
