@@ -170,3 +170,30 @@ def test_without_a_writable_directory(installation):
     installation["env"] |= {"HOME": str(root / "home"), "XDG_CACHE_HOME": str(root / "home")}
     assert python(ANCHORS, **installation).stdout.startswith("[[")
     assert not list(root.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("writable", [True, False], ids=["cached", "no home"])
+def test_from_a_zip_file(installation, writable):
+    """That is how Dask and Spark send a package to their workers."""
+    root = installation["cwd"]
+    archive = shutil.make_archive(str(root / "shipped"), "zip", root, "sklearn_avdp")
+    shutil.rmtree(root / "sklearn_avdp")
+    (Path.mkdir if writable else Path.touch)(root / "home")
+    home = str(root / "home")
+    installation["env"] |= {"PYTHONPATH": archive, "HOME": home, "XDG_CACHE_HOME": home}
+    script = ANCHORS + "import sklearn_avdp; print(sklearn_avdp.__file__)"
+    assert archive in python(script, **installation).stdout
+    assert bool(list(root.rglob("*.nbi"))) == writable
+
+
+WITHOUT_THE_COMPILER = """
+import pytest
+from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
+for model in ParallelDPGaussianMixture(), ParallelHDPTopicModel():
+    with pytest.raises(RuntimeError, match="NUMBA_DISABLE_JIT.*Unset"):
+        model.fit([[1, 2], [3, 4], [5, 7]])
+"""
+
+
+def test_a_disabled_compiler_is_named():
+    python(WITHOUT_THE_COMPILER, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})

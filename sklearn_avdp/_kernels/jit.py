@@ -1,9 +1,10 @@
 """Decorators that compile lazily and cache safely."""
 
 import hashlib
+import os
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,13 +28,21 @@ def kernel(function: Function) -> Function:
     It must not return an array inside a tuple: numba would turn a Ctrl-C during the call into
     SystemError, or lose it.
     """
-    # numba checks only the function's own file for changes, but names the cache file after
-    # the function. With this digest in the name, a change to a callee is never missed.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _refusal(function)
     try:
-        return _njit(function, nogil=True, cache=True, **_OPTIONS)
-    except RuntimeError:  # no directory is writable
-        return _njit(function, nogil=True, **_OPTIONS)
+        # numba checks only the function's own file for changes, but names the cache file after
+        # the function. With this digest in the name, a change to a callee is never missed.
+        module = Path(function.__globals__["__file__"]).with_suffix("")
+        function.__qualname__ += "_" + _digest(module)
+        compiled = _njit(function, nogil=True, cache=True, **_OPTIONS)
+        # For a zip file, numba chooses a folder without trying it.
+        os.makedirs(compiled.stats.cache_path, exist_ok=True)
+        if os.access(compiled.stats.cache_path, os.W_OK):
+            return compiled
+    except (OSError, RuntimeError, ValueError):  # no source to read, or no folder to write to
+        pass
+    return _njit(function, nogil=True, **_OPTIONS)
 
 
 def helper(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -60,12 +69,30 @@ def as_plain(value: Any) -> Any:
     return value
 
 
+def _refusal(function: Function) -> Any:
+    """Stand in for a kernel, so that the package can still be imported."""
+
+    @wraps(function)
+    def refuse(*args: Any, **kwargs: Any) -> None:
+        raise RuntimeError(
+            "sklearn_avdp cannot run with NUMBA_DISABLE_JIT set: its samplers use vector "
+            "instructions that exist only in compiled code. Unset it before Python starts."
+        )
+
+    return refuse
+
+
 @cache
-def _digest(path: Path) -> str:
-    """Hash a module together with every module of the package that it imports."""
-    source = path.read_text(encoding="utf-8")
+def _digest(module: Path) -> str:
+    """Hash a module, given without a suffix, with every module of the package that it imports."""
+    read: Any = __spec__.loader.get_data  # type: ignore[union-attr]  # also reads inside a zip file
+    try:
+        path = module.with_suffix(".py")
+        source = read(str(path)).decode()
+    except OSError:
+        path = module / "__init__.py"
+        source = read(str(path)).decode()
     parts = [source, str(numba.config.BOUNDSCHECK)]  # type: ignore[attr-defined]
-    for dots, module in _RELATIVE_IMPORT.findall(source):
-        imported = path.parents[len(dots) - 1].joinpath(*module.split("."))
-        parts.append(_digest(imported.with_suffix(".py")))
+    for dots, name in _RELATIVE_IMPORT.findall(source):
+        parts.append(_digest(path.parents[len(dots) - 1].joinpath(*name.split("."))))
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:12]
