@@ -9,6 +9,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from .blocks import by_rows, check_columns
 
+# What grows with the training rows, or concerns only the caller's side.
+_LEFT_BEHIND = (
+    "labels_",
+    "outlier_scores_",
+    "_saved",
+    "_sklearn_output_config",
+    "feature_names_in_",
+)
+
 
 def map_rows(estimator: Any, method: str, X: Any, dtype: type, wide: bool = False) -> Any:
     """Give a lazy array of a method's results: a value per row, or one per row and component."""
@@ -49,14 +58,9 @@ def _light(estimator: Any) -> Any:
     for name, value in vars(estimator).items():
         if isinstance(value, BaseEstimator):  # the sampler inside a grouping estimator
             vars(light)[name] = _light(value) if name.endswith("_") else None
-    for name in (
-        "labels_",
-        "_saved",
-        "_skl_callbacks",
-        "_sklearn_output_config",
-        "feature_names_in_",
-    ):
-        vars(light).pop(name, None)
+        # During a fit, scikit-learn keeps the callbacks under several names.
+        if name in _LEFT_BEHIND or "callback" in name:
+            vars(light).pop(name, None)
     light.n_jobs, light.init = 1, "auto"  # Dask runs the blocks in parallel
     return light
 

@@ -116,8 +116,15 @@ def has_levelled(log_joint: Sequence[float], negligible_drift: float) -> bool:
 class Driver:
     """Advances all chains in step, so that their traces have one length."""
 
-    def __init__(self, runs: Sequence[Run], schedule: Schedule, listener: Listener) -> None:
+    def __init__(
+        self,
+        runs: Sequence[Run],
+        schedule: Schedule,
+        listener: Listener,
+        begin: Callable[[], None] = lambda: None,
+    ) -> None:
         self.runs, self.schedule, self.listener = runs, schedule, listener
+        self.begin = begin  # called before each iteration, and the search that goes with it
         self.traces: list[dict[str, list[float]]] = [defaultdict(list) for _ in runs]
         self.n_iter = 0
         self.cut_by: str | None = None
@@ -158,6 +165,7 @@ class Driver:
             if in_time < (1 if searching else 0):
                 self.cut_by = "max_time"
                 break
+            self.begin()
             start, in_count = self._work_clock(), limit - self.n_iter
             for run in searching:
                 if run.search(min(in_time, in_count), self._overdue):
@@ -185,6 +193,7 @@ class Driver:
                 self.cut_by = self.cut_by or "max_iter"
         total, kept, hurried = self.n_iter + length, 0, "max_time" in (self.cut_by, self.hurried_by)
         for done in range(1, length + 1):
+            self.begin()
             self._advance(total)
             stop = self.cut_by == "callback"
             if done < length and self._seconds_left(1.0) < self.iteration_seconds:

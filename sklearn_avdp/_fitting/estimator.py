@@ -14,8 +14,8 @@ from sklearn.exceptions import ConvergenceWarning
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from ..diagnostics import effective_sample_size, rhat
-from .driver import Deadline, Driver, Listener, Outcome, Run, Schedule
-from .progress import CallbackSupportMixin, callback_listener, progress_bar, with_callbacks
+from .driver import Deadline, Driver, Outcome, Run, Schedule
+from .progress import CallbackSupportMixin, Tasks, callback_tasks, progress_bar, with_callbacks
 from .saving import SavedFormatMixin
 from .settings import Settings, check_settings, generators
 
@@ -68,7 +68,7 @@ class SamplingEstimator(
         X : array-like of shape (n_samples, n_features)
             The data, as the class describes. It is never changed.
         y : None
-            Ignored.
+            Ignored, except that callbacks receive it.
 
         Returns
         -------
@@ -77,10 +77,10 @@ class SamplingEstimator(
         """
         started = perf_counter()
         settings = check_settings(self)
-        with callback_listener(self, X) as report:
+        with callback_tasks(self, X, y) as tasks:
             fitted: Any = object.__new__(type(self))
             fitted.__dict__.update(vars(self))
-            outcome = fitted._sample_posterior(X, settings, started, report)
+            outcome = fitted._sample_posterior(X, settings, started, tasks)
             if outcome.cut_by in ("max_iter", "max_time"):
                 remedy = f"Raise {outcome.cut_by} (now {getattr(self, outcome.cut_by)})"
                 warnings.warn(
@@ -100,17 +100,17 @@ class SamplingEstimator(
         X : array-like of shape (n_samples, n_features)
             The data.
         y : None
-            Ignored.
+            Ignored, except that callbacks receive it.
 
         Returns
         -------
         ndarray of shape (n_samples,)
             Indices into ``weights_``.
         """
-        return self.fit(X).predict(X)
+        return self.fit(X, y).predict(X)
 
     def _sample_posterior(
-        self, X: Any, settings: Settings, started: float, report: Listener
+        self, X: Any, settings: Settings, started: float, tasks: Tasks
     ) -> Outcome:
         rngs = generators(self.random_state, settings.n_chains)
         schedule = Schedule(
@@ -127,7 +127,12 @@ class SamplingEstimator(
             ExitStack() as stack,
         ):
             runs, summarise = self._start_chains(X, settings, rngs, threads, stack)
-            driver = Driver(runs, schedule, lambda *news: show(*news) | report(*news))
+            driver = Driver(
+                runs,
+                schedule,
+                lambda *news: show(*news) | tasks.end_iteration(),
+                tasks.begin_iteration,
+            )
             outcome = driver.run()
             self._saved = {**self._saved, "chains": [run.save() for run in runs]}
             self._describe_run(outcome)

@@ -19,7 +19,7 @@ except ImportError:  # before scikit-learn 1.9
         return method
 
 
-__all__ = ["CallbackSupportMixin", "callback_listener", "progress_bar", "with_callbacks"]
+__all__ = ["CallbackSupportMixin", "Tasks", "callback_tasks", "progress_bar", "with_callbacks"]
 
 # Without a title or a rate, so that the figures fit in 80 columns.
 _BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
@@ -54,30 +54,47 @@ def progress_bar(verbose: bool) -> Iterator[Listener]:
 
     with event.install_listener("numba:compile", Notice()), Bar(bar_format=_BAR) as bar:
 
+        def resize(total: int) -> None:
+            bar.total = total
+            if hasattr(bar, "container"):  # a notebook's widget keeps a total of its own
+                widget = bar.container.children[1]
+                widget.max, widget.bar_style, widget.layout.width = total, "", None
+
         def show(record: dict[str, float], expected: int) -> bool:
-            bar.total = expected
+            resize(expected)
             text = f"components={record['n_components']}, log joint={record['log_joint']:.6g}"
             bar.set_postfix_str(text, refresh=False)
             bar.update()
             return False
 
         yield show
-        bar.total = bar.n
+        resize(bar.n)
+
+
+class Tasks:
+    """Reports each iteration to scikit-learn's callbacks, as a subtask of the fit."""
+
+    def __init__(self, context: Any, **arguments: Any) -> None:
+        self._context, self._arguments = context, arguments
+
+    def begin_iteration(self) -> None:
+        """Call the hooks that come before an iteration's work."""
+        if self._context is not None:
+            self._iteration = self._context.subcontext(task_name="iteration")
+            self._iteration.call_on_fit_task_begin(**self._arguments)
+
+    def end_iteration(self) -> bool:
+        """Call the hooks that come after it, and say whether one of them stops the fit."""
+        return self._context is not None and self._iteration.call_on_fit_task_end(**self._arguments)
 
 
 @contextmanager
-def callback_listener(estimator: Any, X: Any) -> Iterator[Listener]:
-    """Report the fit, and each iteration as a subtask, to the estimator's callbacks."""
+def callback_tasks(estimator: Any, X: Any, y: Any) -> Iterator[Tasks]:
+    """Report the start and the end of a fit to the estimator's callbacks."""
     if not hasattr(estimator, "set_callbacks"):
-        yield lambda record, expected: False
+        yield Tasks(None)
         return
     context = estimator._init_callback_context(max_subtasks=None)
-    context.call_on_fit_task_begin(estimator=estimator, X=X)
-
-    def report(record: dict[str, float], expected: int) -> bool:
-        iteration = context.subcontext(task_name="iteration")
-        iteration.call_on_fit_task_begin(estimator=estimator, X=X)
-        return iteration.call_on_fit_task_end(estimator=estimator, X=X)
-
-    yield report
-    context.call_on_fit_task_end(estimator=estimator, X=X, reconstruction_attributes={})
+    context.call_on_fit_task_begin(estimator=estimator, X=X, y=y)
+    yield Tasks(context, estimator=estimator, X=X, y=y)
+    context.call_on_fit_task_end(estimator=estimator, X=X, y=y, reconstruction_attributes={})
