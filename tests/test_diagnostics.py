@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import arviz
 import numpy as np
 import pytest
@@ -17,11 +20,13 @@ def test_match_arviz(shape, memory, ties):
     assert effective_sample_size(chains) == pytest.approx(arviz.ess(chains))
 
 
-def test_arviz_reads_the_trace(estimator, X):
+def test_the_documented_recipe_for_arviz(estimator, X):
     estimator.set_params(n_chains=2).fit(X)
-    posterior = arviz.from_dict(posterior=estimator.trace_).posterior.isel(
-        draw=slice(estimator.burn_in_, None)
-    )
+    pages = (Path(__file__).parents[1] / "doc").glob("*.md")
+    text = "".join(page.read_text("utf-8") for page in pages)
+    (recipe,) = re.findall(r"```python\n([^`]*arviz\.[^`]*)```", text)
+    exec(recipe, names := {"arviz": arviz, "model": estimator})
+    posterior = names["posterior"]
     assert estimator.rhat_["log_joint"] == pytest.approx(
         float(arviz.rhat(posterior["log_joint"].values))
     )
