@@ -3,6 +3,7 @@ Topics in pyLDAvis
 ==================
 
 Writes ``topics.html``, an interactive view of a fitted topic model. It needs pyLDAvis.
+The page counts from 1, so its topic 1 is the model's topic 0.
 """
 
 import numpy as np
@@ -22,8 +23,7 @@ view = pyLDAvis.prepare(
     vocab=vocabulary,
     term_frequency=np.ravel(counts.sum(axis=0)),
     mds=lambda topics: pyLDAvis.js_PCoA(topics).real,  # complex with recent NumPy
-    sort_topics=False,  # keep the model's numbering
-    start_index=0,
+    sort_topics=False,  # keep the model's order
     n_jobs=1,
 )
 pyLDAvis.save_html(view, "topics.html")
