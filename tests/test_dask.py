@@ -13,8 +13,10 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
+import xarray
 from distributed import Client, LocalCluster
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
@@ -225,4 +227,29 @@ def test_worker_processes_change_nothing_even_when_one_is_killed(
         monkeypatch.setattr(driver, "iterate", disturbed)
         assert_same_fit(estimator.fit(lazy), expected)
     assert max(n_tasks[-11:]) <= 1.3 * max(n_tasks[8:19])
-    assert not list(tmp_path.glob("sklearn-avdp-*"))
+    assert not list(tmp_path.rglob("sklearn-avdp-*"))
+
+
+def test_xarray_in_memory_or_on_dask(estimator, X):
+    dense = X.toarray() if sparse.issparse(X) else X
+    estimator.set_params(max_iter=4, burn_in=2)
+    for values in dense, da.from_array(dense, (90, -1)):
+        expected, labelled = clone(estimator).fit(values), xarray.DataArray(values)
+        assert_same_fit(estimator.fit(labelled), expected)
+        assert type(estimator.predict(labelled)) is type(values)
+        np.testing.assert_array_equal(estimator.predict(labelled), expected.predict(dense))
+
+
+@pytest.mark.parametrize("container", ["pandas", "polars"])
+def test_set_output_gives_a_data_frame(estimator, X, container):
+    lazy = in_blocks(X, 100)
+    estimator.set_params(max_iter=4, burn_in=2)
+    with config_context(transform_output=container):
+        frames = [estimator.fit_transform(lazy)]
+    expected = estimator.transform(X)
+    frames.append(estimator.set_output(transform=container).transform(lazy))
+    for frame in frames:
+        assert type(frame).__module__.startswith(container)
+        assert list(frame.columns) == list(estimator.get_feature_names_out())
+        np.testing.assert_array_equal(frame.to_numpy(), expected)
+    assert isinstance(estimator.predict(lazy), da.Array)

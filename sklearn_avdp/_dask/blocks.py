@@ -5,8 +5,8 @@ when a worker dies, Dask recomputes what it held by replaying the steps since th
 checkpoint. Dask is imported only once it is needed.
 """
 
+import pickle
 import uuid
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,12 +17,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import validate_data
 
+from .._kernels.blas import OneBlasThread
 from .._kernels.jit import as_plain
 from .checkpoints import Checkpoint, Checkpoints
+from .placement import persisted_on, place
 
 #: The most steps that a lost worker's blocks must replay.
 CHECKPOINT_EVERY = 10
 _FAN_IN = 16
+_MOST_BYTES_AT_ONCE = 8_000_000  # Dask warns of a graph of more than 10 MB
 
 #: Takes a block's data, its state, its index and the shared arguments.
 Step = Callable[[Any, Any, int, Any], Any]
@@ -38,11 +41,16 @@ class States(NamedTuple):
 
 def is_dask(X: Any) -> bool:
     """Say whether X is a Dask collection, without importing Dask."""
-    return hasattr(type(X), "__dask_graph__")
+    # An xarray has the method wherever its values are, and no graph if they are in memory.
+    return hasattr(type(X), "__dask_graph__") and (
+        hasattr(X, "numblocks") or X.__dask_graph__() is not None
+    )
 
 
 def by_rows(X: Any) -> Any:
     """Give a Dask array whose blocks hold whole rows."""
+    if hasattr(type(X), "data") and is_dask(X.data):  # an xarray
+        X = X.data
     if not hasattr(X, "numblocks"):
         raise TypeError(
             f"X is a Dask {type(X).__name__}, but only Dask arrays are supported. Convert a "
@@ -67,7 +75,8 @@ def open_blocks(X: Any, load: Callable[[Any], Any]) -> Iterator["Blocks"]:
     """Load the blocks on the current client's workers, or else on Dask's local scheduler."""
     import dask
 
-    sources = [dask.delayed(load)(block) for block in X.to_delayed().ravel()]
+    given = X.to_delayed().ravel()
+    sources = [dask.delayed(load)(block) for block in given]
     try:
         from distributed import get_client
 
@@ -77,7 +86,7 @@ def open_blocks(X: Any, load: Callable[[Any], Any]) -> Iterator["Blocks"]:
     if client is None:
         yield Blocks(list(dask.compute(*sources)))
         return
-    blocks = ClusterBlocks(client, sources, X.chunks[0])
+    blocks = ClusterBlocks(client, sources, X.chunks[0], persisted_on(client, X, given))
     try:
         yield blocks
     finally:
@@ -127,9 +136,8 @@ class Blocks:
 
         shared = prepare(shared) if prepare else shared
         calls = zip(self.data, states.handles, range(len(self)), strict=True)
-        return list(
-            dask.compute(*(dask.delayed(partial(function, *call, shared))() for call in calls))
-        )
+        tasks = [dask.delayed(partial(_call, function, *call, shared))() for call in calls]
+        return list(dask.compute(*tasks))
 
     def _pick(self, pairs: list[Any], position: int) -> list[Any]:
         return [pair[position] for pair in pairs]
@@ -149,17 +157,19 @@ class Blocks:
 
 
 class ClusterBlocks(Blocks):
-    """Blocks on the workers of a ``distributed.Client``."""
+    """Blocks on the workers of a ``distributed.Client``, which may come and go.
 
-    def __init__(self, client: Any, sources: list[Any], sizes: Sequence[float]) -> None:
+    Nothing here waits for a worker: an adaptive cluster starts one only for a pending task.
+    """
+
+    def __init__(
+        self, client: Any, sources: list[Any], sizes: Sequence[float], holders: list[str | None]
+    ) -> None:
         self.client, self.checkpoints = client, Checkpoints(client)
-        client.wait_for_workers(1)
-        load = dict.fromkeys(sorted(client.nthreads()), 0.0)
-        threads, self.owners = client.nthreads(), [""] * len(sources)
-        known = [size if size == size else 1 for size in sizes]
-        for index in sorted(range(len(sources)), key=lambda index: -known[index]):
-            owner = self.owners[index] = min(load, key=load.__getitem__)
-            load[owner] += known[index] / threads.get(owner, 1)
+        self.sizes = [size if size == size else 1 for size in sizes]
+        self.threads = client.nthreads()
+        self.owners = place(holders, self.sizes, self.threads)
+        self.copies_lost = False  # whether a worker has left since the last checkpoint
         self.data = self._by_owner(
             lambda own, **where: client.compute([sources[i] for i in own], **where)
         )
@@ -171,27 +181,44 @@ class ClusterBlocks(Blocks):
             self.checkpoints.close()
 
     def _run(self, function: Step, states: States, shared: Any, prepare: Any) -> list[Any]:
-        holders = self.client.who_has(self.data)
-        for index, block in enumerate(self.data):
-            if holders.get(block.key) and self.owners[index] not in holders[block.key]:
-                self.owners[index] = holders[block.key][0]
-        # A task, rather than scattered data, so that it too can be replayed. A few blocks are
-        # served sooner with a copy each.
-        common: Any = partial(as_plain, shared)
-        if prepare or len(self) > _FAN_IN:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                common = self.client.submit(
-                    partial(prepare or as_plain, shared), key=_key("shared")
-                )
+        self._follow_workers()
+        common = self._share(shared, prepare)
 
         def submit(own: list[int], **where: Any) -> list[Any]:
             data, handles = [self.data[i] for i in own], [states.handles[i] for i in own]
             keys = [_key(function.__name__) for _ in own]
-            call = partial(_call, function)
+            call = partial(_call_on_worker, function)
             return self.client.map(call, data, handles, own, [common] * len(own), key=keys, **where)
 
         return self._by_owner(submit)
+
+    def _follow_workers(self) -> None:
+        """Share the blocks out again if workers have come or gone."""
+        before, self.threads = self.threads, self.client.nthreads()
+        if self.threads != before:
+            self.copies_lost |= bool(before.keys() - self.threads.keys())
+            owners = self.owners
+            self.owners = place(owners, self.sizes, self.threads, self.threads.keys() - before)
+            self._move([index for index in range(len(self)) if self.owners[index] != owners[index]])
+
+    def _move(self, indices: list[int]) -> None:
+        """Give blocks new keys on their owners. Of two replicas, Dask might drop either."""
+        for index in indices:
+            self.data[index] = self.client.submit(
+                as_plain, self.data[index], key=_key("move"), **_near(self.owners[index])
+            )
+
+    def _share(self, shared: Any, prepare: Any) -> Any:
+        """Give a future for the shared arguments, or for a few small copies, a function."""
+        import cloudpickle
+
+        packed, most = cloudpickle.dumps(shared), _MOST_BYTES_AT_ONCE
+        if not prepare and len(self) <= _FAN_IN and len(self) * len(packed) <= most:
+            return partial(pickle.loads, packed)
+        # Tasks, rather than scattered data, so that they too can be replayed.
+        *pieces, last = (packed[start : start + most] for start in range(0, len(packed), most))
+        sent = [self.client.submit(partial(bytes, piece), key=_key("piece")) for piece in pieces]
+        return self.client.submit(partial(_unpack, prepare, last), *sent, key=_key("shared"))
 
     def _by_owner(self, submit: Callable[..., list[Any]]) -> list[Any]:
         owned = defaultdict(list)
@@ -199,9 +226,7 @@ class ClusterBlocks(Blocks):
         for index, owner in enumerate(self.owners):
             owned[owner].append(index)
         for owner, own in owned.items():
-            futures.update(
-                zip(own, submit(own, workers=[owner], allow_other_workers=True), strict=True)
-            )
+            futures.update(zip(own, submit(own, **_near(owner)), strict=True))
         return [futures[index] for index in range(len(self.owners))]
 
     def _pick(self, pairs: list[Any], position: int) -> list[Any]:
@@ -211,12 +236,23 @@ class ClusterBlocks(Blocks):
         return self.client.submit(combine, results, key=_key("combine"))
 
     def _gather(self, results: list[Any], combine: Any) -> list[Any]:
-        return as_plain(self.checkpoints.gather(super()._gather(results, combine)))
+        return as_plain(self.client.gather(super()._gather(results, combine)))
 
     def _age(self, states: States) -> States:
-        if states.age < CHECKPOINT_EVERY:
+        from distributed import wait
+
+        # Until they exist, the caller must hold the states before them, for a retiring worker
+        # to hand over.
+        wait(states.handles)
+        if states.age < CHECKPOINT_EVERY and not self.copies_lost:
             return states
+        holders = self.client.who_has(self.data)  # an idle worker may have stolen a block
+        self._move(
+            [i for i, block in enumerate(self.data) if self.owners[i] not in holders[block.key]]
+        )
         handles, checkpoint = self.checkpoints.cut(states.handles, self.owners)
+        wait(handles)
+        self.copies_lost = False
         return States(handles, 0, checkpoint)
 
 
@@ -224,8 +260,22 @@ def _key(name: str) -> str:
     return f"avdp{name}-{uuid.uuid4().hex}"
 
 
-def _call(function: Step, data: Any, state: Any, index: int, shared: Any) -> Any:
+def _near(owner: str | None) -> dict[str, Any]:
+    return {} if owner is None else {"workers": [owner], "allow_other_workers": True}
+
+
+def _unpack(prepare: Any, last: bytes, *pieces: bytes) -> Any:
+    shared = as_plain(pickle.loads(b"".join([*pieces, last])))
+    with OneBlasThread():
+        return prepare(shared) if prepare else shared
+
+
+def _call(function: Step, *arguments: Any) -> Any:
+    with OneBlasThread():
+        return function(*arguments)
+
+
+def _call_on_worker(function: Step, data: Any, state: Any, index: int, shared: Any) -> Any:
     """Arrays that have crossed the network may be read-only, which the kernels do not take."""
-    return function(
-        as_plain(data), as_plain(state), index, shared() if callable(shared) else as_plain(shared)
-    )
+    shared = shared() if callable(shared) else shared
+    return _call(function, as_plain(data), as_plain(state), index, as_plain(shared))

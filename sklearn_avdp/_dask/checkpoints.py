@@ -1,25 +1,29 @@
-"""Cuts Dask's lineage by writing the blocks' states to the disks of two hosts.
+"""Cuts Dask's lineage by writing the blocks' states to two workers' disks.
 
 The task that reads a state back depends on no other, so Dask forgets everything before it. Any
-worker on either host can run it, including one that a nanny has just restarted.
+worker can run it: one that does not see the file asks the others. So a lost file matters only
+if Dask needs it, which it does not when a worker retires and hands its states over.
 """
 
 import pickle
 import shutil
-import tempfile
+import time
 import uuid
 import weakref
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-_POLL_SECONDS = 5
+_POLL_SECONDS = 1
+#: How long a file may be out of reach, while a nanny restarts the only worker that sees it.
+_RESTART_SECONDS = 30
 
 
 class Checkpoint:
     """One set of files. They are deleted some time after the last reference to this is."""
 
-    def __init__(self, copies: set[tuple[str, ...]]) -> None:
-        self.name, self.copies = uuid.uuid4().hex, copies
+    def __init__(self) -> None:
+        self.name = uuid.uuid4().hex
 
 
 class Checkpoints:
@@ -29,99 +33,139 @@ class Checkpoints:
         self.client, self.fit = client, f"sklearn-avdp-{uuid.uuid4().hex}"
         self.live: weakref.WeakValueDictionary[str, Checkpoint] = weakref.WeakValueDictionary()
 
-    def cut(self, states: list[Any], owners: list[str]) -> tuple[list[Any], Checkpoint]:
+    def cut(self, states: list[Any], owners: Sequence[str | None]) -> tuple[list[Any], Checkpoint]:
         """Save the states, and give futures for the same values that have no history."""
-        hosts = sorted(self._hosts())
-        if not hosts:
-            self.client.wait_for_workers(1)
-            return self.cut(states, owners)
-        places = []
-        for index, owner in enumerate(owners):
-            first = hosts.index(_host(owner)) if _host(owner) in hosts else 0
-            second = (first + 1 + index % max(1, len(hosts) - 1)) % len(hosts)
-            places.append(tuple(sorted({hosts[first], hosts[second]})))
-        self.client.run(_delete, self.fit, set(self.live), on_error="ignore")
-        checkpoint = Checkpoint(set(places))
-        files = [(self.fit, checkpoint.name, index) for index in range(len(states))]
-        writes = {
-            self.client.submit(_write, state, *file, workers=[host], pure=False): host
-            for state, file, place in zip(states, files, places, strict=True)
-            for host in place
-        }
-        while not self._wait(list(writes)):
-            if not self._hosts() >= set(writes.values()):  # a host left; choose others
-                writes.clear()
-                return self.cut(states, owners)
-        self.client.gather(list(writes))
+        checkpoint = Checkpoint()
+        files = [(self.fit, f"{checkpoint.name}.{index}") for index in range(len(states))]
+        while not (writers := self._write_all(states, files, owners)):
+            time.sleep(_POLL_SECONDS)
         self.live[checkpoint.name] = checkpoint
         return [
-            self.client.submit(_read, *file, workers=list(place), pure=False)
-            for file, place in zip(files, places, strict=True)
+            self.client.submit(
+                _read,
+                *file,
+                _RESTART_SECONDS,
+                workers=each[:1],
+                allow_other_workers=True,
+                pure=False,
+            )
+            for file, each in zip(files, writers, strict=True)
         ], checkpoint
-
-    def gather(self, futures: list[Any]) -> list[Any]:
-        """Fetch results, but do not wait for ever on hosts that are gone."""
-        while not self._wait(futures):
-            pass
-        return self.client.gather(futures)
 
     def close(self) -> None:
         """Delete every file."""
-        self.client.run(_delete, self.fit, set(), on_error="ignore")
+        self.client.run(_delete, self.fit, on_error="ignore")
 
-    def _wait(self, futures: list[Any]) -> bool:
+    def _write_all(
+        self, states: list[Any], files: list[tuple[str, str]], owners: Sequence[str | None]
+    ) -> list[list[str]] | None:
+        """Give the workers that wrote each state, or None if a worker that was needed left."""
         from distributed import wait
 
-        try:
-            wait(futures, timeout=_POLL_SECONDS)
-        except TimeoutError:
-            hosts = self._hosts()
-            lost = [
-                place
-                for each in self.live.values()
-                for place in each.copies
-                if hosts.isdisjoint(place)
-            ]
-            if hosts and lost:  # with no worker at all, they may be restarting
-                raise RuntimeError(
-                    f"No worker is left on {' or '.join(lost[0])}, which held every copy of part "
-                    "of the sampler's state. Fit again, on hosts that leave one at a time at most."
-                ) from None
-            return False
-        return True
+        wait(states)  # if they are lost, their tasks are what makes an adaptive cluster grow
+        replies = self.client.run(_tidy, self.fit, set(self.live), on_error="ignore")
+        disks = {worker: disk for worker, disk in replies.items() if disk is not None}
+        if replies and not disks:
+            raise OSError(
+                "No worker can write the sampler's checkpoints to its local_directory. Start the "
+                "workers with one that is writable."
+            )
+        if not disks:
+            return None
+        writers = choose_writers(owners, disks)
+        writes = [
+            self.client.submit(_write, state, *file, workers=[worker], pure=False)
+            for state, file, each in zip(states, files, writers, strict=True)
+            for worker in each
+        ]
+        while True:
+            try:
+                wait(writes, timeout=_POLL_SECONDS)
+            except TimeoutError:
+                if not set().union(*writers) <= set(self.client.nthreads()):
+                    return None
+            else:
+                # Not gathered: that would wait for ever, had a writer left in the meantime.
+                for write in writes:
+                    if write.status == "error":
+                        write.result()
+                return writers
 
-    def _hosts(self) -> set[str]:
-        return set(map(_host, self.client.nthreads()))
 
-
-def _host(address: str) -> str:
+def choose_writers(owners: Sequence[str | None], disks: dict[str, Any]) -> list[list[str]]:
+    """Give each block's owner, and a worker on another host or else with another disk."""
     from distributed.comm import get_address_host
 
-    return get_address_host(address)
+    workers = sorted(disks)
+    hosts = {worker: get_address_host(worker) for worker in workers}
+    partners: dict[str, list[str]] = {}
+    writers = []
+    for index, owner in enumerate(owners):
+        first = owner if owner is not None and owner in disks else workers[index % len(workers)]
+        if first not in partners:
+            partners[first] = [each for each in workers if hosts[each] != hosts[first]] or [
+                each for each in workers if disks[each] != disks[first]
+            ]
+        others = partners[first]
+        writers.append([first, others[index % len(others)]] if others else [first])
+    return writers
 
 
-def _folder(fit: str) -> Path:
-    import dask
+def _folder(fit: str, worker: Any) -> Path:
+    """Give a folder beside the worker's own, which Dask deletes when the worker restarts."""
+    return Path(worker.local_directory).parent / fit
 
-    return Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir()) / fit
+
+def _tidy(fit: str, keep: set[str], dask_worker: Any) -> tuple[int, int] | None:
+    """Delete old files. Give what tells the folder from others on the host, if it can be made."""
+    folder = _folder(fit, dask_worker)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for path in folder.iterdir():
+            if path.stem not in keep:
+                path.unlink(missing_ok=True)
+        return folder.stat().st_dev, folder.stat().st_ino
+    except OSError:
+        return None
 
 
-def _write(state: Any, fit: str, name: str, index: int) -> None:
-    _folder(fit).mkdir(mode=0o700, parents=True, exist_ok=True)
+def _write(state: Any, fit: str, name: str) -> None:
+    from distributed import get_worker
+
+    path = _folder(fit, get_worker()) / name
     # By way of another name, so that a worker that dies while writing leaves no half file.
-    partial = _folder(fit) / f"{name}.{uuid.uuid4().hex}"
+    partial = path.with_suffix(f".{uuid.uuid4().hex}")
     partial.write_bytes(pickle.dumps(state))
-    partial.replace(_folder(fit) / f"{name}.{index}")
+    partial.replace(path)
 
 
-def _read(fit: str, name: str, index: int) -> Any:
-    return pickle.loads((_folder(fit) / f"{name}.{index}").read_bytes())
+def _read(fit: str, name: str, patience: float) -> Any:
+    from distributed import get_client, get_worker
+
+    if _has(fit, name, get_worker()):
+        return pickle.loads(_contents(fit, name, get_worker()))
+    client, deadline = get_client(), time.monotonic() + patience
+    while True:
+        for worker, has in client.run(_has, fit, name, on_error="ignore").items():
+            if has and (
+                sent := client.run(_contents, fit, name, workers=[worker], on_error="ignore")
+            ):
+                return pickle.loads(sent[worker])
+        if time.monotonic() > deadline:
+            raise RuntimeError(
+                "Part of the sampler's state was lost, with every worker that held a copy of it. "
+                "Fit again, on workers that retire gracefully or fail one host at a time."
+            )
+        time.sleep(_POLL_SECONDS)
 
 
-def _delete(fit: str, keep: set[str]) -> None:
-    if not keep:
-        shutil.rmtree(_folder(fit), ignore_errors=True)
-        return
-    for path in _folder(fit).glob("*"):
-        if path.stem not in keep:
-            path.unlink(missing_ok=True)
+def _has(fit: str, name: str, dask_worker: Any) -> bool:
+    return (_folder(fit, dask_worker) / name).exists()
+
+
+def _contents(fit: str, name: str, dask_worker: Any) -> bytes:
+    return (_folder(fit, dask_worker) / name).read_bytes()
+
+
+def _delete(fit: str, dask_worker: Any) -> None:
+    shutil.rmtree(_folder(fit, dask_worker), ignore_errors=True)

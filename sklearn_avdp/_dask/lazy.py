@@ -4,10 +4,11 @@ import copy
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .blocks import by_rows, check_columns
+from .blocks import by_rows, check_columns, is_dask
 
 # What grows with the training rows, or concerns only the caller's side.
 _LEFT_BEHIND = (
@@ -34,6 +35,15 @@ def map_rows(estimator: Any, method: str, X: Any, dtype: type, wide: bool = Fals
         drop_axis=None if wide else 1,
         meta=np.empty((0,) * (1 + len(shape)), dtype),
     )
+
+
+def for_output(estimator: Any, result: Any) -> Any:
+    """Compute a lazy result of ``transform`` if ``set_output`` is to make a DataFrame of it."""
+    if not is_dask(result):
+        return result
+    own = getattr(estimator, "_sklearn_output_config", {})
+    container = own.get("transform", get_config()["transform_output"])
+    return result if container == "default" else result.compute()
 
 
 def sum_blocks(estimator: Any, method: str, X: Any) -> Any:

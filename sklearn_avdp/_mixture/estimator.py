@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._dask.blocks import by_rows, check_columns, is_dask, open_blocks
-from .._dask.lazy import map_rows
+from .._dask.lazy import for_output, map_rows
 from .._fitting.checks import check_integer, check_option, check_table
 from .._fitting.driver import Deadline
 from .._fitting.estimator import SamplingEstimator
@@ -226,7 +226,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         ndarray of shape (n_samples, n_components)
             Each row sums to 1.
         """
-        return self.predict_proba(X)
+        return for_output(self, self.predict_proba(X))
 
     def score_samples(self, X: Any) -> Array:
         """Give the log posterior predictive density, averaged over the draws.

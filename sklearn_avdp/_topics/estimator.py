@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._dask.blocks import by_rows, check_columns, is_dask, open_blocks
-from .._dask.lazy import map_rows, sum_blocks
+from .._dask.lazy import for_output, map_rows, sum_blocks
 from .._fitting.checks import check_integer, check_table, concentration_or_auto
 from .._fitting.driver import Deadline
 from .._fitting.estimator import SamplingEstimator
@@ -167,7 +167,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
             Each row sums to 1.
         """
         if is_dask(X):
-            return map_rows(self, "_proportions", X, np.float64, wide=True)
+            return for_output(self, map_rows(self, "_proportions", X, np.float64, wide=True))
         return self._proportions(X)
 
     def predict(self, X: Any) -> Array:
