@@ -1,7 +1,8 @@
 """Exact, parallel Dirichlet process mixtures and topic models for scikit-learn."""
 
+from ._clustering.estimator import ParallelDPClustering
 from ._mixture.estimator import ParallelDPGaussianMixture
 from ._topics.estimator import ParallelHDPTopicModel
 
 __version__ = "0.1.0"
-__all__ = ["ParallelDPGaussianMixture", "ParallelHDPTopicModel"]
+__all__ = ["ParallelDPClustering", "ParallelDPGaussianMixture", "ParallelHDPTopicModel"]

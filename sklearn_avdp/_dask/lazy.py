@@ -27,7 +27,7 @@ def map_rows(estimator: Any, method: str, X: Any, dtype: type, wide: bool = Fals
     shape = (estimator._n_features_out,) if wide else ()
     return X.map_blocks(
         _apply,
-        _portable(estimator),
+        portable(estimator),
         method,
         shape,
         dtype,
@@ -51,12 +51,12 @@ def sum_blocks(estimator: Any, method: str, X: Any) -> Any:
     import dask
 
     check_is_fitted(estimator)
-    X, portable = check_columns(estimator, by_rows(X), reset=False), _portable(estimator)
-    parts = [dask.delayed(_total)(block, portable, method) for block in X.to_delayed().ravel()]
+    X, shared = check_columns(estimator, by_rows(X), reset=False), portable(estimator)
+    parts = [dask.delayed(_total)(block, shared, method) for block in X.to_delayed().ravel()]
     return np.sum(dask.compute(*parts), axis=0)
 
 
-def _portable(estimator: Any) -> Any:
+def portable(estimator: Any) -> Any:
     """Give the estimator as one task, without what grows with the training rows."""
     import dask
 

@@ -1,0 +1,81 @@
+"""Joins components that have no border between them, and orders all merges in a tree."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._kernels.jit import Array
+from .borders import CERTAIN
+from .survey import Survey
+
+# The evidence that keeps two lone components apart: odds of 12 to 1.
+_BORDER = 2.5
+# A component this many times thinner or smaller than the groups on both sides is itself the
+# valley between them. The pieces of an even shape differ by less.
+_THIN_BRIDGE, _SMALL_BRIDGE = 3.3, 4.0
+# Links granted to the nearest component, so that groups which share no neighbours have an order.
+_FREE_LINKS = 3.0
+
+
+def join(survey: Survey, evidence: Array) -> Array:
+    """Label the groups of components that no border divides."""
+    groups = np.arange(len(evidence))
+    pairs = np.argwhere(np.triu(evidence < CERTAIN, 1))
+    pairs = pairs[np.argsort(-survey.links[tuple(pairs.T)], kind="stable")]
+    while True:  # a group that has grown may overrule a border that stopped it before
+        before = groups.copy()
+        for pair in pairs:
+            first, second = groups[pair]
+            if first == second:
+                continue
+            sides = groups == first, groups == second
+            if evidence[*pair] < _needed(survey, sides) and not _is_bridge(survey, pair, sides):
+                groups[sides[1]] = first
+        if (groups == before).all():
+            return groups
+
+
+def _needed(survey: Survey, sides: tuple[Array, Array]) -> float:
+    """A shape of many components has many joints at which chance could open a gap."""
+    counts = [survey.size[side].sum() ** 2 / (survey.size[side] ** 2).sum() for side in sides]
+    return _BORDER + np.log(counts).sum()
+
+
+def _is_bridge(survey: Survey, pair: Array, sides: tuple[Array, Array]) -> bool:
+    return any(
+        min(height[side].max() for side in sides) - height[pair].min() > np.log(factor)
+        for height, factor in (
+            (survey.log_peak, _THIN_BRIDGE),
+            (np.log(survey.size), _SMALL_BRIDGE),
+        )
+    )
+
+
+def order_merges(survey: Survey, groups: Array) -> tuple[list[tuple[int, int]], Array]:
+    """Merge within the groups, at heights below 1, and then between them, at heights up to 2.
+
+    The next to merge are the two with the most links for the product of their sizes: the Paris
+    linkage of Bonald et al. (2018). A merge is given by a component from each side, of which the
+    first stands for both from then on.
+    """
+    count, size = len(groups), survey.size.copy()
+    links, alive = survey.links + _free_links(survey.mean), np.ones(count, bool)
+    merges, heights = [], []
+    for allowed in (groups[:, None] == groups, True):
+        distances = []
+        while (open_ := np.triu(allowed & np.outer(alive, alive), 1)).any():
+            distance = np.where(open_, np.outer(size, size) / links, np.inf)
+            a, b = divmod(int(distance.argmin()), count)
+            merges.append((a, b))
+            distances.append(np.log1p(distance[a, b]))
+            size[a], alive[b] = size[a] + size[b], False
+            links[a] = links[:, a] = links[a] + links[b]
+        heights.append(0.95 * np.array(distances) / max(distances, default=1))
+    return merges, np.r_[heights[0], 1.05 + heights[1]]
+
+
+def _free_links(means: Array) -> Array:
+    """Fall off with distance, steeply enough that many far pairs do not outweigh a near one."""
+    squared = cdist(means, means, "sqeuclidean") + 1e-12
+    np.fill_diagonal(squared, squared.max())
+    nearest = np.sqrt(squared.min(axis=1))
+    return _FREE_LINKS * (np.outer(nearest, nearest) / squared) ** 2

@@ -1,0 +1,84 @@
+"""Cuts components into pieces, when more clusters are asked for than there are components."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from .._kernels.jit import Array
+
+# Idle columns are cut only when the rows differ in nothing else.
+_IDLE_WEIGHT = 1e-3
+
+
+class Cuts(NamedTuple):
+    """Planes, each of which moves the rows beyond it from a piece to a new one."""
+
+    piece: Array
+    normal: Array
+    offset: Array
+    #: The distance from the plane at which the odds are e to 1.
+    blur: Array
+
+    def apply(self, shares: Array, points: Array) -> Array:
+        """Divide probabilities among the pieces. The new ones come last."""
+        count, points = shares.shape[1], np.nan_to_num(points)
+        shares = np.hstack([shares, np.zeros((len(shares), len(self.piece)))])
+        for new, (piece, normal, offset, blur) in enumerate(zip(*self, strict=True), count):
+            shares[:, new] = shares[:, piece] * expit((_project(points, normal) - offset) / blur)
+            shares[:, piece] -= shares[:, new]
+        return shares
+
+
+class _Halving(NamedTuple):
+    gain: float
+    normal: Array
+    offset: float
+    blur: float
+
+
+def cut_pieces(points: Array, shares: Array, telling: Array, count: int) -> Cuts:
+    """Halve the piece that gains most by it, until there are ``count`` that each win a row."""
+    points, labels = np.nan_to_num(points), shares.argmax(axis=1)
+    emphasis = np.where(telling, 1, _IDLE_WEIGHT)
+    halvings = [_halve(points[labels == k], emphasis) for k in range(shares.shape[1])]
+    made = []
+    while len(halvings) < count:
+        piece = int(np.argmax([each.gain for each in halvings]))
+        gain, normal, offset, blur = halvings[piece]
+        if not gain:
+            raise ValueError(
+                f"n_clusters={count} is more than the {len(halvings)} distinct rows found among "
+                f"n_samples={len(points)}. Lower n_clusters."
+            )
+        made.append((piece, normal, offset, blur))
+        labels[(labels == piece) & (_project(points, normal) > offset)] = len(halvings)
+        halvings[piece] = _halve(points[labels == piece], emphasis)
+        halvings.append(_halve(points[labels == len(halvings)], emphasis))
+    cuts = Cuts(*(np.array(each) for each in zip(*made, strict=True)))
+    while len(np.unique(cuts.apply(shares, points).argmax(axis=1))) < count and cuts.blur.min():
+        cuts = cuts._replace(blur=cuts.blur / 8)
+    return cuts
+
+
+def _project(points: Array, normal: Array) -> Array:
+    """Without BLAS, whose rounding would depend on the batch."""
+    return np.multiply(points, normal, order="C").sum(axis=1)
+
+
+def _halve(points: Array, emphasis: Array) -> _Halving:
+    """Find the cut across the principal axis that takes most from the sum of squares."""
+    if (points == points[0]).all():
+        return _Halving(0.0, emphasis, 0.0, 1.0)
+    centred = (points - points.mean(axis=0)) * emphasis
+    normal = np.linalg.svd(centred, full_matrices=False)[2][0] * emphasis
+    position, n = np.sort(_project(points, normal)), len(points)
+    below = np.arange(1, n)
+    distance = -(position - position.mean()).cumsum()[:-1] * n / (below * (n - below))
+    gains = distance**2 * below * (n - below) / n * (np.diff(position) > 0)
+    best = gains.argmax()
+    if not gains[best]:
+        return _Halving(0.0, emphasis, 0.0, 1.0)
+    # The odds of two Gaussians with the halves' means and their common variance.
+    blur = max((position.var() - gains[best] / n) / distance[best], 1e-3 * distance[best])
+    return _Halving(gains[best], normal, position[best : best + 2].mean(), blur)

@@ -1,0 +1,136 @@
+"""Places rows in a space where distances mean something, whatever the columns hold."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._kernels.jit import Array
+from .sample import Sample
+
+# Further directions add noise and time to distances, and hardly any structure.
+_MOST_DIRECTIONS = 50
+# A unit is at least this share of its column's spread, even where no component has any width.
+_LEAST_UNIT = 1e-3
+# Coordinates are clipped here, so that their squares still add to those of ordinary rows.
+_FAR = 1e7
+# A rounded value is spread over at most so many standard deviations of its component. A column
+# on which the components are constant has real gaps, and keeps them.
+_WIDEST_ROUNDING = 4.0
+# The distinct rows that are asked whether they repeat.
+_PROBES = 200
+
+
+class Space(NamedTuple):
+    """A coordinate per numeric column and per level, in units of the spread within components."""
+
+    #: For each coordinate, its column of X, and the code of its level or else NaN.
+    column: Array
+    level: Array
+    centre: Array
+    unit: Array
+    #: The width that rounding hides, in units.
+    step: Array
+    #: False where the mixture found the column independent of the components.
+    telling: Array
+
+    def place(self, rows: Array) -> Array:
+        """Give the coordinates of encoded rows, with NaN for what is missing."""
+        with np.errstate(over="ignore"):
+            return np.clip((_spell_out(rows, *self[:2]) - self.centre) / self.unit, -_FAR, _FAR)
+
+
+def measure_space(mixture: Any, sample: Sample) -> Space:
+    """Find the coordinates that vary, and their units."""
+    n_columns = sample.rows.shape[1]
+    categorical = getattr(mixture, "is_categorical_", np.zeros(n_columns, bool))
+    importance = getattr(mixture, "feature_importances_", np.ones(n_columns))
+    levels = [
+        _levels(values) if each else [np.nan]
+        for values, each in zip(sample.rows.T, categorical, strict=True)
+    ]
+    column = np.repeat(np.arange(n_columns), [len(each) for each in levels])
+    level, labels = np.concatenate(levels), sample.shares.argmax(axis=1)
+    centre, unit, step = np.array(
+        [_measure(values, labels) for values in _spell_out(sample.rows, column, level).T]
+    ).T
+    # A level is a cell of width 1, so that one yes-or-no answer alone parts no rows.
+    is_level = ~np.isnan(level) & (unit > 0)
+    step[is_level] = 1
+    unit = np.hypot(unit, is_level / np.sqrt(12))
+    varies = unit > 0
+    step[varies] /= unit[varies]
+    return Space(*(a[varies] for a in (column, level, centre, unit, step, importance[column] > 0)))
+
+
+def without_copies(sample: Sample, space: Space) -> Sample:
+    """Drop the repeats that rounding does not explain: they would pass for evidence."""
+    points = np.nan_to_num(space.place(sample.rows))
+    distinct, first, counts = np.unique(points, axis=0, return_index=True, return_counts=True)
+    if len(distinct) in (1, len(points)):
+        return sample
+    cells = distinct / np.maximum(space.step, _LEAST_UNIT)
+    probes = np.linspace(0, len(cells) - 1, min(_PROBES, len(cells))).astype(int)
+    alone = (cdist(cells[probes], cells) < 1.5).sum(axis=1) == 1  # the cells around are empty
+    copies = counts[probes][alone].mean() if alone.any() else 1.0
+    kept = np.repeat(first, np.maximum(np.rint(counts / copies), 1).astype(int))
+    return sample.take(np.sort(kept))._replace(thinning=sample.thinning * len(points) / len(kept))
+
+
+def coordinates(sample: Sample, space: Space, rng: np.random.Generator) -> Array:
+    """Give the rows as points among which to count: complete, untied and in few directions."""
+    points, labels = space.place(sample.rows)[:, space.telling], sample.shares.argmax(axis=1)
+    if np.isnan(points).any():
+        for label in np.unique(labels):
+            points[labels == label] = _complete(points[labels == label], rng)
+    points += (rng.random(points.shape) - 0.5) * space.step[space.telling]
+    if points.shape[1] > _MOST_DIRECTIONS:
+        points -= points.mean(axis=0)
+        points = points @ _leading_directions(points, rng)
+    return points if points.shape[1] else np.zeros((len(points), 1))
+
+
+def _levels(codes: Array) -> Array:
+    """List the levels that need a coordinate: of two, one says it all."""
+    levels = np.unique(codes[~np.isnan(codes)])
+    return levels if len(levels) > 2 else levels[-1:] if len(levels) else np.zeros(1)
+
+
+def _spell_out(rows: Array, column: Array, level: Array) -> Array:
+    values = rows[:, column]
+    return np.where(np.isnan(level) | np.isnan(values), values, values == level)
+
+
+def _measure(values: Array, labels: Array) -> tuple[float, float, float]:
+    """Give a column's centre, its spread within components, and the step it was rounded to."""
+    values, labels = values[~np.isnan(values)], labels[~np.isnan(values)]
+    ordered = np.sort(values)
+    if not len(values) or ordered[0] == ordered[-1]:
+        return 0.0, 0.0, 0.0
+    centre, gaps = ordered[len(values) // 2], np.diff(ordered)
+    away = abs(values - centre)
+    spread = np.median(away[away > 0])  # in this unit, squares neither overflow nor vanish
+    relative = np.clip(values - centre, -_FAR * spread, _FAR * spread) / spread
+    sizes = np.maximum(np.bincount(labels), 1)
+    errors = relative - (np.bincount(labels, relative) / sizes)[labels]
+    # Components count by their rows, without the widest hundredth: those are outliers.
+    variances = np.sort((np.bincount(labels, errors**2) / sizes)[labels])
+    within = np.sqrt(variances[: len(values) - len(values) // 100].mean()) * spread
+    step = np.median(gaps[gaps > 0]) if (gaps == 0).any() else 0.0
+    return centre, max(within, _LEAST_UNIT * spread), min(step, _WIDEST_ROUNDING * within)
+
+
+def _complete(points: Array, rng: np.random.Generator) -> Array:
+    """Fill one component's gaps with its own values. Its mean would make a peak of them."""
+    for values in points.T:
+        missing = np.isnan(values)
+        values[missing] = 0 if missing.all() else rng.choice(values[~missing], missing.sum())
+    return points
+
+
+def _leading_directions(points: Array, rng: np.random.Generator) -> Array:
+    """Approach the span of the first principal axes by subspace iteration."""
+    basis = rng.standard_normal((points.shape[1], _MOST_DIRECTIONS))
+    for _ in range(4):
+        basis = np.linalg.qr(points.T @ (points @ basis))[0]
+    return basis

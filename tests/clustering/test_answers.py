@@ -1,0 +1,98 @@
+"""The clustering gives the answer that a person would."""
+
+import numpy as np
+import pytest
+from sklearn.datasets import make_circles, make_moons
+from sklearn.frozen import FrozenEstimator
+from sklearn.metrics import adjusted_rand_score
+
+from sklearn_avdp import ParallelDPClustering, ParallelDPGaussianMixture
+
+
+def stack(*groups):
+    return np.vstack(groups), np.repeat(range(len(groups)), [len(group) for group in groups])
+
+
+def moons(rng):
+    return make_moons(1000, noise=0.06, random_state=rng.integers(2**31))
+
+
+def rings_in_odd_units(rng):
+    X, y = make_circles(1000, noise=0.04, factor=0.5, random_state=rng.integers(2**31))
+    return X * [1e-6, 1e9] + [1, 0], y
+
+
+def touching_gaussians_beside_a_far_one(rng):
+    return stack(*(rng.normal(centre, 1, (400, 2)) for centre in ([0, 0], [4.5, 0], [20, 20])))
+
+
+def shapes_in_noise(rng):
+    X, y = stack(rng.random((1200, 2)) * [10, 2], rng.random((1200, 2)) * [10, 2] + [0, 3.5])
+    return np.r_[X, rng.random((200, 2)) * [12, 8] - 1], y  # the noise is not scored
+
+
+def skewed_groups(rng):
+    return stack(*(rng.gamma(2, 1, (500, 3)) + corner for corner in 12 * np.eye(3)))
+
+
+def crossing_gaussians_of_unlike_width(rng):
+    return stack(rng.normal(0, 3, (500, 2)), rng.normal(1, 0.15, (400, 2)))
+
+
+def moons_with_gaps(rng):
+    X, y = moons(rng)
+    holed = moons(rng)[0][:300]
+    holed[np.arange(300), rng.integers(2, size=300)] = np.nan
+    return np.r_[X, holed], y
+
+
+def moons_many_times_over(rng):
+    X, y = make_moons(400, noise=0.05, random_state=rng.integers(2**31))
+    return np.tile(X, (8, 1)), np.tile(y, 8)
+
+
+KINDS = [
+    moons,
+    rings_in_odd_units,
+    touching_gaussians_beside_a_far_one,
+    shapes_in_noise,
+    skewed_groups,
+    crossing_gaussians_of_unlike_width,
+    moons_with_gaps,
+    moons_many_times_over,
+]
+
+NO_GROUPS = {
+    "gaussian": lambda rng: rng.normal(size=(1000, 3)),
+    "square": lambda rng: rng.random((2000, 2)),
+    "skewed": lambda rng: rng.lognormal(0, 0.7, (2000, 2)),
+    "heavy tails": lambda rng: rng.standard_t(4, (1000, 2)),
+    "counts": lambda rng: rng.poisson(3, (2000, 2)),
+    "constant": lambda rng: np.ones((30, 2)),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+def test_groups_are_found(kind):
+    X, y = kind(np.random.default_rng(0))
+    labels = ParallelDPClustering(random_state=0).fit_predict(X)
+    assert adjusted_rand_score(y, labels[: len(y)]) > 0.88
+
+
+@pytest.mark.parametrize("kind", NO_GROUPS)
+def test_data_without_groups_is_one_cluster(kind):
+    X = NO_GROUPS[kind](np.random.default_rng(0))
+    assert ParallelDPClustering(random_state=0).fit(X).n_clusters_ == 1
+
+
+def test_a_rare_group_survives_the_sampling():
+    rng = np.random.default_rng(0)
+    X, y = stack(rng.random((200_000, 2)), rng.normal(3, 0.02, (25, 2)))
+    mixture = ParallelDPGaussianMixture(random_state=0).fit(np.r_[X[:30_000], X[-4:]])
+    model = ParallelDPClustering(mixture=FrozenEstimator(mixture)).fit(X)
+    np.testing.assert_array_equal(model.labels_, y)
+
+
+def test_fewer_clusters_join_the_nearest():
+    X, y = touching_gaussians_beside_a_far_one(np.random.default_rng(0))
+    assert adjusted_rand_score(y == 2, ParallelDPClustering(2, random_state=0).fit_predict(X)) == 1
