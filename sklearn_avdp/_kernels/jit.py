@@ -12,12 +12,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .linking import HelperCompiler
+
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
 # Not the whole of fastmath: kernels rely on NaN and infinity behaving.
 _OPTIONS = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 _njit: Any = numba.njit  # its stubs list only some of the options
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 
@@ -50,12 +53,12 @@ def helper(function: Callable[..., Result]) -> Callable[..., Result]:
 
     In exchange it counts no references, which threads would otherwise contend for.
     """
-    return _njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+    return _njit(function, **_HELPER, **_OPTIONS)
 
 
 def inline(function: Callable[..., Result]) -> Callable[..., Result]:
     """Compile a helper into each of its callers, for the innermost loops."""
-    return _njit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return _njit(function, **_HELPER, forceinline=True, **_OPTIONS)
 
 
 def as_plain(value: Any) -> Any:
