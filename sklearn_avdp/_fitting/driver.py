@@ -9,9 +9,11 @@ import numpy as np
 from numba.core import event
 
 from .._kernels.jit import Array
+from .mixing import DEFAULT_ESS, has_mixed
 
 _WINDOW = 10  # the fewest iterations over which the log joint is averaged
 _WARM_UP_SHARE = 0.75  # of max_time
+_EXTENSION = 1.4  # by which a run grows while it has not mixed
 
 #: Says whether the time for some work has run out.
 Deadline = Callable[[], bool]
@@ -41,6 +43,8 @@ class Run(Protocol):
     thinning: int
     #: A drift of the log joint, in nats per iteration, that is too small to matter.
     negligible_drift: float
+    #: The iterations for which a default fit can afford to sample on, while it has not mixed.
+    affordable_iterations: int
 
     @property
     def seconds_spared(self) -> float:
@@ -62,6 +66,9 @@ class Run(Protocol):
     def keep_draw(self) -> None:
         """Keep the state for prediction and summaries."""
 
+    def choose_draws(self, chosen: Array) -> None:
+        """Hear which draws are evenly spread over a run that was extended."""
+
     def save(self) -> dict[str, Any]:
         """Give what a warm start needs, as plain containers and arrays."""
 
@@ -76,6 +83,7 @@ class Schedule(NamedTuple):
     max_time: float
     #: The cost of the work that follows the run, in iterations.
     closing_iterations: float
+    target_ess: float | None = None
 
 
 class Outcome(NamedTuple):
@@ -86,6 +94,8 @@ class Outcome(NamedTuple):
     converged: bool
     #: What cut the run short: "max_iter", "max_time", "callback" or None.
     cut_by: str | None
+    #: The limit that kept the run from its ``target_ess``, if any.
+    unmixed_by: str | None
 
 
 #: Hears the first chain's record and the expected length of the run. True stops the run.
@@ -127,6 +137,7 @@ class Driver:
         self.begin = begin  # called before each iteration, and the search that goes with it
         self.traces: list[dict[str, list[float]]] = [defaultdict(list) for _ in runs]
         self.n_iter = 0
+        self.kept_at: list[int] = []
         self.cut_by: str | None = None
         self.sampling_length = schedule.n_draws * runs[0].thinning
         self.iteration_seconds = 0.0
@@ -135,6 +146,7 @@ class Driver:
         self.closing_seconds: deque[float] = deque(maxlen=2)
         self.compiling = event.TimingListener()
         self.hurried_by: str | None = None
+        self.summary_cut = False
 
     def run(self) -> Outcome:
         """Warm up, then draw."""
@@ -142,15 +154,17 @@ class Driver:
             self._warm_up()
             burn_in = self.n_iter
             self._sample()
+            unmixed_by = self._sample_on(burn_in)
         fixed_length = self.schedule.burn_in is not None
         cut_by = self.cut_by or self.hurried_by
         converged = cut_by is None and (not fixed_length or self._levelled(burn_in))
-        trace = {name: np.array([each[name] for each in self.traces]) for name in self.traces[0]}
-        return Outcome(trace, burn_in, converged, cut_by)
+        unmixed_by = unmixed_by if self.schedule.target_ess else None
+        return Outcome(self._trace(), burn_in, converged, cut_by, unmixed_by)
 
     def summary_overdue(self) -> bool:
         """Say whether only the essential half of the closing work still has time."""
-        return self._seconds_left(1.0) < -min(self.closing_seconds) / 2
+        self.summary_cut |= self._seconds_left(1.0) < -min(self.closing_seconds) / 2
+        return self.summary_cut
 
     def _warm_up(self) -> None:
         max_iter, burn_in = self.schedule.max_iter, self.schedule.burn_in
@@ -187,9 +201,9 @@ class Driver:
 
     def _sample(self) -> None:
         length, n_draws = self.schedule.max_iter - self.n_iter, self.schedule.n_draws
-        if self.schedule.burn_in is None:
+        if self.schedule.burn_in is None or self.schedule.target_ess:
             length = min(length, self.sampling_length)
-            if length < n_draws:
+            if length < n_draws and self.schedule.burn_in is None:
                 self.cut_by = self.cut_by or "max_iter"
         total, kept, hurried = self.n_iter + length, 0, "max_time" in (self.cut_by, self.hurried_by)
         for done in range(1, length + 1):
@@ -200,10 +214,51 @@ class Driver:
                 self.cut_by, stop = "max_time", True
             if kept < n_draws and (stop or hurried or done * n_draws // length > kept):
                 kept += 1
-                for run in self.runs:
-                    run.keep_draw()
+                self._keep_draw()
             if stop or kept == n_draws:
                 return
+
+    def _sample_on(self, burn_in: int) -> str | None:
+        """Extend the run until it has mixed, or else say which limit was reached."""
+        schedule, limit = self.schedule, self.schedule.max_iter
+        if not schedule.target_ess:
+            limit = min(limit, burn_in + self.runs[0].affordable_iterations)
+            if self.n_iter >= limit:
+                return None
+        reached = self.cut_by
+        while not has_mixed(self._trace(burn_in), schedule.target_ess or DEFAULT_ESS):
+            if reached or self.n_iter >= limit:
+                reached = reached or "max_iter"
+                break
+            length = min(int(_EXTENSION * (self.n_iter - burn_in)) + 1, limit - burn_in)
+            while self.n_iter < burn_in + length and not reached:
+                if self._seconds_left(1.0) < self.iteration_seconds:
+                    reached = "max_time"
+                    break
+                self.begin()
+                self._advance(burn_in + length)
+                reached = self.cut_by
+                if (self.n_iter - self.kept_at[-1]) * schedule.n_draws >= length:
+                    self._keep_draw()
+        else:
+            reached = None
+        if len(self.kept_at) > schedule.n_draws:
+            even = np.linspace(self.n_iter, burn_in, schedule.n_draws, endpoint=False)
+            spare, chosen = list(self.kept_at), []
+            for iteration in even:
+                chosen.append(spare.pop(np.abs(np.subtract(spare, iteration)).argmin()))
+            for run in self.runs:
+                run.choose_draws(np.searchsorted(self.kept_at, sorted(chosen)))
+        return reached
+
+    def _keep_draw(self) -> None:
+        self.kept_at.append(self.n_iter)
+        for run in self.runs:
+            run.keep_draw()
+
+    def _trace(self, since: int = 0) -> dict[str, Array]:
+        names = self.traces[0]
+        return {name: np.array([each[name][since:] for each in self.traces]) for name in names}
 
     def _advance(self, expected: int) -> None:
         start = self._work_clock()

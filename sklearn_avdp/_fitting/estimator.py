@@ -15,11 +15,10 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from ..diagnostics import effective_sample_size, rhat
 from .driver import Deadline, Driver, Outcome, Run, Schedule
+from .mixing import MIXED_ESS, diagnosed, has_mixed
 from .progress import CallbackSupportMixin, Tasks, callback_tasks, progress_bar, with_callbacks
 from .saving import SavedFormatMixin
 from .settings import Settings, check_settings, generators
-
-_NOT_DIAGNOSED = ("largest_shard", "local_seconds", "global_seconds", "split_merges")
 
 
 class SamplingEstimator(
@@ -34,6 +33,7 @@ class SamplingEstimator(
 
     n_jobs: int | None
     random_state: Any
+    target_ess: float | None
     verbose: bool
     warm_start: bool
     n_components_: int
@@ -81,14 +81,8 @@ class SamplingEstimator(
             fitted: Any = object.__new__(type(self))
             fitted.__dict__.update(vars(self))
             outcome = fitted._sample_posterior(X, settings, started, tasks)
-            if outcome.cut_by in ("max_iter", "max_time"):
-                remedy = f"Raise {outcome.cut_by} (now {getattr(self, outcome.cut_by)})"
-                warnings.warn(
-                    f"The fit stopped after {fitted.n_iter_} iterations, before the sampler had "
-                    f"warmed up and kept its draws. The model is usable but may be poor. {remedy}.",
-                    ConvergenceWarning,
-                    stacklevel=3,
-                )
+            if shortfall := fitted._shortfall(outcome):
+                warnings.warn(shortfall, ConvergenceWarning, stacklevel=3)
             self.__dict__ = fitted.__dict__
         return self
 
@@ -120,6 +114,7 @@ class SamplingEstimator(
             started,
             settings.max_time,
             self._closing_iterations,
+            settings.target_ess,
         )
         with (
             open_threads(self.n_jobs) as threads,
@@ -137,11 +132,35 @@ class SamplingEstimator(
             self._saved = {**self._saved, "chains": [run.save() for run in runs]}
             self._describe_run(outcome)
             summarise(driver.summary_overdue)
-        return outcome
+        return outcome._replace(
+            cut_by=outcome.cut_by or ("summary" if driver.summary_cut else None)
+        )
+
+    def _shortfall(self, outcome: Outcome) -> str | None:
+        """Say what a limit has cost, if anything."""
+        if outcome.cut_by in ("max_iter", "max_time"):
+            limit = outcome.cut_by
+            cost = (
+                f"The fit stopped after {self.n_iter_} iterations, before the sampler had "
+                "warmed up and kept its draws. The model is usable but may be poor."
+            )
+        elif outcome.unmixed_by in ("max_iter", "max_time"):
+            limit, worst = outcome.unmixed_by, np.fmax.reduce([*self.rhat_.values()])
+            cost = (
+                f"The chains did not reach target_ess={self.target_ess} with an R-hat of at most "
+                f"1.05: after {self.n_iter_} iterations the least ESS is "
+                f"{min(self.ess_.values()):.0f}, and the largest R-hat {worst:.2f}."
+            )
+        elif outcome.cut_by == "summary":
+            limit, cost = "max_time", "The summary was cut short, and may hold spare components."
+        else:
+            return None
+        return f"{cost} Raise {limit} (now {getattr(self, limit)})."
 
     def _describe_run(self, outcome: Outcome) -> None:
         kept = {name: values[:, outcome.burn_in :] for name, values in outcome.trace.items()}
-        diagnosed = {name: kept[name] for name in kept if name not in _NOT_DIAGNOSED}
+        series = diagnosed(kept)
+        self.mixed_ = has_mixed(kept, MIXED_ESS)
         counts = kept["n_components"].ravel()
         self.trace_, self.burn_in_, self.converged_ = (
             outcome.trace,
@@ -150,11 +169,17 @@ class SamplingEstimator(
         )
         self.n_iter_ = outcome.trace["alpha"].shape[1]
         self.n_components_posterior_ = np.bincount(counts) / len(counts)
-        self.rhat_ = {name: rhat(values) for name, values in diagnosed.items()}
-        self.ess_ = {name: effective_sample_size(values) for name, values in diagnosed.items()}
-        for name in diagnosed.keys() - {"n_components", "log_joint"}:
+        self.rhat_ = {name: rhat(values) for name, values in series.items()}
+        self.ess_ = {name: effective_sample_size(values) for name, values in series.items()}
+        for name in series.keys() - {"n_components", "log_joint"}:
             first = kept[name][0, 0]  # so that a fixed value comes back to the last bit
             setattr(self, f"{name}_", float(first + (kept[name] - first).mean()))
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        state.setdefault("target_ess", None)
+        if "trace_" in state:
+            kept = {name: each[:, state["burn_in_"] :] for name, each in state["trace_"].items()}
+            state.setdefault("mixed_", has_mixed(kept, MIXED_ESS))
 
     def _is_warm(self) -> bool:
         """Say whether this fit builds on an earlier one."""

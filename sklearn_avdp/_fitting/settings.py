@@ -32,6 +32,7 @@ class Settings(NamedTuple):
     n_draws: int
     n_chains: int
     max_time: float
+    target_ess: float | None
 
     def start_labels(self, n_rows: int) -> Array:
         """Give the labels that the user chose to start from."""
@@ -48,7 +49,7 @@ def check_settings(estimator: Any) -> Settings:
     for name in ("warm_start", "verbose"):
         if not isinstance(getattr(estimator, name), Integral | np.bool_):
             raise TypeError(f"{name} must be True or False. Got {getattr(estimator, name)!r}.")
-    count, seconds = estimator.n_components_init, estimator.max_time
+    count, seconds, ess = estimator.n_components_init, estimator.max_time, estimator.target_ess
     settings = Settings(
         alpha=concentration_or_auto("alpha", estimator.alpha),
         n_shards=integer_or_auto("n_shards", estimator.n_shards),
@@ -59,6 +60,7 @@ def check_settings(estimator: Any) -> Settings:
         n_draws=check_integer("n_draws", estimator.n_draws),
         n_chains=check_integer("n_chains", estimator.n_chains),
         max_time=math.inf if seconds is None else check_number("max_time", seconds, 0, ", or None"),
+        target_ess=None if ess is None else check_number("target_ess", ess, 0, ", or None"),
     )
     if settings.burn_in is not None and settings.burn_in >= settings.max_iter:
         raise ValueError(

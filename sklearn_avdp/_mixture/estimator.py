@@ -19,14 +19,10 @@ from .._fitting.settings import Settings, generators
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from .model.prior import Given
-from .model.units import sample_rows
 from .preparation import PreparedData, check_width, prepare
 from .remote.worker import load_block
 from .run import MixtureRun
-from .summary.draws import central_draw
 from .summary.fitted import Fitted
-from .summary.predictive import predictive
-from .summary.representative import summarise
 
 
 class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
@@ -83,6 +79,9 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         The number of independent chains.
     max_time : float, default=None
         A limit on the fit's duration, in seconds.
+    target_ess : float, default=None
+        Sample on until every series in ``ess_`` has this many effective draws and an R-hat of at
+        most 1.05, and warn if ``max_iter`` or ``max_time`` comes first.
     warm_start : bool, default=False
         Whether ``fit`` continues the last fit's chains. If the data, the priors or ``n_chains``
         have changed, it instead warms up afresh from the labels that the last fit predicts.
@@ -118,6 +117,9 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         The iterations of the last ``fit``, and how many of them were warm-up.
     converged_ : bool
         Whether the log joint levelled off and the draws were kept.
+    mixed_ : bool
+        Whether every R-hat is at most 1.05 and every effective sample size at least 100. If not,
+        do not trust ``n_components_posterior_``.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -132,6 +134,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     3
     """
 
+    _format = 2
     _closing_iterations = 18
 
     def __init__(
@@ -154,6 +157,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         n_draws: int = 25,
         n_chains: int = 1,
         max_time: float | None = None,
+        target_ess: float | None = None,
         warm_start: bool = False,
         random_state: Any = None,
         verbose: bool = False,
@@ -175,6 +179,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         self.n_draws = n_draws
         self.n_chains = n_chains
         self.max_time = max_time
+        self.target_ess = target_ess
         self.warm_start = warm_start
         self.random_state = random_state
         self.verbose = verbose
@@ -348,14 +353,10 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         threads: Threads,
         overdue: Deadline,
     ) -> None:
-        draws = [draw for run in runs for draw in run.draws]
-        mixtures = [predictive(*draw, threads) for draw in draws]
-        index = central_draw(mixtures, sample_rows(prepared.sample, 1000))
-        run, central = runs[index // len(runs[0].draws)], draws[index]
-        summary = summarise(run.revisit(central), prepared.sample, overdue)
-        model = Fitted(prepared.units, summary, mixtures, len(central.prior.log_share))
+        model = prepared.fitted(runs, threads, overdue)
+        summary = model.summary
         self._model = model.save()
         self.weights_, self.n_components_ = np.exp(summary.log_weight), len(summary.mean)
-        self.means_ = summary.mean * prepared.units.scale + prepared.units.centre
+        self.means_ = model.means()
         self.covariances_ = model.covariances(self.covariance_type)
         self.labels_ = self.predict(X) if is_dask(X) else model.labels(X, threads)

@@ -6,18 +6,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._dask.blocks import Blocks
+from .._fitting.driver import Deadline
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .model.prior import Given, build_prior
 from .model.state import FULL, SPHERICAL
-from .model.units import SAMPLE_SIZE, Units, measure_units, sample_rows, split_missing, survey
+from .model.units import (
+    NO_LEVELS,
+    SAMPLE_SIZE,
+    Units,
+    measure_units,
+    sample_rows,
+    split_missing,
+    survey,
+)
 from .remote.rows import RemoteRows, fetch_sample, standardise
 from .run import MixtureRun
 from .sampler.chain import Model
 from .sampler.rows import Rows, RowStore
 from .search.warm_up import first_stage, start
+from .summary.draws import central_draw
 from .summary.fitted import Fitted
+from .summary.predictive import predictive
+from .summary.representative import summarise
 
 MOST_FULL_COLUMNS = 1024
 _MOST_REACH = 1e15
@@ -58,7 +70,12 @@ class PreparedData(NamedTuple):
             )
         elif isinstance(settings.init, str):
             stages = start(
-                rng, rows, settings.init, settings.n_components_init, settings.burn_in != 0
+                rng,
+                rows,
+                self.model.prior,
+                settings.init,
+                settings.n_components_init,
+                settings.burn_in != 0,
             )
         elif isinstance(rows, Rows):
             stages = first_stage(rng, rows, len(rows))
@@ -77,6 +94,15 @@ class PreparedData(NamedTuple):
         run.restore(saved)
         return run
 
+    def fitted(self, runs: list[MixtureRun], threads: Threads, overdue: Deadline) -> Fitted:
+        """Turn the chains' draws into a model that predicts."""
+        draws = [draw for run in runs for draw in run.draws]
+        mixtures = [predictive(*draw, threads) for draw in draws]
+        index = central_draw(mixtures, sample_rows(self.sample, 1000))
+        run, central = runs[index // len(runs[0].draws)], draws[index]
+        summary = summarise(run.revisit(central), self.sample, overdue)
+        return Fitted(self.units, summary, mixtures, len(central.prior.log_share))
+
     def _rows(self, threads: Threads) -> RowStore:
         data, second = self.source
         if isinstance(data, Blocks):
@@ -94,21 +120,27 @@ def check_width(given: Given, n_columns: int) -> None:
         )
 
 
-def prepare(X: Array | Blocks, given: Given, settings: Settings, sharding: str) -> PreparedData:
-    """Standardise X and build its model."""
+def prepare(
+    X: Array | Blocks, given: Given, settings: Settings, sharding: str, n_levels: Array = NO_LEVELS
+) -> PreparedData:
+    """Standardise X and build its model.
+
+    The last columns of X are categorical, with codes from 0 to below ``n_levels``, or NaN.
+    """
     edges, sample = (
         fetch_sample(X)
         if isinstance(X, Blocks)
         else (np.array([0, len(X)]), sample_rows(X, SAMPLE_SIZE))
     )
-    units = measure_units(sample, common_scale=given.form(sample.shape[1]) == SPHERICAL)
+    n_numeric = sample.shape[1] - len(n_levels)
+    units = measure_units(sample, given.form(n_numeric) == SPHERICAL, n_levels.astype(np.int64))
     sample = units.standardise(sample)
     source: tuple[Array, Array | None] | tuple[Blocks, Array]
     if isinstance(X, Blocks):
         source, (reach, n_observed) = (X, edges), standardise(X, units)
     else:
-        source = rows = split_missing(units.standardise(X))
-        reach, n_observed = survey(*rows)
+        source = rows = split_missing(units.standardise(X), n_numeric)
+        reach, n_observed = survey(*rows, n_numeric)
     if not n_observed.any():
         raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
     if reach > _MOST_REACH:
@@ -119,8 +151,8 @@ def prepare(X: Array | Blocks, given: Given, settings: Settings, sharding: str) 
         )
     prior, learned = build_prior(given, units, sample, reach)
     n_shards = settings.n_shards or 1
-    spatial = n_shards > 1 and sharding != "random"
-    landmarks = np.nan_to_num(sample_rows(sample, 1024)) if spatial else None
+    spatial = n_shards > 1 and sharding != "random" and n_numeric > 0
+    landmarks = np.nan_to_num(sample_rows(sample, 1024)[:, :n_numeric]) if spatial else None
     log_volume = float(n_observed @ np.log(units.scale))
     return PreparedData(
         units,

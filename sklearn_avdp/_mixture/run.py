@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._fitting.driver import Deadline
+from .._kernels.jit import Array
 from .._kernels.streams import new_seed
 from .model.prior import with_scale
 from .sampler.chain import MixtureChain, Model
@@ -21,12 +22,13 @@ class MixtureRun:
     """What the driver advances."""
 
     def __init__(self, model: Model, stages: Stages, rng: np.random.Generator) -> None:
-        self.stages, (n_columns, width) = stages, model.prior.whiten.shape
-        self.chain = MixtureChain(model, stages.rows, stages.rows.statistics(width), rng)
+        self.stages, n_columns = stages, stages.rows.n_columns
+        self.chain = MixtureChain(model, stages.rows, stages.rows.statistics(model.prior), rng)
         self.negligible_drift = 3e-4 * model.n_rows * n_columns**0.5
         self.negligible_drift += 2e-3 * model.prior.whiten.size  # large matrices settle slowly
         # Draws differ most, and iterations cost least, when the data are small.
         self.thinning = 4 if model.n_rows * n_columns <= 50_000 else 2
+        self.affordable_iterations = 0
         self.draws: list[Draw] = []
 
     @property
@@ -63,6 +65,10 @@ class MixtureRun:
         """Keep the state's statistics."""
         chain = self.chain
         self.draws.append(Draw(chain.prior, chain.stats, chain.components.family, chain.alpha))
+
+    def choose_draws(self, chosen: Array) -> None:
+        """Drop the other draws."""
+        self.draws = [self.draws[index] for index in chosen]
 
     def revisit(self, draw: Draw) -> Search:
         """Give a search that starts from one of the draws and leaves the chain as it is."""

@@ -69,6 +69,9 @@ class ParallelHDPTopicModel(SamplingEstimator):
         The number of independent chains. The topics come from the most probable one.
     max_time : float, default=None
         A limit on the fit's duration, in seconds. The warm-up is paced to fit it.
+    target_ess : float, default=None
+        Sample on until every series in ``ess_`` has this many effective draws and an R-hat of at
+        most 1.05, and warn if ``max_iter`` or ``max_time`` comes first.
     warm_start : bool, default=False
         Whether ``fit`` continues the last fit's chains. If the data or ``n_chains`` have
         changed, it instead warms up afresh, with each token drawn from the last fit's topics.
@@ -99,6 +102,9 @@ class ParallelHDPTopicModel(SamplingEstimator):
         The iterations of the last ``fit``, and how many of them were warm-up.
     converged_ : bool
         Whether the log joint levelled off and the draws were kept.
+    mixed_ : bool
+        Whether every R-hat is at most 1.05 and every effective sample size at least 100. If not,
+        do not trust ``n_components_posterior_``.
     n_features_in_ : int
         The size of the vocabulary.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -114,6 +120,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
     4
     """
 
+    _format = 2
     _closing_iterations = 1.5
     gamma_: float
     topic_word_prior_: float
@@ -133,6 +140,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
         n_draws: int = 25,
         n_chains: int = 1,
         max_time: float | None = None,
+        target_ess: float | None = None,
         warm_start: bool = False,
         random_state: Any = None,
         verbose: bool = False,
@@ -149,6 +157,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
         self.n_draws = n_draws
         self.n_chains = n_chains
         self.max_time = max_time
+        self.target_ess = target_ess
         self.warm_start = warm_start
         self.random_state = random_state
         self.verbose = verbose

@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._fitting.driver import Deadline
+from .._kernels.jit import Array
 from .sampler.chain import TopicChain
 from .sampler.counting import sparse_table
 from .sampler.tokens import Tokens
@@ -15,6 +16,7 @@ class TopicRun:
     """What the driver advances."""
 
     thinning = 2
+    affordable_iterations = 0
     seconds_spared = 0.0
 
     def __init__(self, chain: TopicChain) -> None:
@@ -57,6 +59,9 @@ class TopicRun:
         weights = chain.mass / chain.hyper.gamma
         table = sparse_table(chain.tokens.counts.word_topic, chain.tokens.threads)
         self.average.add(table, chain.slots, chain.identity, weights, chain.log_joint)
+
+    def choose_draws(self, chosen: Array) -> None:
+        """The average keeps them all."""
 
     def save(self) -> dict[str, Any]:
         """Give what a warm start needs."""

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._mixture.model.prior import Learned
 from sklearn_avdp._mixture.sampler import chain as chain_module
-from sklearn_avdp._mixture.sampler import global_step, local_step, rows
+from sklearn_avdp._mixture.sampler import local_step, rows, shards
 from sklearn_avdp._mixture.sampler.local_step import MoveCounts
 from sklearn_avdp._mixture.sampler.shards import no_cells
 
@@ -198,7 +198,7 @@ def test_rejects_the_printed_ratio(monkeypatch):
         )
 
     def printed(rng, components, n_shards):
-        proposed = global_step.place_at_random(rng, components, n_shards)
+        proposed = shards.place_at_random(rng, components, n_shards)
         accept = rng.random() < factorials(now["shard"]) / factorials(proposed.shard)
         return proposed if accept else proposed._replace(shard=now["shard"])
 
@@ -210,7 +210,7 @@ def test_rejects_the_printed_ratio(monkeypatch):
 @pytest.mark.slow
 def test_rejects_births_outside_the_cell(monkeypatch):
     def unbounded(*args):
-        return global_step.place_in_cells(*args)._replace(cells=no_cells(2))
+        return shards.place_in_cells(*args)._replace(cells=no_cells(2))
 
     monkeypatch.setattr(chain_module, "place_in_cells", unbounded)
     assert error(make_chain("full", n_shards=5, sharding="spatial"), law("full")) > Z_LIMIT
@@ -236,12 +236,13 @@ def test_rejects_a_blocked_step_without_pinning(monkeypatch):
     def sweep_and_drop_empty(self, plan):
         sweep(self, plan)
         self.labels[:] = np.unique(self.labels, return_inverse=True)[1]
-        return self.statistics(2), None
+        return self.statistics(chain.prior), None
 
     sweep = rows.Rows.sweep
     monkeypatch.setattr(chain_module, "plan_sweep", unpinned)
     monkeypatch.setattr(rows.Rows, "sweep", sweep_and_drop_empty)
-    assert error(make_chain("full", moves=MOSTLY_BLOCKED), law("full")) > Z_LIMIT
+    chain = make_chain("full", moves=MOSTLY_BLOCKED)
+    assert error(chain, law("full")) > Z_LIMIT
 
 
 @pytest.mark.slow

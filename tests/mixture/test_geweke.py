@@ -96,7 +96,7 @@ def geweke(kind, n_iterations=10_000):
             prior = global_step.with_shared_whiten(
                 prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied)))
             )
-        chain.adopt(chain.rows, chain.rows.statistics(prior.whiten.shape[1]), prior)
+        chain.adopt(chain.rows, chain.rows.statistics(prior), prior)
         iterate(chain)
         hyper = chain.prior.mean_precision[0], chain.prior.dof[0], chain.prior.scale[0]
         successive.append(describe(chain.alpha, chain.rows.labels, hyper, chain.rows.X))

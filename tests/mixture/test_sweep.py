@@ -33,7 +33,11 @@ def redraw(n_columns, full, shift=0.0, sharpen=1.0):
     diagonal = whiten.diagonal(0, 1, 2)
     stored = sharpen * (whiten if full else diagonal[:, :, None])
     components = Components(
-        means + shift, stored.copy(), np.log(diagonal).sum(axis=1), np.zeros(8, int)
+        means + shift,
+        stored.copy(),
+        np.log(diagonal).sum(axis=1),
+        np.zeros(8, int),
+        np.empty((8, 0)),
     )
     which, lead = rng.integers(4, size=100_003), np.array([5, 70_000])
     first = np.where(which == 3, 7, rng.integers(7, size=len(which))).astype(np.int32)

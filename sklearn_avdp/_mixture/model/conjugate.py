@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from ..._kernels.jit import Array, helper, inline, kernel
+from ..._kernels.references import refer
 from ..._kernels.streams import gamma, normal, stream_state, uniform
+from .levels import column_evidence, set_levels
 from .state import DIAGONAL, FULL, SPHERICAL, Components, Prior, Statistics
 
 LOG_TWO_PI = math.log(2 * math.pi)
@@ -15,7 +17,7 @@ LOG_TWO_PI = math.log(2 * math.pi)
 def squared_distance(whiten: Array, mean: Array, x: Array, enough: float) -> float:
     """Give the squared Mahalanobis distance, or any value above ``enough`` if it is."""
     total = 0.0
-    for i in range(len(x)):
+    for i in range(len(mean)):
         if whiten.shape[1] == 1:
             z = whiten[i, 0] * (x[i] - mean[i])
         else:
@@ -83,7 +85,7 @@ def _factor_scale(prior: Prior, family: int, stats: Statistics, k: int, root: Ar
 
 @helper
 def family_evidence(prior: Prior, family: int, stats: Statistics, k: int, root: Array) -> float:
-    """Give the log marginal likelihood of a component's rows, times the family's share.
+    """Give the log marginal likelihood of a component's numbers, times the family's share.
 
     This leaves in ``root`` what ``set_component`` needs for the same family.
     """
@@ -127,11 +129,14 @@ def evidence(prior: Prior, stats: Statistics, k: int, root: Array) -> tuple[floa
         value = family_evidence(prior, family, stats, k, root)
         usual, broad = (usual, value) if family else (value, broad)
     total = max(usual, broad) + math.log1p(math.exp(-abs(usual - broad)))
-    return total, math.exp(broad - total)
+    chance = math.exp(broad - total)
+    for column in range(len(prior.level_start) - 1):
+        total += column_evidence(prior, column, stats.counts[k], 1.0)
+    return total, chance
 
 
 @helper
-def _set_whiten(form: int, dof: float, root: Array, whiten: Array, stream: Array) -> None:
+def set_whiten(form: int, dof: float, root: Array, whiten: Array, stream: Array) -> None:
     """Draw Bartlett's factor, or take its root mean square, and divide it by ``root``."""
     n_columns, random, chi = len(root), len(stream) > 0, math.sqrt(dof)
     for i in range(n_columns):
@@ -178,7 +183,7 @@ def set_component(
             for j in range(whiten.shape[1]):
                 whiten[i, j] = prior.whiten[i, j]
     else:
-        _set_whiten(prior.form, posterior_dof(prior, family, size), root, whiten, stream)
+        set_whiten(prior.form, posterior_dof(prior, family, size), root, whiten, stream)
     log_peak = -n_columns * LOG_TWO_PI / 2
     for i in range(n_columns):
         last = np.uintp(i if prior.form == FULL else 0)
@@ -195,6 +200,7 @@ def set_component(
         mean[i] = centre + mean[i] / math.sqrt(precision)
     components.log_peak[slot] = log_peak
     components.family[slot] = family
+    set_levels(prior, stats.counts[k], components.log_level[slot], stream)
 
 
 @helper
@@ -229,10 +235,11 @@ def fill_components(
     """Redraw a span of components. A negative seed asks for posterior means instead."""
     root = np.empty(prior.whiten.shape)
     stream = np.empty(int(seed >= 0), np.uint64)
+    refs = refer(prior), refer(stats), refer(components)
     for k in range(start, stop):
         if seed >= 0:
             stream[0] = stream_state(seed, k)
-        log_evidence[k] = redraw_component(prior, stats, k, components, k, root, stream)
+        log_evidence[k] = redraw_component(refs[0], refs[1], k, refs[2], k, root, stream)
 
 
 @kernel
@@ -241,5 +248,6 @@ def fill_evidence(
 ) -> None:
     """Compute the evidence of a span of components."""
     root = np.empty(prior.whiten.shape)
+    refs = refer(prior), refer(stats)
     for k in range(start, stop):
-        log_evidence[k] = evidence(prior, stats, k, root)[0]
+        log_evidence[k] = evidence(refs[0], refs[1], k, root)[0]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._kernels.jit import Array, kernel
 from .conjugate import squared_distance
+from .levels import log_levels
 from .state import Components
 
 # Every tile is computed whole, so that a row's rounding does not depend on its batch.
@@ -49,6 +50,7 @@ def furthest_row(X: Array, labels: Array, components: Components) -> tuple[float
     for row in range(len(X)):
         k = labels[row]
         distance = squared_distance(components.whiten[k], components.mean[k], X[row], np.inf)
+        distance -= 2 * log_levels(components.log_level[k], X[row], components.mean.shape[1])
         if distance > largest:
             largest, furthest = distance, row
     return largest, furthest

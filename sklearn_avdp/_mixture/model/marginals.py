@@ -29,13 +29,13 @@ def condition(
     columns, root, pull = work
     n_missing, distance, log_det = 0, 0.0, 0.0
     if whiten.shape[1] == 1:
-        for i in range(len(x)):
+        for i in range(len(mean)):
             if missing[i]:
                 log_det += 2 * math.log(whiten[i, 0])
             else:
                 distance += (whiten[i, 0] * (x[i] - mean[i])) ** 2
         return distance, log_det
-    for i in range(len(x)):
+    for i in range(len(mean)):
         if missing[i]:
             columns[n_missing], pull[n_missing] = i, 0.0
             for b in range(n_missing + 1):

@@ -16,7 +16,7 @@ _FORMS = {"full": FULL, "tied": FULL, "diag": DIAGONAL, "spherical": SPHERICAL}
 
 
 class Given(NamedTuple):
-    """The estimator's parameters that define the base measure, in the units of X."""
+    """The parameters that define the base measure of the numeric columns, in their units."""
 
     covariance_type: str
     known_covariance: Any
@@ -30,7 +30,7 @@ class Given(NamedTuple):
         form = _FORMS[self.covariance_type]
         if self.known_covariance is not None:
             form = FULL if np.ndim(self.known_covariance) else DIAGONAL
-        return DIAGONAL if n_columns == 1 else form
+        return DIAGONAL if n_columns <= 1 else form
 
 
 class Learned(NamedTuple):
@@ -52,7 +52,11 @@ def build_prior(given: Given, units: Units, sample: Array, reach: float) -> tupl
 
     ``sample`` holds standardised rows, and ``reach`` is the largest standardised magnitude.
     """
-    n_columns = len(units.scale)
+    n_columns, n_levels = units.n_numeric, units.n_levels
+    level_prior = _level_prior(sample[:, n_columns:], n_levels)
+    sample, units = sample[:, :n_columns], Units(units.centre[:n_columns], units.scale[:n_columns])
+    if not n_columns:  # there is nothing to learn, and nothing that these values could change
+        given = Given("diag", 1.0, None, 1.0, None, None)
     form = given.form(n_columns)
     width = block_size(form, n_columns)
     known = given.known_covariance is not None
@@ -84,7 +88,7 @@ def build_prior(given: Given, units: Units, sample: Array, reach: float) -> tupl
     if known:
         shape = (n_columns, n_columns) if np.ndim(given.known_covariance) else ()
         covariance = _covariance("known_covariance", given.known_covariance, shape, units)
-        patch = min(patch, covariance.max())
+        patch = min(patch, covariance.max(initial=0))
     # The broad family lets even a narrow component lie as far out as any row does.
     precisions = [0.1, min(0.01, patch / max(reach, 1.0) ** 2)]
     if given.mean_precision_prior is not None:
@@ -105,6 +109,8 @@ def build_prior(given: Given, units: Units, sample: Array, reach: float) -> tupl
         blur=measure_blur(sample, patch) if free_scale else np.zeros(n_columns),
         precision=identity,
         whiten=identity,
+        level_prior=level_prior,
+        level_start=np.append(0, n_levels.cumsum()),
     )
     return with_shared_whiten(prior, _whiten(covariance)), learned
 
@@ -122,6 +128,13 @@ def with_shared_whiten(prior: Prior, whiten: Array) -> Prior:
     """Replace the covariance that components share, if they do."""
     precision = whiten.T @ whiten if prior.form == FULL else whiten**2
     return prior._replace(whiten=np.ascontiguousarray(whiten), precision=precision)
+
+
+def _level_prior(levels: Array, n_levels: Array) -> Array:
+    """Share one pseudo-count per column among its levels, by their frequency in the sample."""
+    counts = np.bincount(levels[levels >= 0].astype(np.intp), minlength=n_levels.sum()) + 1
+    column = np.arange(len(n_levels)).repeat(n_levels)
+    return counts / np.bincount(column, counts)[column]
 
 
 def _log_det(form: int, scale: Array) -> float:

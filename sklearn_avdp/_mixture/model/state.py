@@ -2,6 +2,9 @@
 
 A matrix per component has shape ``(n_columns, width)``. With full covariances the width is
 ``n_columns`` and only the lower triangle is used; otherwise it is 1 and holds the diagonal.
+
+A row holds its ``n_columns`` numbers, and then a *level* for each categorical column. The levels
+of all those columns are numbered in one run, and NaN stands for a missing one.
 """
 
 from typing import NamedTuple, TypeVar
@@ -34,6 +37,10 @@ class Prior(NamedTuple):
     blur: Array  # (n_columns,)
     precision: Array  # (n_columns, width)
     whiten: Array  # (n_columns, width)
+    #: The pseudo-counts of the Dirichlet prior on each categorical column's levels.
+    level_prior: Array = np.empty(0)  # (n_levels,)
+    #: Where each categorical column's levels begin, and where the last one's end.
+    level_start: Array = np.zeros(1, np.int64)
 
 
 class Statistics(NamedTuple):
@@ -42,15 +49,17 @@ class Statistics(NamedTuple):
     size: Array  # (n_components,)
     mean: Array  # (n_components, n_columns)
     scatter: Array  # (n_components, n_columns, width), about that mean
+    counts: Array  # (n_components, n_levels)
 
 
 class Components(NamedTuple):
-    """Gaussians: the log density is ``log_peak - |whiten @ (x - mean)|**2 / 2``."""
+    """The log density is ``log_peak - |whiten @ (x - mean)|**2 / 2``, plus that of the levels."""
 
     mean: Array  # (n_components, n_columns)
     whiten: Array  # (n_components, n_columns, width)
     log_peak: Array  # (n_components,)
     family: Array  # (n_components,)
+    log_level: Array  # (n_components, n_levels) log probabilities
 
 
 Table = TypeVar("Table", Statistics, Components)
@@ -60,7 +69,10 @@ def zero_statistics(count: int, prior: Prior) -> Statistics:
     """Allocate the statistics of ``count`` empty components."""
     n_columns, width = prior.whiten.shape
     return Statistics(
-        np.zeros(count), np.zeros((count, n_columns)), np.zeros((count, n_columns, width))
+        np.zeros(count),
+        np.zeros((count, n_columns)),
+        np.zeros((count, n_columns, width)),
+        np.zeros((count, len(prior.level_prior))),
     )
 
 
@@ -72,12 +84,23 @@ def empty_components(count: int, prior: Prior) -> Components:
         np.empty((count, n_columns, width)),
         np.empty(count),
         np.empty(count, np.int64),
+        np.empty((count, len(prior.level_prior))),
     )
 
 
 def take(table: Table, index: Array) -> Table:
     """Copy some components of a table."""
     return type(table)(*[column.take(index, axis=0) for column in table])
+
+
+def with_room(table: Table, n_spare: int) -> Table:
+    """Copy a table to one that has unset slots for more components."""
+    count, columns = len(table[0]), []
+    present: Array
+    for present in table:
+        columns.append(np.empty((count + n_spare, *present.shape[1:]), present.dtype))
+        columns[-1][:count] = present
+    return type(table)(*columns)
 
 
 def concatenate(*parts: Statistics) -> Statistics:
@@ -87,7 +110,8 @@ def concatenate(*parts: Statistics) -> Statistics:
 
 def scaled(statistics: Statistics, factor: float) -> Statistics:
     """Count every row ``factor`` times."""
-    return Statistics(factor * statistics.size, statistics.mean, factor * statistics.scatter)
+    size, mean, scatter, counts = statistics
+    return Statistics(factor * size, mean, factor * scatter, factor * counts)
 
 
 def pool(statistics: Statistics, target: Array, count: int = 0) -> Statistics:
@@ -98,11 +122,14 @@ def pool(statistics: Statistics, target: Array, count: int = 0) -> Statistics:
     mean /= np.where(size > 0, size, 1)[:, None]
     gaps = np.sqrt(statistics.size)[:, None] * (statistics.mean - mean[target])
     scatter = statistics.scatter + outer(gaps, statistics.scatter.shape[2])
-    return Statistics(size, mean, _add_by(target, scatter, count))
+    counts = _add_by(target, statistics.counts, count)
+    return Statistics(size, mean, _add_by(target, scatter, count), counts)
 
 
 def _add_by(target: Array, values: Array, count: int) -> Array:
     each = values[0].size
+    if not each:
+        return np.empty((count, *values.shape[1:]))
     cells = (target[:, None] * each + np.arange(each)).ravel()
     return np.bincount(cells, values.ravel(), count * each).reshape(count, *values.shape[1:])
 

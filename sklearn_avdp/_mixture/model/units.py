@@ -8,13 +8,23 @@ from scipy.spatial.distance import cdist
 from ..._kernels.jit import Array
 
 SAMPLE_SIZE = 20_000
+NO_LEVELS = np.empty(0, np.int64)
 
 
 class Units(NamedTuple):
-    """The change to standardised units, ``(X - centre) / scale``."""
+    """The change to standardised units, ``(X - centre) / scale``.
+
+    The categorical columns come last. Each is only shifted, past the levels of those before it.
+    """
 
     centre: Array
     scale: Array
+    n_levels: Array = NO_LEVELS  # of each categorical column
+
+    @property
+    def n_numeric(self) -> int:
+        """The number of numeric columns."""
+        return len(self.scale) - len(self.n_levels)
 
     def standardise(self, X: Array) -> Array:
         """Give a new float64 array in C order."""
@@ -23,19 +33,21 @@ class Units(NamedTuple):
         return result
 
 
-def split_missing(X: Array) -> tuple[Array, Array | None]:
-    """Put zeros in place of NaN, and give a mask of where, if anywhere."""
-    missing = np.isnan(X)
+def split_missing(X: Array, n_numeric: int) -> tuple[Array, Array | None]:
+    """Put zeros in place of missing numbers, and give a mask of where, if anywhere."""
+    missing = np.isnan(X[:, :n_numeric])
     if not missing.any():
         return X, None
-    X[missing] = 0
+    X[:, :n_numeric][missing] = 0
     return X, missing
 
 
-def survey(X: Array, missing: Array | None) -> tuple[float, Array]:
-    """Give the largest magnitude, and the number of observed entries per column."""
-    n_missing = np.zeros(X.shape[1], int) if missing is None else missing.sum(axis=0)
-    return max(X.max(initial=0), -X.min(initial=0)), len(X) - n_missing
+def survey(X: Array, missing: Array | None, n_numeric: int) -> tuple[float, Array]:
+    """Give the largest magnitude of a number, and the count of observed entries per column."""
+    numbers, levels = X[:, :n_numeric], X[:, n_numeric:]
+    n_missing = np.zeros(n_numeric, int) if missing is None else missing.sum(axis=0)
+    n_missing = np.append(n_missing, np.isnan(levels).sum(axis=0))
+    return max(numbers.max(initial=0), -numbers.min(initial=0)), len(X) - n_missing
 
 
 def sample_index(n_rows: int, count: int) -> Array:
@@ -50,8 +62,9 @@ def sample_rows(X: Array, count: int) -> Array:
     return X[sample_index(len(X), count)]
 
 
-def measure_units(sample: Array, common_scale: bool) -> Units:
+def measure_units(sample: Array, common_scale: bool, n_levels: Array = NO_LEVELS) -> Units:
     """Take each column's mean and standard deviation, without its gross outliers."""
+    sample = sample[:, : sample.shape[1] - len(n_levels)]
     centre, scale = np.zeros((2, sample.shape[1]))
     for j, column in enumerate(sample.T):
         values = np.sort(column[~np.isnan(column)].astype(np.float64))
@@ -68,13 +81,14 @@ def measure_units(sample: Array, common_scale: bool) -> Units:
             centre[j], scale[j] = values[0] + extent * relative.mean(), extent * relative.std()
     if common_scale and scale.any():
         scale[:] = scale.max() * np.sqrt(np.mean((scale / scale.max()) ** 2))
-    return Units(centre, np.where(scale > 0, scale, 1.0))
+    scale = np.append(np.where(scale > 0, scale, 1.0), np.ones(len(n_levels)))
+    return Units(np.append(centre, n_levels - n_levels.cumsum()), scale, n_levels)
 
 
 def neighbourhood(sample: Array) -> float:
     """Give the variance per column of a patch that holds about a hundredth of the rows."""
     rows = sample_rows(sample, 512)
-    distinct = np.unique(np.nan_to_num(rows), axis=0)
+    distinct = np.unique(np.nan_to_num(rows), axis=0) if rows.size else rows[:0]
     return _spacing(distinct, 5) / sample.shape[1] if len(distinct) > 1 else 1.0
 
 
@@ -87,7 +101,7 @@ def measure_blur(sample: Array, patch: float) -> Array:
     """
     step = _steps(sample)
     copies, spacing = repetition(sample)
-    return step**2 / 12 + 1e-5 * patch + (1 - 1 / copies) * spacing / sample.shape[1]
+    return step**2 / 12 + 1e-5 * patch + (1 - 1 / copies) * spacing / max(sample.shape[1], 1)
 
 
 def repetition(sample: Array) -> tuple[float, float]:

@@ -42,7 +42,7 @@ def fetch_sample(blocks: Blocks) -> tuple[Array, Array]:
 def standardise(blocks: Blocks, units: Units) -> tuple[float, Array]:
     """Standardise the blocks; give the largest magnitude, and the observed entries per column."""
     blocks.transform(standardise_block, units)
-    reaches, n_observed = zip(*blocks.read(survey_block), strict=True)
+    reaches, n_observed = zip(*blocks.read(survey_block, units.n_numeric), strict=True)
     return max(reaches), np.sum(n_observed, axis=0)
 
 

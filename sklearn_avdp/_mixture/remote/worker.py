@@ -57,14 +57,14 @@ def standardise_block(
     block: Array, state: None, index: int, units: Units
 ) -> tuple[Array, Array | None]:
     """Give the standardised rows, and where they are missing."""
-    return split_missing(units.standardise(block))
+    return split_missing(units.standardise(block), units.n_numeric)
 
 
 def survey_block(
-    data: tuple[Array, Array | None], state: None, index: int, shared: None
+    data: tuple[Array, Array | None], state: None, index: int, n_numeric: int
 ) -> tuple[float, Array]:
     """Give the largest magnitude, and the observed entries per column."""
-    return survey(*data)
+    return survey(*data, n_numeric)
 
 
 def _open(data: tuple[Array, Array | None], state: Any, index: int, order: Order) -> Rows:
@@ -80,9 +80,9 @@ def _open(data: tuple[Array, Array | None], state: Any, index: int, order: Order
 
 def _wanted(rows: Rows, index: int, order: Order) -> tuple[Array, ...]:
     own = order.wanted[_own(order.wanted, order.edges, index)] - rows.first_row
-    missing = (
-        np.zeros((len(own), rows.n_columns), bool) if rows.missing is None else rows.missing[own]
-    )
+    missing = np.zeros((len(own), rows.n_columns), bool)
+    if rows.missing is not None:
+        missing[:, : rows.missing.shape[1]] = rows.missing[own]
     return rows.X[own], missing, rows.labels[own]
 
 

@@ -12,17 +12,18 @@ from ..._kernels.streams import new_seed
 from ..._kernels.updates import redraw_alpha
 from ..model.posterior import posterior_components
 from ..model.prior import Learned
-from ..model.state import Components, Prior, Statistics
-from .global_step import place_at_random, place_in_cells, redraw_prior
+from ..model.state import Components, Prior, Statistics, take
+from .global_step import redraw_prior
 from .local_step import (
     MoveCounts,
-    Placement,
     default_moves,
     open_local_state,
     plan_sweep,
     update_shards,
 )
-from .rows import RowStore
+from .rounds import run_rounds
+from .rows import Rows, RowStore
+from .shards import Placement, no_cells, place_at_random, place_in_cells
 
 
 class Model(NamedTuple):
@@ -61,8 +62,8 @@ class MixtureChain:
         """Update every shard's labels."""
         rng, rows, moves = self.rng, self.rows, self.moves
         lead = rows.draw_lead(rng, moves.n_lead)
-        state = self.components, self.stats.size, self.placement, self.alpha, self.prior
-        local = open_local_state(lead.X, lead.labels, *state, moves.n_lead + moves.n_attempts)
+        state = self.components, self.stats, self.placement, self.alpha
+        local = open_local_state(lead.X, lead.labels, *state, moves)
         self.split_merges = update_shards(
             rng, local, self.prior, lead.positions, moves, self.threads
         )
@@ -73,6 +74,8 @@ class MixtureChain:
     def global_step(self) -> None:
         """Redraw the prior, alpha, the components' parameters, and then their shards."""
         rng, model = self.rng, self.model
+        if self.moves.n_rounds:
+            self._run_rounds()
         self.prior = redraw_prior(
             rng, self.prior, model.learned, self.stats, self.components, self.threads
         )
@@ -114,6 +117,21 @@ class MixtureChain:
         self.rows, self.stats, self.prior = rows, stats, prior
         self.moves = default_moves(len(rows), prior, rows.allows_split_merge)
         self._redraw_components()
+
+    def _run_rounds(self) -> None:
+        """Gather all components on one shard, and run the collapsed rounds there."""
+        rows, model, count = self.rows, self.model, len(self.stats.size)
+        assert isinstance(rows, Rows)
+        together = Placement(np.zeros(count, np.int64), no_cells(len(self.prior.mean)), 1.0)
+        state = self.components, self.stats, together, self.alpha
+        room = MoveCounts(0, len(rows) + 1 - count, 0.0)
+        local = open_local_state(rows.X, rows.labels, *state, room)
+        count, self.prior, alpha, accepted = run_rounds(
+            self.rng, local, self.prior, model.learned, model.alpha is None, self.moves.n_rounds
+        )
+        self.alpha, self.split_merges = model.alpha or alpha, self.split_merges + accepted
+        live = np.arange(count)
+        self.components, self.stats = take(local.components, live), take(local.stats, live)
 
     def _redraw_components(self) -> None:
         rng, model = self.rng, self.model

@@ -1,40 +1,33 @@
-"""The global step: redraw what the shards share, and move whole components between shards."""
+"""The global step's updates of what the shards share: the prior, and a tied covariance."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from ..._kernels.jit import Array
-from ..._kernels.streams import new_seed
+from ..._kernels.jit import Array, helper, kernel
+from ..._kernels.references import refer
+from ..._kernels.streams import gamma, new_seed, normal, stream_state, uniform
 from ..._kernels.threads import Threads
-from ..model.posterior import log_evidences, one_family, posterior_components
-from ..model.prior import Learned, block_size, with_scale, with_shared_whiten
-from ..model.state import FULL, SPHERICAL, Components, Prior, Statistics, outer, take
-from .local_step import Placement
-from .shards import draw_cells, locate, no_cells
+from ..model.conjugate import cholesky, family_evidence, set_whiten, squared_distance
+from ..model.levels import column_evidence
+from ..model.posterior import one_family, posterior_components
+from ..model.prior import Learned, with_shared_whiten
+from ..model.state import DIAGONAL, FULL, Components, Prior, Statistics, outer
 
 # The range of the degrees of freedom, above the size of a covariance block.
 _LEAST_EXCESS, _MOST_EXCESS = 1.0, 1e4
+# The range of a categorical column's pseudo-counts in all. Below it, draws would underflow.
+_LEAST_STRENGTH, _MOST_STRENGTH = 0.05, 1e6
+# With wider matrices the rows fix the scale, and a Metropolis step on it is not worth its cost.
+_WIDEST_STRETCHED = 32
 
 
-def place_at_random(rng: np.random.Generator, components: Components, n_shards: int) -> Placement:
-    """Send each component to a shard, uniformly.
+class Matrices(NamedTuple):
+    """Room for two matrices of a component's shape."""
 
-    This is the conditional law of the shards given the partition, so the Metropolis-Hastings
-    ratio is 1. Any rule that looked at the components' sizes would change the posterior.
-    """
-    n_columns = components.mean.shape[1]
-    shard = (rng.random(len(components.mean)) * n_shards).astype(np.int64)
-    return Placement(shard, no_cells(n_columns), 1 / n_shards)
-
-
-def place_in_cells(
-    rng: np.random.Generator, components: Components, n_shards: int, landmarks: Array
-) -> Placement:
-    """Cut space afresh, and send each component to the cell that holds its mean."""
-    cells = draw_cells(rng, landmarks, n_shards)
-    return Placement(locate(cells, components.mean), cells, 1.0)
+    root: Array
+    whiten: Array
 
 
 def redraw_prior(
@@ -45,77 +38,206 @@ def redraw_prior(
     components: Components,
     threads: Threads,
 ) -> Prior:
-    """Redraw the learned parts of the prior. The components must be redrawn next.
-
-    The first two updates condition on the components' parameters. The last two integrate some
-    of them out, which leaves the old ones stale.
-    """
-    if not any(learned):
+    """Redraw the learned parts of the prior. The components must be redrawn next."""
+    if not any(learned) and not len(prior.level_prior):
         return prior
-    usual = (components.family == 0).nonzero()[0]
-    whiten = components.whiten[usual]
-    if learned.mean_precision:
-        prior = _redraw_mean_precision(rng, prior, components.mean[usual], whiten)
-    if learned.scale:
-        prior = _redraw_scale(rng, prior, prior.whiten[None] if prior.shared else whiten)
-    if learned.dof:
-        prior = _redraw_dof(rng, prior, take(stats, usual), threads)
+    prior, room = with_own_arrays(prior), Matrices(*np.empty((2, *prior.whiten.shape)))
+    _learn_prior(prior, learned, stats, components, room, new_seed(rng))
     if learned.tied_covariance:
         prior = tie_covariance(prior, stats, components.family, threads, new_seed(rng))
     return prior
 
 
-def _redraw_mean_precision(
-    rng: np.random.Generator, prior: Prior, means: Array, whiten: Array
-) -> Prior:
-    """Under a Gamma(1, 1) prior."""
-    offset = (means - prior.mean)[:, :, None]
-    z = whiten @ offset if prior.form == FULL else whiten * offset
-    precision = prior.mean_precision.copy()
-    precision[0] = rng.standard_gamma(1 + z.size / 2) / (1 + np.vdot(z, z) / 2)
-    return prior._replace(mean_precision=precision)
+def with_own_arrays(prior: Prior) -> Prior:
+    """Copy what ``learn_prior`` changes in place."""
+    names = "mean_precision", "dof", "scale", "log_det", "level_prior"
+    return prior._replace(**{name: getattr(prior, name).copy() for name in names})
 
 
-def _redraw_scale(rng: np.random.Generator, prior: Prior, whiten: Array) -> Prior:
-    """``scale / dof`` has a Wishart prior whose mean is the identity."""
-    n_columns, dof = len(prior.mean), prior.dof[0]
-    weight = block_size(prior.form, n_columns) + 1
-    total = weight + len(whiten) * dof
-    if prior.form == FULL:
-        stacked = whiten.reshape(-1, n_columns)
-        rate = dof * (stacked.T @ stacked)
-        rate.flat[:: n_columns + 1] += weight + 1e-14 * rate.diagonal()
-        bartlett = rng.standard_normal(rate.shape) * np.tri(n_columns)
-        bartlett.flat[:: n_columns + 1] = np.sqrt(rng.chisquare(total - np.arange(n_columns)))
-        root = dtrtrs(dpotrf(rate)[0], bartlett)[0]
-        typical = root @ root.T
-    else:
-        rate = weight + dof * (whiten**2).sum(axis=0)
-        typical = rng.chisquare(total, 1 if prior.form == SPHERICAL else rate.shape) / rate
-    return with_scale(prior, dof, dof * typical)
+@kernel
+def _learn_prior(
+    prior: Prior,
+    learned: Learned,
+    stats: Statistics,
+    components: Components,
+    room: Matrices,
+    seed: int,
+) -> None:
+    stream = np.empty(1, np.uint64)
+    stream[0] = stream_state(seed, 0)
+    tables = refer(stats), refer(components)
+    learn_prior(refer(prior), learned, *tables, len(stats.size), refer(room), stream)
 
 
-def _redraw_dof(
-    rng: np.random.Generator, prior: Prior, stats: Statistics, threads: Threads
-) -> Prior:
-    """A Metropolis step that keeps ``scale / dof``, with the components integrated out.
+@helper
+def learn_prior(
+    prior: Prior,
+    learned: Learned,
+    stats: Statistics,
+    components: Components,
+    count: int,
+    room: Matrices,
+    stream: Array,
+) -> None:
+    """Redraw the prior in place, from the first ``count`` components.
 
-    The logarithm of the excess over the block size has a logistic prior, centred on that of
-    the block size plus 2.
+    The first two updates condition on the components' parameters. The others integrate them
+    out, which leaves the old ones stale.
     """
-    block = block_size(prior.form, len(prior.mean))
-    excess = prior.dof[0] - block
-    trial = excess * math.exp(rng.standard_normal() * 1.5 * 0.05 ** rng.random())
-    if not _LEAST_EXCESS <= trial <= _MOST_EXCESS:
-        return prior
-    proposed = with_scale(prior, block + trial, prior.scale[0] * (block + trial) / prior.dof[0])
+    family = components.family[:count]
+    if learned.mean_precision:
+        _redraw_mean_precision(prior, components, family, stream)
+    if learned.scale:
+        _redraw_scale(prior, components, family, room, stream)
+    if learned.scale and not prior.shared:
+        _stretch_and_tighten(prior, learned, stats, family, room.root, stream)
+    for column in range(len(prior.level_start) - 1):
+        _redraw_strength(prior, column, stats.counts[:count], stream)
 
-    def log_target(candidate: Prior, value: float) -> float:
-        likelihood = log_evidences(one_family(candidate, 0), stats, threads).sum()
-        return likelihood + math.log(value) - 2 * math.log(value + block + 2)
 
-    log_ratio = log_target(proposed, trial) - log_target(prior, excess)
-    return proposed if -rng.standard_exponential() < log_ratio else prior
+@helper
+def _redraw_mean_precision(
+    prior: Prior, components: Components, family: Array, stream: Array
+) -> None:
+    """Under a Gamma(1, 1) prior."""
+    shape, rate = 1.0, 1.0
+    for k in range(len(family)):
+        if family[k] == 0:
+            shape += len(prior.mean) / 2
+            whiten, mean = components.whiten[k], components.mean[k]
+            rate += squared_distance(whiten, prior.mean, mean, math.inf) / 2
+    prior.mean_precision[0] = gamma(stream, shape) / rate
+
+
+@helper
+def _redraw_scale(
+    prior: Prior, components: Components, family: Array, room: Matrices, stream: Array
+) -> None:
+    """``scale / dof`` has a Wishart prior whose mean is the identity."""
+    (n_columns, width), dof, scale = prior.whiten.shape, prior.dof[0], prior.scale[0]
+    rate, total = room.root, width + 1.0
+    _fill(rate, 0.0)
+    for k in range(1 if prior.shared else len(family)):
+        if prior.shared or family[k] == 0:
+            total += dof
+            _add_gram(rate, prior.whiten if prior.shared else components.whiten[k], dof)
+    for i in range(n_columns):
+        last = i if width > 1 else 0
+        rate[i, last] += width + 1 + 1e-14 * rate[i, last]
+        if width == 1:
+            rate[i, 0] = math.sqrt(rate[i, 0])
+    if width > 1:
+        cholesky(rate, n_columns)
+    set_whiten(prior.form, total, rate, room.whiten, stream)
+    _fill(scale, 0.0)
+    _add_gram(scale, room.whiten, dof)
+    log_det = 0.0
+    for i in range(n_columns):
+        log_det += math.log(dof * room.whiten[i, i if width > 1 else 0] ** 2)
+        for j in range(i if width > 1 else 0):
+            scale[j, i] = scale[i, j]
+    prior.log_det[0] = log_det if prior.form in (FULL, DIAGONAL) else log_det / n_columns
+
+
+@helper
+def _fill(matrix: Array, value: float) -> None:
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = value
+
+
+@helper
+def _add_gram(total: Array, whiten: Array, weight: float) -> None:
+    """Add the lower triangle of ``weight * whiten.T @ whiten``."""
+    for row in range(len(whiten)):
+        if whiten.shape[1] == 1:
+            total[row, 0] += weight * whiten[row, 0] ** 2
+            continue
+        for i in range(row + 1):
+            factor = weight * whiten[row, i]
+            for j in range(i + 1):
+                total[i, j] += factor * whiten[row, j]
+
+
+@helper
+def _stretch_and_tighten(
+    prior: Prior, learned: Learned, stats: Statistics, family: Array, root: Array, stream: Array
+) -> None:
+    """Two Metropolis steps with the components integrated out.
+
+    One changes the degrees of freedom and keeps ``scale / dof``. The logarithm of their excess
+    over the block size has a logistic prior, centred on that of the block size plus 2. The
+    other stretches the scale and the mean precision alike, which keeps the spread of the means.
+    """
+    n_columns, width = prior.whiten.shape
+    n_determinants = n_columns if prior.form in (FULL, DIAGONAL) else 1
+    present = _usual_evidence(prior, stats, family, root)
+    for step in range(0 if learned.dof else 1, 2 if width <= _WIDEST_STRETCHED else 1):
+        dof, precision = prior.dof[0], prior.mean_precision[0]
+        log_factor = _random_step(stream)
+        if step == 0:
+            excess = (dof - width) * math.exp(log_factor)
+            if not _LEAST_EXCESS <= excess <= _MOST_EXCESS:
+                continue
+            log_ratio = log_factor - 2 * math.log((excess + width + 2) / (dof + 2))
+            prior.dof[0], factor = width + excess, (width + excess) / dof
+        else:
+            log_factor /= math.sqrt(n_determinants)
+            factor, trace = math.exp(log_factor), 0.0
+            for i in range(n_determinants):
+                trace += prior.scale[0, i, i if width > 1 else 0] / dof
+            log_ratio = (width + 1) / 2 * (n_determinants * log_factor - (factor - 1) * trace)
+            if learned.mean_precision:
+                log_ratio += log_factor - (factor - 1) * precision
+                prior.mean_precision[0] *= factor
+        _stretch(prior, factor, n_determinants)
+        proposed = _usual_evidence(prior, stats, family, root)
+        if math.log(uniform(stream)) < log_ratio + proposed - present:
+            present = proposed
+        else:
+            _stretch(prior, 1 / factor, n_determinants)
+            prior.dof[0], prior.mean_precision[0] = dof, precision
+
+
+@helper
+def _stretch(prior: Prior, factor: float, n_determinants: int) -> None:
+    for i in range(prior.scale.shape[1]):
+        for j in range(prior.scale.shape[2]):
+            prior.scale[0, i, j] *= factor
+    prior.log_det[0] += n_determinants * math.log(factor)
+
+
+@helper
+def _usual_evidence(prior: Prior, stats: Statistics, family: Array, root: Array) -> float:
+    total = 0.0
+    for k in range(len(family)):
+        if family[k] == 0:
+            total += family_evidence(prior, np.int64(0), stats, k, root)
+    return total
+
+
+@helper
+def _random_step(stream: Array) -> float:
+    """Draw a symmetric step, of a size that suits a few rows or very many."""
+    return normal(stream) * 1.5 * 0.05 ** (uniform(stream) ** 2)
+
+
+@helper
+def _redraw_strength(prior: Prior, column: int, counts: Array, stream: Array) -> None:
+    """A Metropolis step on the sum of a column's pseudo-counts, whose logarithm is logistic."""
+    levels, strength = range(prior.level_start[column], prior.level_start[column + 1]), 0.0
+    for level in levels:
+        strength += prior.level_prior[level]
+    factor = math.exp(_random_step(stream))
+    if not _LEAST_STRENGTH <= factor * strength <= _MOST_STRENGTH:
+        return
+    log_ratio = math.log(factor) - 2 * math.log((1 + factor * strength) / (1 + strength))
+    for k in range(len(counts)):
+        log_ratio += column_evidence(prior, column, counts[k], factor)
+        log_ratio -= column_evidence(prior, column, counts[k], 1.0)
+    if math.log(uniform(stream)) < log_ratio:
+        for level in levels:
+            prior.level_prior[level] *= factor
 
 
 def tie_covariance(
@@ -129,6 +251,7 @@ def tie_covariance(
         stats.size.sum(keepdims=True),
         prior.mean[None],
         (stats.scatter + between).sum(axis=0, keepdims=True),
+        stats.counts[:1],
     )
     unshared = one_family(prior, 0)._replace(shared=False)
     drawn, _ = posterior_components(unshared, pooled, threads, seed)

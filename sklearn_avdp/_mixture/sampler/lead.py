@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Array, helper, kernel
+from ..._kernels.references import refer
 from ..._kernels.streams import log_categorical, stream_state
 from ..model.conjugate import (
     family_evidence,
@@ -14,7 +15,9 @@ from ..model.conjugate import (
     set_component,
     squared_distance,
 )
-from ..model.state import DIAGONAL, Components, Prior, Statistics
+from ..model.levels import log_levels
+from ..model.state import DIAGONAL, Components, Prior, Statistics, empty_components, zero_statistics
+from ..model.updates import add_row, clear
 from .shards import Cells, belongs
 
 
@@ -24,11 +27,29 @@ class LocalState(NamedTuple):
     X: Array
     labels: Array
     components: Components  # the existing ones, then slots for those to come
+    #: With slots for the splits alone. They are valid until the first lead row moves.
+    stats: Statistics
     size: Array  # (n_slots,)
     shard: Array  # (n_slots,), -1 for an unused slot
     cells: Cells
     #: The log weight of a new component in one shard.
     log_birth: float
+
+
+class Scratch(NamedTuple):
+    """Room for one shard's moves. In a split, 0 and 1 are the sides and 2 is their union."""
+
+    stats: Statistics
+    components: Components
+    root: Array
+    rows: Array  # (n_rows + 1,)
+    sides: Array  # (n_rows,)
+
+
+def new_scratch(prior: Prior, n_rows: int) -> Scratch:
+    """Allocate room for moves of up to this many rows."""
+    tables = zero_statistics(3, prior), empty_components(3, prior), np.empty(prior.whiten.shape)
+    return Scratch(*tables, np.empty(n_rows + 1, np.int64), np.empty(n_rows, np.bool_))
 
 
 @kernel
@@ -38,21 +59,35 @@ def update_lead_rows(
     shard: int,
     rows: Array,
     first_slot: int,
-    scratch: tuple[Statistics, Components],
+    scratch: Scratch,
     seed: int,
 ) -> None:
     """Redraw the labels of some rows of a shard, in turn (Neal 2000, algorithm 2).
 
     New components take the slots from ``first_slot`` on.
     """
-    components, size = local.components, local.size
-    single, newborn = scratch
-    stream = np.empty(1, np.uint64)
+    stream, members = np.empty(1, np.uint64), np.empty(len(local.size), np.int64)
     stream[0] = stream_state(seed, first_slot)
-    root = np.empty(prior.whiten.shape)
-    members = np.empty(len(size), np.int64)
-    log_weights = np.empty(len(size) + 1)
-    log_size = np.empty(len(size))
+    logs = np.empty((2, len(members) + 1))
+    _step_in_turn(
+        refer(local), refer(prior), shard, rows, first_slot, refer(scratch), members, logs, stream
+    )
+
+
+@helper
+def _step_in_turn(
+    local: LocalState,
+    prior: Prior,
+    shard: int,
+    rows: Array,
+    first_slot: int,
+    scratch: Scratch,
+    members: Array,
+    logs: Array,
+    stream: Array,
+) -> None:
+    components, size, log_size, log_weights = local.components, local.size, logs[0], logs[1]
+    single, newborn, root = scratch.stats, scratch.components, scratch.root
     n_members = 0
     for k in range(len(size)):
         if local.shard[k] == shard and size[k] > 0:
@@ -61,6 +96,7 @@ def update_lead_rows(
             n_members += 1
 
     zero = np.int64(0)
+    clear(single, zero)
     single.size[0] = 1
     for j in range(len(prior.mean)):
         single.mean[0, j] = prior.mean[j]
@@ -80,8 +116,8 @@ def update_lead_rows(
         if position < n_members:
             chosen = members[position]
         else:
-            for j in range(len(x)):
-                single.mean[0, j] = x[j]
+            clear(single, zero)
+            add_row(single, zero, x, 1.0)
             redraw_component(prior, single, zero, components, slot, root, stream)
             chosen = own
             if belongs(local.cells, components.mean[slot], shard):
@@ -100,15 +136,19 @@ def _weigh_members(
 ) -> None:
     """Fill in the members' log weights, before the birth's. Negligible ones are left unfinished."""
     means, whiten, best = components.mean, components.whiten, log_weights[len(members)]
+    n_columns, has_levels = means.shape[1], len(x) > means.shape[1]
     if log_size[own] > -math.inf:  # likely the best, which lets the other distances stop early
         distance = squared_distance(whiten[own], means[own], x, math.inf)
+        distance -= 2 * log_levels(components.log_level[own], x, n_columns)
         best = max(best, log_size[own] + components.log_peak[own] - distance / 2)
     for position, member in enumerate(members):
         k = np.uintp(member)
         peak = log_size[k] + components.log_peak[k]
-        distance = (whiten[k, 0, 0] * (x[0] - means[k, 0])) ** 2
-        if len(x) > 1 and distance <= 2 * (peak - best + 40):
+        distance = (whiten[k, 0, 0] * (x[0] - means[k, 0])) ** 2 if n_columns else 0.0
+        if n_columns > 1 and distance <= 2 * (peak - best + 40):
             distance = squared_distance(whiten[k], means[k], x, 2 * (peak - best + 40))
+        if has_levels and distance <= 2 * (peak - best + 40):
+            distance -= 2 * log_levels(components.log_level[k], x, n_columns)
         log_weights[position] = peak - distance / 2
         best = max(best, log_weights[position])
 
@@ -124,10 +164,10 @@ def _prior_predictive(prior: Prior, newborn: Components, x: Array) -> float:
             loss = pull * squared_distance(whiten, prior.mean, x, math.inf)
         elif prior.form == DIAGONAL:
             loss = 0.0
-            for j in range(len(x)):
+            for j in range(len(prior.mean)):
                 loss += dof * math.log1p(pull * (whiten[j, 0] * (x[j] - prior.mean[j])) ** 2 / dof)
         else:
             loss = dof * math.log1p(pull * squared_distance(whiten, prior.mean, x, math.inf) / dof)
         value = newborn.log_peak[family] - loss / 2
         total = max(total, value) + math.log1p(math.exp(-abs(total - value)))
-    return total
+    return total + log_levels(newborn.log_level[0], x, len(prior.mean))

@@ -14,20 +14,11 @@ import numpy as np
 from ..._kernels.jit import Array
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads
-from ..model.state import Components, Prior, empty_components, take, zero_statistics
-from .lead import LocalState, update_lead_rows
-from .shards import Cells
-from .split_merge import draw_anchors, split_or_merge
+from ..model.state import Components, Prior, Statistics, take, with_room
+from .lead import LocalState, new_scratch, update_lead_rows
+from .shards import Placement
+from .split_merge import attempt_splits_and_merges, draw_anchors
 from .sweep import Plan
-
-
-class Placement(NamedTuple):
-    """Which shard holds each component."""
-
-    shard: Array
-    cells: Cells
-    #: A shard's share of alpha: 1 / P for random shards, and all of it within a cell.
-    birth_share: float
 
 
 class MoveCounts(NamedTuple):
@@ -37,6 +28,8 @@ class MoveCounts(NamedTuple):
     n_attempts: int
     #: The expected number of rows that one split or merge may visit.
     budget: float
+    #: Collapsed rounds over the whole table, in the global step.
+    n_rounds: int = 0
 
 
 class Lead(NamedTuple):
@@ -50,8 +43,8 @@ class Lead(NamedTuple):
 
 def default_moves(n_rows: int, prior: Prior, split_merge: bool) -> MoveCounts:
     """Let the sequential work grow as the root of the rows, so that its share vanishes."""
-    root = math.isqrt(n_rows)
-    n_lead = min((n_rows + 1) // 2, 128 + root, 2**16, max(32, 2**22 // prior.whiten.size))
+    root, cells = math.isqrt(n_rows), prior.whiten.size + len(prior.level_prior)
+    n_lead = min((n_rows + 1) // 2, 128 + root, 2**16, max(32, 2**22 // cells))
     return MoveCounts(n_lead, 2 if split_merge and n_rows > 1 else 0, 256.0 + root)
 
 
@@ -66,21 +59,18 @@ def open_local_state(
     X: Array,
     labels: Array,
     components: Components,
-    size: Array,
+    stats: Statistics,
     placement: Placement,
     alpha: float,
-    prior: Prior,
-    n_spare: int,
+    moves: MoveCounts,
 ) -> LocalState:
-    """Copy the components to a table with room for ``n_spare`` more."""
-    count = len(size)
-    table = empty_components(count + n_spare, prior)
-    for into, present in zip(table, components, strict=True):
-        into[:count] = present
-    sizes, shard = np.zeros(count + n_spare), np.empty(count + n_spare, np.int64)
-    sizes[:count], shard[:count], shard[count:] = size, placement.shard, -1
+    """Copy the components to tables with a slot for each split, and then for each birth."""
+    count, n_spare = len(stats.size), moves.n_attempts + moves.n_lead
+    size, shard = np.zeros(count + n_spare), np.empty(count + n_spare, np.int64)
+    size[:count], shard[:count], shard[count:] = stats.size, placement.shard, -1
+    tables = with_room(components, n_spare), with_room(stats, moves.n_attempts)
     log_birth = math.log(alpha * placement.birth_share)
-    return LocalState(X, labels, table, sizes, shard, placement.cells, log_birth)
+    return LocalState(X, labels, *tables, size, shard, placement.cells, log_birth)
 
 
 def update_shards(
@@ -91,33 +81,35 @@ def update_shards(
     moves: MoveCounts,
     threads: Threads,
 ) -> int:
-    """Run the sequential moves of every shard; return how many splits and merges were accepted."""
-    seed = new_seed(rng)
-    anchors = draw_anchors(local.X, moves.n_attempts, seed)
-    anchor_shards = local.shard[local.labels[anchors]].tolist()
-    attempts = {at: first for at, (first, second) in enumerate(anchor_shards) if first == second}
-    lead_shard = local.shard[local.labels[lead]]
-    first_split_slot = len(local.size) - moves.n_attempts
-    slot = first_split_slot - len(lead)
-    tasks = []
-    for shard in sorted({*lead_shard.tolist(), *attempts.values()}):
-        rows = lead[lead_shard == shard]
-        tasks.append((shard, rows, slot))
-        slot += len(rows)
-    tasks.sort(key=lambda task: -len(task[1]))
+    """Run the sequential moves of every shard; return how many splits and merges were accepted.
 
-    def update(task: tuple[int, Array, int]) -> int:
-        shard, rows, first_slot = task
-        accepted, fitted = 0, empty_components(3, prior)
-        for at, owner in attempts.items():
-            if owner == shard:
-                scratch = zero_statistics(3, prior), fitted
-                accepted += split_or_merge(
-                    local, prior, anchors[at], first_split_slot + at, moves.budget, scratch, seed
-                )
+    Each kind of move has a seed of its own, and each shard a first slot of its own, which
+    numbers its stream. So no two streams can be the same.
+    """
+    anchors = np.empty((0, 2), np.int64)
+    if moves.n_attempts:
+        anchors = draw_anchors(local.X, len(prior.mean), moves.n_attempts, new_seed(rng))
+    split_seed, lead_seed = new_seed(rng), new_seed(rng)
+    first, second = local.shard[local.labels[anchors]].T
+    anchors, anchor_shard = anchors[first == second], first[first == second]
+    lead_shard = local.shard[local.labels[lead]]
+    birth_slot = len(local.stats.size)
+    split_slot, tasks = birth_slot - moves.n_attempts, []
+    for shard in sorted({*lead_shard.tolist(), *anchor_shard.tolist()}):
+        pairs, rows = anchors[anchor_shard == shard], lead[lead_shard == shard]
+        tasks.append((shard, pairs, split_slot, rows, birth_slot))
+        split_slot, birth_slot = split_slot + len(pairs), birth_slot + len(rows)
+    tasks.sort(key=lambda task: -len(task[3]))
+
+    def update(task: tuple[int, Array, int, Array, int]) -> int:
+        shard, pairs, split_slot, rows, birth_slot = task
+        accepted, scratch = 0, new_scratch(prior, len(local.X))
+        if len(pairs):
+            accepted = attempt_splits_and_merges(
+                local, prior, pairs, split_slot, moves.budget, scratch, split_seed
+            )
         if len(rows):
-            scratch = zero_statistics(1, prior), fitted
-            update_lead_rows(local, prior, shard, rows, first_slot, scratch, seed)
+            update_lead_rows(local, prior, shard, rows, birth_slot, scratch, lead_seed)
         return accepted
 
     return sum(threads.map(update, tasks, len(lead) * (300 + 10 * prior.whiten.size)))

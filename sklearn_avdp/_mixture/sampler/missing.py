@@ -1,4 +1,4 @@
-"""Rows with missing entries: draws of their labels and of what is missing."""
+"""Rows with missing numbers: draws of their labels and of what is missing."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.streams import log_categorical, normal, stream_state
+from ..model.levels import log_levels
 from ..model.marginals import Conditional, condition
 from .sweep import Plan
 
@@ -22,7 +23,7 @@ def redraw_incomplete(X: Array, missing: Array, labels: Array, first_row: int, p
     work = Conditional(np.empty(n_columns, np.int64), np.empty((width, width)), np.empty(n_columns))
     log_weights = np.empty(count)
     stream = np.empty(1, np.uint64)
-    stream[0] = stream_state(plan.seed, ~first_row)
+    stream[0] = stream_state(plan.seed, ~first_row)  # the sweep's units are not negative
     next_lead = 0
     for row in range(len(X)):
         x, absent, n_missing = X[row], missing[row], 0
@@ -40,6 +41,7 @@ def redraw_incomplete(X: Array, missing: Array, labels: Array, first_row: int, p
                 if plan.group[k] == group:
                     distance, log_det = condition(whiten[k], means[k], x, absent, work)
                     peak = plan.log_weight[k] + plan.components.log_peak[k]
+                    peak += log_levels(plan.components.log_level[k], x, n_columns)
                     log_weights[k] = peak - (distance + log_det) / 2
             labels[row] = log_categorical(stream, log_weights, count)
         _impute(whiten[labels[row]], means[labels[row]], x, absent, n_missing, work, stream)
@@ -56,7 +58,7 @@ def _impute(
     stream: Array,
 ) -> None:
     if whiten.shape[1] == 1:
-        for i in range(len(x)):
+        for i in range(len(mean)):
             if missing[i]:
                 x[i] = mean[i] + normal(stream) / whiten[i, 0]
         return

@@ -7,7 +7,7 @@ import numpy as np
 from ..._kernels.jit import Array, kernel
 from ..._kernels.threads import Threads, spans, tapered
 from ..model.distances import furthest_row
-from ..model.state import Components, Statistics
+from ..model.state import Components, Prior, Statistics
 from .local_step import Lead, choose_lead
 from .missing import redraw_incomplete
 from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
@@ -41,7 +41,7 @@ class RowStore(Protocol):
 
 
 class Rows:
-    """Standardised rows with a label each. Where ``missing`` is true, X holds a current draw."""
+    """Standardised rows with a label each. Where ``missing`` is true, X holds a drawn number."""
 
     allows_split_merge = True
     most_in_subset = 2**21
@@ -88,11 +88,12 @@ class Rows:
 
     def sums(self, plan: Plan) -> Sums:
         """Redraw the labels by a plan, and add up the rows."""
-        whiten = plan.components.whiten.astype(np.float32)
+        whiten, log_level = plan.components.whiten.astype(np.float32), plan.components.log_level
 
         def run(span: tuple[int, int]) -> Sums:
             block, first_row = slice(*span), self.first_row + span[0]
-            X, labels, sums = self.X[block], self.labels[block], zero_sums(whiten.shape)
+            X, labels = self.X[block], self.labels[block]
+            sums = zero_sums(whiten.shape, log_level.shape[1])
             redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
             if self.missing is not None:
                 redraw_incomplete(X, self.missing[block], labels, first_row, plan)
@@ -100,7 +101,7 @@ class Rows:
             return sums
 
         # In batches, so that the blocks' sums never take much memory.
-        batch = max(self.threads.count, 2**22 // whiten.size)
+        batch = max(self.threads.count, 2**22 // (whiten.size + log_level.size))
         return add_sums(
             sums
             for start in range(0, len(self.blocks), batch)
@@ -111,14 +112,14 @@ class Rows:
         """Give the labels and the drawn values."""
         return {
             "labels": self.labels.astype(np.min_scalar_type(self.labels.max(initial=0))),
-            "imputed": None if self.missing is None else self.X[self.missing],
+            "imputed": None if self.missing is None else self.X[self.missing.nonzero()],
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Undo ``save``."""
         self.labels = np.array(saved["labels"], np.int32)
         if self.missing is not None:
-            self.X[self.missing] = saved["imputed"]
+            self.X[self.missing.nonzero()] = saved["imputed"]
 
     def worst_explained(self, components: Components) -> Array:
         """Give the few rows that lie furthest from their own component."""
@@ -138,11 +139,12 @@ class Rows:
         ]
         return np.array([distance for distance, _ in found]), self.X[[row for _, row in found]]
 
-    def statistics(self, width: int) -> Statistics:
+    def statistics(self, prior: Prior) -> Statistics:
         """Compute the statistics of the labels as they are."""
-        means = np.zeros((self.labels.max() + 1, self.X.shape[1]))
+        n_columns, width = prior.whiten.shape
+        means = np.zeros((self.labels.max() + 1, n_columns))
         for pass_width in (1, width):  # the first pass finds the means
-            sums = zero_sums((*means.shape, pass_width))
+            sums = zero_sums((*means.shape, pass_width), len(prior.level_prior))
             for start, stop in self.blocks:
                 add_up_block(self.X[start:stop], self.labels[start:stop], means, sums)
             statistics = to_statistics(sums, means)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Array, helper, kernel
+from ..._kernels.references import refer
+from ..model.state import Components
 
 
 class Cells(NamedTuple):
@@ -14,6 +16,34 @@ class Cells(NamedTuple):
     threshold: Array  # (n_cuts,)
     #: The next cut on either side, or ``-1 - shard`` at a leaf.
     children: Array  # (n_cuts, 2)
+
+
+class Placement(NamedTuple):
+    """Which shard holds each component."""
+
+    shard: Array
+    cells: Cells
+    #: A shard's share of alpha: 1 / P for random shards, and all of it within a cell.
+    birth_share: float
+
+
+def place_at_random(rng: np.random.Generator, components: Components, n_shards: int) -> Placement:
+    """Send each component to a shard, uniformly.
+
+    This is the conditional law of the shards given the partition, so the Metropolis-Hastings
+    ratio is 1. Any rule that looked at the components' sizes would change the posterior.
+    """
+    n_columns = components.mean.shape[1]
+    shard = (rng.random(len(components.mean)) * n_shards).astype(np.int64)
+    return Placement(shard, no_cells(n_columns), 1 / n_shards)
+
+
+def place_in_cells(
+    rng: np.random.Generator, components: Components, n_shards: int, landmarks: Array
+) -> Placement:
+    """Cut space afresh, and send each component to the cell that holds its mean."""
+    cells = draw_cells(rng, landmarks, n_shards)
+    return Placement(locate(cells, components.mean), cells, 1.0)
 
 
 def no_cells(n_columns: int) -> Cells:
@@ -72,6 +102,7 @@ def belongs(cells: Cells, mean: Array, shard: int) -> bool:
 def locate(cells: Cells, means: Array) -> Array:
     """Give the shard whose cell holds each mean."""
     shards = np.empty(len(means), np.int64)
+    tree = refer(cells)
     for k in range(len(means)):
-        shards[k] = _cell_of(cells, means[k])
+        shards[k] = _cell_of(tree, means[k])
     return shards

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.simd import DOUBLES, load, splat_double, store
+from ..model.levels import count_levels
 from ..model.state import Statistics, outer
 
 _BATCH = 8
@@ -18,6 +19,7 @@ class Sums(NamedTuple):
     size: Array
     first: Array
     second: Array
+    counts: Array
     #: Minus the log probability of the choices that rows made, if the plan measures it.
     surprise: Array
 
@@ -26,6 +28,8 @@ class Sums(NamedTuple):
 def add_up_block(X: Array, labels: Array, means: Array, sums: Sums) -> None:
     """Add a block's rows to the sums of their components."""
     count, n_columns, width = sums.second.shape
+    for row in range(len(X) if X.shape[1] > n_columns else 0):
+        count_levels(sums.counts[labels[row]], X[row], n_columns, 1.0)
     if width == 1:
         _add_up_columns(X, labels, means, sums)
         return
@@ -48,12 +52,12 @@ def _add_up_columns(X: Array, labels: Array, means: Array, sums: Sums) -> None:
     for row in range(len(X)):
         k = np.uintp(labels[row])
         sums.size[k] += 1
-        if X.shape[1] == 1:  # spares the set-up of the loop below, which would cost more
+        if means.shape[1] == 1:  # spares the set-up of the loop below, which would cost more
             gap = X[row, 0] - means[k, 0]
             sums.first[k, 0] += gap
             sums.second[k, 0, 0] += gap * gap
             continue
-        for i in range(X.shape[1]):
+        for i in range(means.shape[1]):
             gap = X[row, i] - means[k, i]
             sums.first[k, i] += gap
             sums.second[k, i, 0] += gap * gap
@@ -63,7 +67,7 @@ def _add_up_columns(X: Array, labels: Array, means: Array, sums: Sums) -> None:
 def _add_up_matrices(
     X: Array, labels: Array, means: Array, batches: Array, totals: Array, sizes: Array
 ) -> None:
-    n_columns, stride = X.shape[1], batches.shape[2]
+    n_columns, stride = means.shape[1], batches.shape[2]
     for row in range(len(X)):
         k = np.uintp(labels[row])
         position = sizes[k] & (_BATCH - 1)
@@ -76,7 +80,7 @@ def _add_up_matrices(
         else:
             for start in range(0, n_columns, DOUBLES):
                 i = min(start, n_columns - DOUBLES)  # the last vector may overlap the one before
-                store(batches, into + i, load(X, row * n_columns + i) - load(means, mean + i))
+                store(batches, into + i, load(X, row * X.shape[1] + i) - load(means, mean + i))
         if position == _BATCH - 1:
             _add_batch(batches[k], totals[k])
     for component, size in enumerate(sizes):
@@ -121,9 +125,11 @@ def to_statistics(sums: Sums, means: Array) -> Statistics:
     root = np.sqrt(np.maximum(sums.size, 1))[:, None]
     scaled = sums.first / root
     scatter = sums.second - outer(scaled, sums.second.shape[2])
-    return Statistics(sums.size, means + scaled / root, scatter)
+    return Statistics(sums.size, means + scaled / root, scatter, sums.counts)
 
 
-def zero_sums(shape: tuple[int, ...]) -> Sums:
+def zero_sums(shape: tuple[int, ...], n_levels: int) -> Sums:
     """Allocate sums whose second moments have this shape."""
-    return Sums(np.zeros(shape[0]), np.zeros(shape[:2]), np.zeros(shape), np.zeros(shape[0]))
+    size, surprise = np.zeros((2, shape[0]))
+    counts = np.zeros((shape[0], n_levels))
+    return Sums(size, np.zeros(shape[:2]), np.zeros(shape), counts, surprise)

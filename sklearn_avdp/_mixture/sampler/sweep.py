@@ -39,6 +39,7 @@ class Plan(NamedTuple):
 
 class _Work(NamedTuple):
     tile: Array  # (n_columns, LANES) rows, less their component's mean
+    levels: Array  # (n_categorical, LANES) of the same rows, or -1
     candidates: Array  # the components of the group, the rows' own first
     offset: Array  # (n_candidates, n_columns) their means, less the own one
     peak: Array  # (n_candidates,)
@@ -64,6 +65,7 @@ def redraw_block(
     _sort_rows(labels, first_row, plan, order, ends)
     work = _Work(
         np.empty((n_columns, LANES), np.float32),
+        np.empty((X.shape[1] - n_columns, LANES), np.int32),
         np.empty(count, np.int64),
         np.empty((count, n_columns), np.float32),
         np.empty(count, np.float32),
@@ -80,8 +82,8 @@ def redraw_block(
         )
         for first in range(start, stop if n_candidates > 1 else start, LANES):
             rows = order[first : min(first + LANES, stop)]
-            _fill_tile(X, rows, plan.components.mean[own], work.tile)
-            n_live = _weigh_candidates(whiten, n_candidates, work)
+            _fill_tile(X, rows, plan.components.mean[own], work.tile, work.levels)
+            n_live = _weigh_candidates(whiten, plan.components.log_level, n_candidates, work)
             if n_live > 1:
                 surprise[own] += _choose(labels, rows, n_live, plan.measure, work, stream)
 
@@ -128,7 +130,7 @@ def _list_candidates(plan: Plan, own: int, work: _Work) -> int:
 
 
 @helper
-def _fill_tile(X: Array, rows: Array, mean: Array, tile: Array) -> None:
+def _fill_tile(X: Array, rows: Array, mean: Array, tile: Array, levels: Array) -> None:
     """Centre the rows, repeating the last in any lanes left over."""
     for j in range(len(mean)):
         centre = mean[j]
@@ -136,10 +138,14 @@ def _fill_tile(X: Array, rows: Array, mean: Array, tile: Array) -> None:
             tile[j, lane] = X[np.uintp(rows[lane]), j] - centre
         for lane in range(len(rows), LANES):
             tile[j, np.uintp(lane)] = tile[j, len(rows) - 1]
+    for j in range(len(levels)):
+        for lane in range(LANES):
+            level = X[rows[min(lane, len(rows) - 1)], len(mean) + j]
+            levels[j, lane] = int(level) if level >= 0 else -1
 
 
 @helper
-def _weigh_candidates(whiten: Array, n_candidates: int, work: _Work) -> int:
+def _weigh_candidates(whiten: Array, log_level: Array, n_candidates: int, work: _Work) -> int:
     """Score the candidates that have a chance, and count them. ``lanes[1]`` gets the best score."""
     best, n_live = splat(-3e38), 0
     for candidate in range(n_candidates):
@@ -148,12 +154,25 @@ def _weigh_candidates(whiten: Array, n_candidates: int, work: _Work) -> int:
         distance = _distances(work.tile, whiten[k], work.offset[candidate], enough)
         if candidate == 0 or count_greater(enough, distance):
             score = peak - distance * splat(0.5)
+            if len(work.levels):  # they only lower a score, so the early exit above still holds
+                score = score + _weigh_levels(log_level[k], work.levels, work.lanes)
             best = maximum(score, best)
             store(work.scores, n_live * LANES, score)
             work.live[np.uintp(n_live)] = k
             n_live += 1
     store(work.lanes, LANES, best)
     return n_live
+
+
+@inline
+def _weigh_levels(log_level: Array, levels: Array, lanes: Array) -> Any:
+    """Give each lane the log probability of its levels, by way of ``lanes[0]``."""
+    store(lanes, 0, splat(0))
+    for j in range(len(levels)):
+        for lane in range(LANES):
+            if levels[j, lane] >= 0:
+                lanes[0, lane] += log_level[np.uintp(levels[j, lane])]
+    return load(lanes, 0)
 
 
 @helper

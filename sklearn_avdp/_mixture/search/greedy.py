@@ -20,7 +20,7 @@ from ..model.posterior import log_evidences, posterior_components
 from ..model.prior import Learned
 from ..model.state import Prior, Statistics, concatenate, pool, take
 from ..sampler.global_step import redraw_prior
-from ..sampler.rows import RowStore
+from ..sampler.rows import Rows, RowStore
 from ..sampler.sweep import Plan
 from .proposals import Proposal, cores, halves
 
@@ -69,7 +69,7 @@ class Search:
 
     def adapt_prior(self, n_steps: int) -> None:
         """Let the learned parts of the prior catch up with the components."""
-        for _ in range(n_steps if any(self.learned) else 0):
+        for _ in range(n_steps):
             seed = new_seed(self.rng)
             components, _ = posterior_components(self.prior, self.stats, self.threads, seed)
             self.prior = redraw_prior(
@@ -149,8 +149,8 @@ class Search:
         """Offer new components at the worst explained rows: a rare cluster shows there first."""
         components, _ = posterior_components(self.prior, self.stats, self.threads)
         rows = self.rows.worst_explained(components)
-        seeds = Statistics(
-            np.ones(len(rows)), rows, np.zeros((len(rows), *self.prior.whiten.shape))
+        seeds = Rows(rows, None, np.arange(len(rows), dtype=np.int32), self.threads).statistics(
+            self.prior
         )
         self.stats = concatenate(self.stats, seeds)
 
@@ -207,5 +207,6 @@ class Search:
         count = len(self.stats.size)
         cost = squared_distances(self.stats.mean, components.mean, components.whiten) / 2
         cost -= components.log_peak + np.log(self.stats.size)
+        cost -= self.stats.counts / self.stats.size[:, None] @ components.log_level.T
         np.fill_diagonal(cost, np.inf)
         return unordered_pairs(cost.argsort(axis=1)[:, : min(_NEIGHBOURS, count - 1)])

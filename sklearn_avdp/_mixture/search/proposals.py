@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._kernels.jit import Array
-from ..model.state import Statistics, outer, symmetric
+from ..model.state import Statistics, outer, scaled, symmetric
 
 Proposal = Callable[[np.random.Generator, Statistics], Statistics]
 
@@ -21,22 +21,28 @@ _CORE_SHARE = 0.15
 
 
 def halves(rng: np.random.Generator, stats: Statistics) -> Statistics:
-    """Cut by a plane whose normal is random, and leans more or less to the widest axis."""
-    size, mean, scatter = stats
+    """Cut by a plane whose normal is random, and leans more or less to the widest axis.
+
+    Each level's rows are divided at random.
+    """
+    size, mean, scatter, counts = stats
     shift = _unit_step(rng, stats, rng.choice(_LEANS, len(size)))
     shift *= rng.choice(_SHIFTS, (len(size), 1))
     narrowed = (scatter - size[:, None, None] * outer(shift, scatter.shape[2])) / 2
-    return _interleave((size / 2, mean - shift, narrowed), (size / 2, mean + shift, narrowed))
+    some = counts * rng.random(counts.shape)
+    return _interleave(
+        (size / 2, mean - shift, narrowed, some), (size / 2, mean + shift, narrowed, counts - some)
+    )
 
 
 def cores(rng: np.random.Generator, stats: Statistics) -> Statistics:
     """Put a small, narrow part at the centre or some way from it."""
-    size, mean, scatter = stats
+    size, mean, scatter, counts = stats
     shift = _unit_step(rng, stats, np.zeros(len(size), int))
     shift *= rng.uniform(-1, 2, (len(size), 1)).clip(0)
     narrowing = 0.01 ** (1 / max(mean.shape[1], 2))  # a tenth of the volume
-    core = _CORE_SHARE * size, mean + shift, _CORE_SHARE * narrowing * scatter
-    return _interleave(((1 - _CORE_SHARE) * size, mean, (1 - _CORE_SHARE) * scatter), core)
+    core = Statistics(size, mean + shift, narrowing * scatter, counts)
+    return _interleave(scaled(stats, 1 - _CORE_SHARE), scaled(core, _CORE_SHARE))
 
 
 def _unit_step(rng: np.random.Generator, stats: Statistics, lean: Array) -> Array:
@@ -55,4 +61,6 @@ def _unit_step(rng: np.random.Generator, stats: Statistics, lean: Array) -> Arra
 
 def _interleave(first: tuple[Array, ...], second: tuple[Array, ...]) -> Statistics:
     pairs = zip(first, second, strict=True)
-    return Statistics(*(np.stack(pair, axis=1).reshape(-1, *pair[0].shape[1:]) for pair in pairs))
+    return Statistics(
+        *(np.stack([a, b], axis=1).reshape(2 * len(a), *a.shape[1:]) for a, b in pairs)
+    )

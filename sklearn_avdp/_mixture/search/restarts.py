@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._heuristics.start import kmeans_labels
 from ..._kernels.jit import Array
+from ..model.levels import coordinates
 from ..model.posterior import posterior_components
 from ..model.prior import with_scale
 from ..model.state import FULL, SPHERICAL, Prior, Statistics, scaled, symmetric
@@ -83,8 +84,8 @@ def _cells(search: Search) -> Statistics:
     sample = search.rows.subset(
         search.rng.choice(n_rows, min(n_rows, _ROWS_PER_CELL * count), replace=False)
     )
-    sample.labels = kmeans_labels(search.rng, sample.X, count)
-    return scaled(sample.statistics(search.stats.scatter.shape[2]), n_rows / len(sample))
+    sample.labels = kmeans_labels(search.rng, coordinates(sample.X, search.prior), count)
+    return scaled(sample.statistics(search.prior), n_rows / len(sample))
 
 
 def _try_more(search: Search, cells: Statistics, like_narrow: bool, margin: float = 0.0) -> float:

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..._heuristics.start import kmeans_labels, renumber
 from ..._kernels.jit import Array
+from ..model.levels import coordinates
+from ..model.state import Prior
 from ..sampler.rows import Rows, RowStore
 from .greedy import FEW_ROWS, Search
 from .restarts import try_restarts
@@ -100,7 +102,12 @@ def first_stage(rng: np.random.Generator, rows: RowStore, size: int) -> Stages:
 
 
 def start(
-    rng: np.random.Generator, rows: RowStore, init: str, count: int | None, search: bool
+    rng: np.random.Generator,
+    rows: RowStore,
+    prior: Prior,
+    init: str,
+    count: int | None,
+    search: bool,
 ) -> Stages:
     """Choose first labels."""
     count = count or (80 if init == "kmeans" and len(rows) >= 800 else 10)
@@ -110,5 +117,5 @@ def start(
         stages.label(rng.integers(count, size=len(stages.rows)))
     else:
         stages = first_stage(rng, rows, size)
-        stages.label(kmeans_labels(rng, stages.rows.X, count))
+        stages.label(kmeans_labels(rng, coordinates(stages.rows.X, prior), count))
     return stages

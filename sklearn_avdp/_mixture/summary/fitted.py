@@ -82,9 +82,18 @@ class Fitted(NamedTuple):
         running = self.probabilities(X, threads).cumsum(axis=1)
         return X, (running[:, :-1] < rng.random((count, 1))).sum(axis=1)
 
+    def means(self) -> Array:
+        """Give the summary's means of the numeric columns."""
+        numeric = slice(self.units.n_numeric)
+        return self.summary.mean * self.units.scale[numeric] + self.units.centre[numeric]
+
+    def level_probabilities(self) -> list[Array]:
+        """Give, for each categorical column, the summary's probabilities by component and level."""
+        return self.summary.level_probabilities()
+
     def covariances(self, covariance_type: str) -> Array:
         """Give the summary's covariances, in scikit-learn's shape for the type."""
-        whiten, scale = self.summary.whiten, self.units.scale
+        whiten, scale = self.summary.whiten, self.units.scale[: self.units.n_numeric]
         if whiten.shape[2] > 1:
             root = np.linalg.inv(whiten) * scale[:, None]
             matrices = root @ root.swapaxes(1, 2)

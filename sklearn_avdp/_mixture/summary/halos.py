@@ -9,7 +9,7 @@ from ..model.posterior import posterior_components
 from ..model.state import Components, Statistics, concatenate, pool, scaled, take
 from ..sampler.rows import Rows
 from ..search.greedy import SPECK, Search
-from .predictive import Mixture
+from .predictive import Mixture, gaussians
 
 # The share of an inner component's rows that the outer explains: where they touch at all, where
 # it lies inside, and where it is the outer's core.
@@ -37,8 +37,10 @@ def dissolve_halos(search: Search, sample: Array) -> bool:
     # In these matrices the row is the inner component, and the column the outer.
     components, mixture, confusion = _confusion(search, sample)
     distance = squared_distances(components.mean, components.mean, components.whiten)
-    log_narrowing = np.subtract.outer(components.log_peak, components.log_peak) / sample.shape[1]
-    at_mean = mixture.probabilities(components.mean)
+    log_narrowing = np.subtract.outer(components.log_peak, components.log_peak) / len(
+        search.prior.mean
+    )
+    at_mean = mixture.probabilities(np.hstack([components.mean, mixture.usual_levels()]))
     concentric = (confusion > _TOUCHING) & (distance < _CONCENTRIC)
     inside = (concentric | (confusion > _INSIDE) & (distance < _WITHIN)) & (log_narrowing > 0)
     inside &= stats.size[:, None] > SPECK + _LUMP * stats.size
@@ -81,16 +83,16 @@ def join_shoulders(search: Search, sample: Array) -> None:
 def _confusion(search: Search, sample: Array) -> tuple[Components, Mixture, Array]:
     """Give the components, and the share of each one's rows that each other explains."""
     components, _ = posterior_components(search.prior, search.stats, search.threads)
-    mixture = Mixture(np.log(search.stats.size), components.mean, components.whiten)
+    mixture = gaussians(search.stats.size, components, search.prior)
     shares = mixture.probabilities(sample)
     return components, mixture, shares.T @ shares / (shares.sum(axis=0)[:, None] + 1)
 
 
 def _divide(search: Search, k: int, mixture: Mixture, sites: Array) -> Statistics:
     """Give the statistics of the parts of component k that lie nearest to each site."""
-    halo = Mixture(np.zeros(1), mixture.mean[[k]], mixture.whiten[[k]])
+    halo = mixture.take(np.array([k]))
     points = halo.sample(search.rng, _HALO_POINTS)
     metric = halo.whiten.repeat(len(sites), axis=0)
     nearest = squared_distances(points, mixture.mean[sites], metric).argmin(axis=1)
-    parts = Rows(points, None, nearest.astype(np.int32), search.threads).statistics(metric.shape[2])
+    parts = Rows(points, None, nearest.astype(np.int32), search.threads).statistics(search.prior)
     return scaled(parts, search.stats.size[k] / len(points))

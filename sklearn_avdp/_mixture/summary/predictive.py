@@ -1,5 +1,6 @@
 """Finite mixtures that predict new rows: one per draw, and one for the summary."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,16 @@ from ..model.distances import squared_distances
 from ..model.marginals import marginal_distances
 from ..model.posterior import one_family, posterior_components
 from ..model.prior import block_size
-from ..model.state import DIAGONAL, SPHERICAL, Prior, Statistics, concatenate, take, zero_statistics
+from ..model.state import (
+    DIAGONAL,
+    SPHERICAL,
+    Components,
+    Prior,
+    Statistics,
+    concatenate,
+    take,
+    zero_statistics,
+)
 
 
 class Mixture(NamedTuple):
@@ -26,6 +36,9 @@ class Mixture(NamedTuple):
     dof: Array | None = None
     #: Whether each column has a t distribution of its own, as with diagonal covariances.
     by_column: bool = False
+    #: The log probability of each level, and where each categorical column's levels begin.
+    log_level: Array = np.empty((0, 0))
+    level_start: Array = np.zeros(1, np.int64)
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> Self:
@@ -34,6 +47,31 @@ class Mixture(NamedTuple):
 
     def log_terms(self, X: Array) -> Array:
         """Give each component's weighted log density at the observed entries of each row."""
+        n_numeric = self.mean.shape[1]
+        terms = self._log_terms_of_numbers(np.ascontiguousarray(X[:, :n_numeric]))
+        for levels in X.T[n_numeric:]:
+            observed = levels >= 0
+            terms[observed] += self.log_level.T[levels[observed].astype(np.intp)]
+        return terms
+
+    def take(self, index: Array) -> Self:
+        """Give some components, with their weights as they are."""
+        names = "log_weight", "mean", "whiten", "dof", "log_level"
+        fields = {name: getattr(self, name) for name in names}
+        return self._replace(
+            **{name: a[index] for name, a in fields.items() if a is not None and len(a)}
+        )
+
+    def level_probabilities(self) -> list[Array]:
+        """Give each categorical column's probabilities, by component and level."""
+        return [np.exp(self.log_level[:, a:b]) for a, b in pairwise(self.level_start)]
+
+    def usual_levels(self) -> Array:
+        """Give each component's most probable level in each categorical column."""
+        best = [each.argmax(axis=1) for each in self.level_probabilities()]
+        return np.reshape(best, (len(best), len(self.mean))).T + self.level_start[:-1]
+
+    def _log_terms_of_numbers(self, X: Array) -> Array:
         if self.by_column:
             return self._log_terms_by_column(X)
         incomplete = np.isnan(X).any(axis=1)
@@ -75,7 +113,12 @@ class Mixture(NamedTuple):
             else:
                 z[:] = solve_triangular(self.whiten[k], z.T, lower=True).T
             z += self.mean[k]
-        return rows
+        component = np.arange(len(counts)).repeat(counts)
+        levels = [
+            start + (each.cumsum(axis=1)[component, :-1] < rng.random((count, 1))).sum(axis=1)
+            for start, each in zip(self.level_start, self.level_probabilities(), strict=False)
+        ]
+        return np.column_stack([rows, *levels])
 
     def _diagonal(self) -> Array:
         return self.whiten[:, :, 0] if self.whiten.shape[2] == 1 else self.whiten.diagonal(0, 1, 2)
@@ -118,6 +161,12 @@ def _t_constant(dof: Array, n_columns: int | Array) -> Array:
     return gammaln((dof + n_columns) / 2) - gammaln(dof / 2) - n_columns * np.log(dof * np.pi) / 2
 
 
+def gaussians(size: Array, components: Components, prior: Prior) -> Mixture:
+    """Give the mixture of components with these sizes."""
+    log_weight, levels = np.log(size / size.sum()), (components.log_level, prior.level_start)
+    return Mixture(log_weight, components.mean, components.whiten, None, False, *levels)
+
+
 def predictive(
     prior: Prior, stats: Statistics, family: Array, alpha: float, threads: Threads
 ) -> Mixture:
@@ -130,10 +179,12 @@ def predictive(
     stats = concatenate(stats, zero_statistics(n_families, prior))
     family = np.append(family, np.arange(n_families))
     mean, whiten = np.empty_like(stats.mean), np.empty_like(stats.scatter)
+    log_level = np.empty_like(stats.counts)
     for each in range(n_families):
         members = (family == each).nonzero()[0]
         estimates, _ = posterior_components(one_family(prior, each), take(stats, members), threads)
         mean[members], whiten[members] = estimates.mean, estimates.whiten
+        log_level[members] = estimates.log_level
     precision = prior.mean_precision[family] + stats.size
     narrowing, dof = precision / (precision + 1), None
     if not prior.shared:
@@ -142,4 +193,5 @@ def predictive(
         narrowing *= dof / wishart_dof
     whiten *= np.sqrt(narrowing)[:, None, None]
     by_column = prior.form == DIAGONAL and not prior.shared and n_columns > 1
-    return Mixture(np.log(weight / weight.sum()), mean, whiten, dof, by_column)
+    log_weight = np.log(weight / weight.sum())
+    return Mixture(log_weight, mean, whiten, dof, by_column, log_level, prior.level_start)

@@ -13,7 +13,7 @@ from ..sampler.global_step import tie_covariance
 from ..search.greedy import FEW_ROWS, Overdue, Search
 from ..search.restarts import try_fewer
 from .halos import dissolve_halos, join_shoulders
-from .predictive import Mixture
+from .predictive import Mixture, gaussians
 
 # Two components stay apart only if that wins by this many nats: odds of 20 to 1.
 _MARGIN = 3.0
@@ -34,7 +34,7 @@ def summarise(search: Search, sample: Array, overdue: Deadline) -> Mixture:
 
     ``search`` holds the draw, and rows whose labels it may overwrite.
     """
-    margin = _MARGIN + _MARGIN_PER_COPY * (repetition(sample)[0] - 1)
+    margin = _MARGIN + _MARGIN_PER_COPY * (repetition(sample[:, : len(search.prior.mean)])[0] - 1)
     sample = sample_rows(sample, _SAMPLED_ROWS)
     with suppress(Overdue):
         for _ in range(_MOST_MERGE_ROUNDS):
@@ -59,7 +59,7 @@ def summarise(search: Search, sample: Array, overdue: Deadline) -> Mixture:
     if search.learned.tied_covariance:
         prior = tie_covariance(search.prior, stats, components.family, search.threads)
         components, _ = posterior_components(prior, stats, search.threads)
-    return Mixture(np.log(stats.size / stats.size.sum()), components.mean, components.whiten)
+    return gaussians(stats.size, components, search.prior)
 
 
 def _average(search: Search, n_sweeps: int) -> Statistics:
