@@ -20,6 +20,7 @@ BENCHMARKS = {
     "topic_speed": ("topics",),
     "scaling": ("two_threads", "shards", "ten_times", "kernels", "compilation"),
     "quality": ("clusters", "densities", "starts", "corpora"),
+    "battery": ("battery", "moons"),
     "paper_figures": ("figure_1", "figure_2"),
     "cluster": ("speed", "answers"),
     "parameters": ("parameters", "headline"),

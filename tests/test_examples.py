@@ -19,6 +19,7 @@ EXPECTED = {
     "quickstart": rf"Iris: [345] clusters.*\n.*species: 0\.[789](.*\n)*.*%.*({THEMES})",
     "plot_choosing_alpha_and_shards": r"pair-F1 0\.[789]",
     "plot_beside_bayesian_mixture": r"ParallelDPGaussianMixture: 25 clusters",
+    "plot_any_shape": r"ParallelDPClustering: 2, 2, 9, 3, 1 clusters",
     "plot_density_and_outliers": r"[345]\d of 60",
     "plot_topics_from_text": r"=auto: \d+ topics.*\n.*=0.3: \d\d topics",
     "plot_convergence": r"alpha: R-hat 1\.0",
@@ -46,6 +47,7 @@ def test_readme_snippet():
 @pytest.mark.parametrize(
     "item",
     [
+        sklearn_avdp.ParallelDPClustering,
         sklearn_avdp.ParallelDPGaussianMixture,
         sklearn_avdp.ParallelHDPTopicModel,
         metrics.pair_f1_score,

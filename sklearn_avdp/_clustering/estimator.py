@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import ClusterMixin
 
 from .._dask.blocks import is_dask
-from .._dask.lazy import map_rows
+from .._dask.lazy import for_output, map_rows
 from .._grouping.estimator import GroupingEstimator
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
@@ -135,7 +135,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         ndarray of shape (n_samples, n_clusters)
             Each row sums to 1.
         """
-        return self.predict_proba(X)
+        return for_output(self, self.predict_proba(X))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Give the mixture's mean log density, which does not depend on ``n_clusters``.

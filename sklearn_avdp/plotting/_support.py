@@ -32,6 +32,11 @@ def pyplot() -> Any:
     return pyplot
 
 
+def palette() -> NDArray[Any]:
+    """Give ten colours, so that a group has the same one in every display."""
+    return np.array(pyplot().colormaps["tab10"].colors)
+
+
 def get_axes(
     ax: Any, n_rows: int = 1, n_columns: int = 1, size: Any = None, needed: int = 0, **options: Any
 ) -> tuple[Any, NDArray[Any]]:
