@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._dask.blocks import Blocks
+from .._dask.blocks import Blocks, is_dask
 from .._fitting.driver import Deadline
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
@@ -28,6 +28,7 @@ from .sampler.rows import Rows, RowStore
 from .search.warm_up import first_stage, start
 from .summary.draws import central_draw
 from .summary.fitted import Fitted
+from .summary.left_out import LeftOut
 from .summary.predictive import predictive
 from .summary.representative import summarise
 
@@ -102,6 +103,16 @@ class PreparedData(NamedTuple):
         run, central = runs[index // len(runs[0].draws)], draws[index]
         summary = summarise(run.revisit(central), self.sample, overdue)
         return Fitted(self.units, summary, mixtures, len(central.prior.log_share))
+
+    def left_out_log_density(
+        self, runs: list[MixtureRun], fitted: Fitted, X: Any, threads: Threads
+    ) -> Any:
+        """Give each training row's log density as if it had been left out; lazily on Dask."""
+        draws = [draw for run in runs for draw in run.draws]
+        left_out = LeftOut.of(self.units, draws, fitted.draws, self.model.n_rows)
+        if is_dask(X):
+            return X.map_blocks(left_out.log_density, drop_axis=1, meta=np.empty(0))
+        return left_out.log_density(X, threads)
 
     def _rows(self, threads: Threads) -> RowStore:
         data, second = self.source

@@ -1,19 +1,18 @@
 """What a fit leaves behind for prediction, in the units of X."""
 
-from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..._kernels.jit import Array
-from ..._kernels.threads import Threads, spans
+from ..._kernels.threads import Threads
 from ..model.units import Units
+from .blocks import by_blocks, log_volume, standardise
+from .imputation import expected_rows
 from .predictive import Mixture
 
 _MOST_PAIRED_ROWS = 20_000
-# Standardised values are clipped here, so that their squares stay finite.
-_FAR = 1e100
 
 
 class Fitted(NamedTuple):
@@ -44,21 +43,32 @@ class Fitted(NamedTuple):
 
     def labels(self, X: Array, threads: Threads) -> Array:
         """Give each row's most probable component of the summary."""
-        return self._by_blocks(self.summary.labels, X, len(self.summary.mean), threads)
+        return by_blocks(self.summary.labels, X, self.units, len(self.summary.mean), threads)
 
     def probabilities(self, X: Array, threads: Threads) -> Array:
         """Give the probabilities of the summary's components."""
-        return self._by_blocks(self.summary.probabilities, X, len(self.summary.mean), threads)
+        return by_blocks(self.summary.probabilities, X, self.units, len(self.summary.mean), threads)
 
     def log_density(self, X: Array, threads: Threads) -> Array:
         """Give the log of the draws' mean density."""
-        log_scale = np.log(self.units.scale)
 
         def of_block(rows: Array) -> Array:
             total = reduce(np.logaddexp, (draw.log_density(rows) for draw in self.draws))
-            return total - np.log(len(self.draws)) - (log_scale * ~np.isnan(rows)).sum(axis=1)
+            return total - np.log(len(self.draws)) - log_volume(self.units, rows)
 
-        return self._by_blocks(of_block, X, len(self.draws[0].mean), threads)
+        return by_blocks(of_block, X, self.units, len(self.draws[0].mean), threads)
+
+    def impute(self, X: Array, threads: Threads) -> Array:
+        """Copy X as float64, with predictive means and most probable codes in place of NaN."""
+        result = np.array(X, np.float64)
+        missing = np.isnan(result)
+        incomplete = missing.any(axis=1)
+        count = len(self.draws[0].mean) + self.summary.level_start[-1]
+        expected = by_blocks(
+            partial(expected_rows, self.draws), result[incomplete], self.units, count, threads
+        )
+        result[missing] = (expected * self.units.scale + self.units.centre)[missing[incomplete]]
+        return result
 
     def co_clustering(self, X: Array) -> Array:
         """Give the mean over draws of the chance that two rows choose one existing component."""
@@ -67,7 +77,7 @@ class Fitted(NamedTuple):
                 "co_clustering gives a matrix of all pairs, and takes at most "
                 f"{_MOST_PAIRED_ROWS:,} rows. Got {len(X):,}: pass only the rows of interest."
             )
-        rows = self._standardise(X)
+        rows = standardise(self.units, X)
         shares = np.hstack([draw.probabilities(rows)[:, : -self.n_new] for draw in self.draws])
         together = shares @ shares.T
         together /= len(self.draws)
@@ -105,21 +115,3 @@ class Fitted(NamedTuple):
         if whiten.shape[2] == 1:
             matrices = variances[:, :, None] * np.eye(len(scale))
         return matrices[0] if covariance_type == "tied" else matrices
-
-    def _standardise(self, X: Array) -> Array:
-        with np.errstate(over="ignore"):
-            rows = self.units.standardise(X)
-        return np.clip(rows, -_FAR, _FAR, out=rows)
-
-    def _by_blocks(
-        self, function: Callable[[Array], Array], X: Array, count: int, threads: Threads
-    ) -> Array:
-        """Apply a function to blocks of rows whose ``count`` values each fit in the cache."""
-        first = function(self._standardise(X[:0]))
-        result = np.empty((len(X), *first.shape[1:]), first.dtype)
-
-        def run(span: tuple[int, int]) -> None:
-            result[slice(*span)] = function(self._standardise(X[slice(*span)]))
-
-        threads.map(run, spans(len(X), max(64, 2**16 // (count + X.shape[1]))))
-        return result

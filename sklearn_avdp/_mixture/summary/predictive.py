@@ -71,6 +71,13 @@ class Mixture(NamedTuple):
         best = [each.argmax(axis=1) for each in self.level_probabilities()]
         return np.reshape(best, (len(best), len(self.mean))).T + self.level_start[:-1]
 
+    def distances(self, X: Array) -> Array:
+        """Give the squared distances in the observed columns."""
+        distances = squared_distances(X, self.mean, self.whiten)
+        if (incomplete := np.isnan(X).any(axis=1)).any():
+            distances[incomplete] = marginal_distances(X[incomplete], self.mean, self.whiten)[0]
+        return distances
+
     def _log_terms_of_numbers(self, X: Array) -> Array:
         if self.by_column:
             return self._log_terms_by_column(X)
@@ -85,8 +92,7 @@ class Mixture(NamedTuple):
 
     def log_density(self, X: Array) -> Array:
         """Give the log density of each row."""
-        relative, best = _relative(self.log_terms(X))
-        return np.log(relative.sum(axis=1)) + best
+        return log_total(self.log_terms(X))
 
     def probabilities(self, X: Array) -> Array:
         """Give each component's probability for each row."""
@@ -148,6 +154,12 @@ class Mixture(NamedTuple):
             )
             np.add(terms, term, out=terms, where=~np.isnan(column)[:, None])
         return terms
+
+
+def log_total(terms: Array) -> Array:
+    """Give the log of the sum of each row's terms, which it overwrites."""
+    relative, best = _relative(terms)
+    return np.log(relative.sum(axis=1)) + best
 
 
 def _relative(terms: Array) -> tuple[Array, Array]:

@@ -1,0 +1,125 @@
+"""The density of each training row, as if the fit had not seen it.
+
+Draws keep no labels, so a row is taken out of its most probable component. The reciprocal of its
+density under what remains has the posterior mean 1 / p(row | other rows).
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..._kernels.jit import Array
+from ..._kernels.threads import Threads
+from ..model.state import SPHERICAL
+from ..model.units import Units
+from .blocks import by_blocks, log_volume
+from .draws import Draw
+from .predictive import Mixture, log_total
+
+# Pairs of a row and a component, times their columns, to spend in all: some tens of milliseconds.
+# The draws of larger data differ less, so fewer serve.
+_AFFORDABLE = 4_000_000
+
+
+class Removal(NamedTuple):
+    """One draw's predictive mixture, and what it takes to remove a row from a component."""
+
+    mixture: Mixture
+    size: Array
+    #: The rows that the mean is worth, the prior's included.
+    precision: Array
+    spherical: bool
+    #: By component and level, the change in its log probability.
+    level_change: Array
+    #: The change in every log weight, which is shared among one row fewer.
+    weight_change: float
+
+    @classmethod
+    def of(cls, draw: Draw, mixture: Mixture) -> Self:
+        """Take what is needed from a draw."""
+        prior, size, counts = draw.prior, draw.stats.size, draw.stats.counts
+        level_change = np.zeros(counts.shape)
+        if counts.size:
+            starts, widths = prior.level_start[:-1], np.diff(prior.level_start)
+            held, less = prior.level_prior + counts, np.minimum(counts, 1)
+            totals = np.add.reduceat(held, starts, axis=1).repeat(widths, axis=1)
+            level_change = np.log1p(-less / held) - np.log1p(-less / totals)
+        total = size.sum() + draw.alpha
+        return cls(
+            mixture,
+            size,
+            prior.mean_precision[draw.family] + size,
+            prior.form == SPHERICAL,
+            level_change,
+            float(np.log(total) - np.log(size.sum() - 1 + draw.alpha)),
+        )
+
+    def log_density(self, X: Array) -> Array:
+        """Give the log density of standardised rows, each without itself."""
+        terms = self.mixture.log_terms(X)
+        rows, own = np.arange(len(X)), terms[:, : len(self.size)].argmax(axis=1)
+        numbers = np.ascontiguousarray(X[:, : self.mixture.mean.shape[1]])
+        terms[rows, own] += self._change(X, own, self.mixture.distances(numbers)[rows, own])
+        return log_total(terms) + self.weight_change
+
+    def _change(self, X: Array, own: Array, distance: Array) -> Array:
+        """Give what each row's own log term gains when the row leaves. A singleton vanishes."""
+        mixture, n_numeric = self.mixture, self.mixture.mean.shape[1]
+        numbers = X[:, :n_numeric]
+        observed = ~np.isnan(numbers)
+        with np.errstate(all="ignore"):
+            if mixture.by_column:
+                squares = ((numbers - mixture.mean[own]) * mixture.whiten[own, :, 0]) ** 2
+                each = self._numbers_change(own[:, None], squares, np.ones((1, 1), np.intp))
+                change = np.where(observed, each, 0).sum(axis=1)
+            else:
+                change = self._numbers_change(own, distance, observed.sum(axis=1))
+            change += np.log1p(-1 / self.size)[own]
+        for levels in X.T[n_numeric:]:
+            seen = levels >= 0
+            change[seen] += self.level_change[own[seen], levels[seen].astype(np.intp)]
+        return np.where((self.size[own] > 1) & ~np.isnan(change), change, -np.inf)
+
+    def _numbers_change(self, own: Array, distance: Array, n_observed: Array) -> Array:
+        """Downdate a normal or a t density in closed form, from the row's squared distance."""
+        stretch = ((self.precision + 1) / (self.precision - 1))[own]
+        change = n_observed / 2 * np.log1p(-(self.precision**-2.0))[own]
+        if self.mixture.dof is None:
+            return change - distance * (stretch - 1) / 2
+        dof, counts = self.mixture.dof[:, None], np.arange(n_observed.max(initial=0) + 1)
+        fewer = dof - (counts if self.spherical else np.ones(len(counts)))
+        constant = gammaln((fewer + counts) / 2) - gammaln(fewer / 2)
+        constant -= gammaln((dof + counts) / 2) - gammaln(dof / 2)
+        power = (fewer if self.spherical else fewer + counts - 1) / 2
+        dof = dof[own, 0]
+        change = change + constant[own, n_observed]
+        change = change + (dof + n_observed) / 2 * np.log1p(distance / dof)
+        return change + power[own, n_observed] * np.log1p(-stretch * distance / dof)
+
+
+class LeftOut(NamedTuple):
+    """Scores training rows. It holds none of them, so it can be sent to where they are."""
+
+    units: Units
+    removals: list[Removal]
+
+    @classmethod
+    def of(cls, units: Units, draws: Sequence[Draw], mixtures: list[Mixture], n_rows: int) -> Self:
+        """Take as many evenly spaced draws as can be afforded, and at least the last."""
+        each = n_rows * len(mixtures[-1].mean) * (len(units.scale) + 4)
+        count = min(max(_AFFORDABLE // each, 1), len(draws))
+        chosen = np.linspace(len(draws) - 1, 0, count).astype(int)
+        return cls(units, [Removal.of(draws[index], mixtures[index]) for index in chosen])
+
+    def log_density(self, X: Array, threads: Threads | None = None) -> Array:
+        """Give the log of the harmonic mean over the draws, in the units of X."""
+
+        def of_block(rows: Array) -> Array:
+            total = reduce(np.logaddexp, (-each.log_density(rows) for each in self.removals))
+            return np.log(len(self.removals)) - total - log_volume(self.units, rows)
+
+        count = len(self.removals[0].size)
+        return by_blocks(of_block, X, self.units, count, threads or Threads())
