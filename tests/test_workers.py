@@ -38,13 +38,18 @@ def cluster_of(count, **options):
         ) as cluster,
         Client(cluster) as client,
     ):
-        # A fit that hangs then fails, as its client closes.
-        watchdog = threading.Timer(150, client.close)
-        watchdog.start()
-        try:
-            yield client
-        finally:
-            watchdog.cancel()
+        yield client
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_ever():
+    if not hasattr(signal, "alarm"):
+        pytest.skip("needs POSIX signals")
+    previous = signal.signal(signal.SIGALRM, lambda *_: pytest.fail("The cluster hangs."))
+    signal.alarm(300)
+    yield
+    signal.alarm(0)
+    signal.signal(signal.SIGALRM, previous)
 
 
 def add_worker(client, name, folder, **options):

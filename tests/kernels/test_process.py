@@ -33,10 +33,12 @@ def other():
 @pytest.fixture
 def three_blas_threads():
     """Set from a thread that ends, so that no living thread controls OpenBLAS."""
+    pools = ThreadpoolController().select(user_api="blas").info()
+    if {pool.get("threading_layer") for pool in pools} != {"pthreads"}:
+        pytest.skip("needs a BLAS with one limit for the process")
     with ThreadPoolExecutor(1) as pool:
         limit = pool.submit(threadpool_limits, 3, "blas").result()
-    if blas_threads() != {3}:
-        pytest.skip("needs a BLAS with one limit for the process")
+    assert blas_threads() == {3}
     yield
     with ThreadPoolExecutor(1) as pool:
         pool.submit(limit.restore_original_limits).result()
