@@ -1,6 +1,5 @@
 """The scikit-learn interface of the topic model."""
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -9,31 +8,35 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._dask.blocks import by_rows, check_columns, is_dask, open_blocks
-from .._dask.lazy import for_output, map_rows, sum_blocks
-from .._fitting.checks import check_integer, check_table, concentration_or_auto
+from .._fitting.checks import concentration_or_auto
 from .._fitting.driver import Deadline
 from .._fitting.estimator import SamplingEstimator
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
 from .._kernels.streams import new_seed
 from .._kernels.threads import Threads, open_threads
-from .model.corpus import as_counts
-from .model.fold_in import complete, fold_in, per_token, word_probabilities
-from .preparation import fingerprint, prepare
+from .model.fold_in import complete, fold_in
+from .model.table import WordTable
+from .model.weighting import Weighting, restore_counts
+from .preparation import fingerprint, prepare, unweight
+from .reading import TopicsMixin, by_word, check_counts
 from .remote.worker import load_block
 from .run import TopicRun
 from .sampler.global_step import Fixed
 
 
-class ParallelHDPTopicModel(SamplingEstimator):
+class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
     """A hierarchical Dirichlet process topic model, fitted by exact parallel MCMC.
 
     It takes the place of :class:`~sklearn.decomposition.LatentDirichletAllocation`, without a
     number of topics. X holds counts of words, a row per document, sparse or dense. A Dask
-    array is fitted where its blocks are, and gives lazy results.
+    array is fitted where its blocks are, and gives lazy results. Empty columns change nothing,
+    and tf-idf is turned back into counts.
+
+    It finds as many topics as prediction needs, often hundreds. For a few that a person can
+    read, see :class:`ParallelHDPThemes`.
 
     Parameters
     ----------
@@ -44,8 +47,8 @@ class ParallelHDPTopicModel(SamplingEstimator):
         The document-level concentration, γ. Larger values favour more topics in a document.
         "auto" samples it under a Gamma(α, 1) prior.
     topic_word_prior : float or "auto", default="auto"
-        The parameter η of the symmetric Dirichlet prior on a topic's words. Larger values, such
-        as 0.5, give fewer and broader topics. "auto" samples it under a Gamma(1, 1) prior.
+        The parameter η of the symmetric Dirichlet prior on a topic's words. Larger values give
+        fewer topics, which predict worse. "auto" samples it under a Gamma(1, 1) prior.
     n_shards : int or "auto", default="auto"
         The number of shards, P. It affects speed and mixing, but not the posterior. "auto" is
         1, whose work is already shared among the threads.
@@ -70,8 +73,8 @@ class ParallelHDPTopicModel(SamplingEstimator):
     max_time : float, default=None
         A limit on the fit's duration, in seconds. The warm-up is paced to fit it.
     target_ess : float, default=None
-        Sample on until every series in ``ess_`` has this many effective draws and an R-hat of at
-        most 1.05, and warn if ``max_iter`` or ``max_time`` comes first.
+        If given, sampling goes on until every series in ``ess_`` has this effective sample size
+        and an R-hat of at most 1.05, within ``max_iter`` and ``max_time``. It warns otherwise.
     warm_start : bool, default=False
         Whether ``fit`` continues the last fit's chains. If the data or ``n_chains`` have
         changed, it instead warms up afresh, with each token drawn from the last fit's topics.
@@ -85,7 +88,8 @@ class ParallelHDPTopicModel(SamplingEstimator):
     n_components_ : int
         The number of topics, without those of a few tokens.
     components_ : ndarray of shape (n_components, n_features)
-        Each topic's word counts, averaged over the draws, plus ``topic_word_prior_``.
+        Each topic's word counts, averaged over the draws, plus ``topic_word_prior_``. Where
+        many columns are empty, those get less of it. The array is built when first read.
     weights_ : ndarray of shape (n_components,)
         The topics' top-level weights, largest first: the proportions of an empty document.
     alpha_, gamma_, topic_word_prior_ : float
@@ -103,8 +107,8 @@ class ParallelHDPTopicModel(SamplingEstimator):
     converged_ : bool
         Whether the log joint levelled off and the draws were kept.
     mixed_ : bool
-        Whether every R-hat is at most 1.05 and every effective sample size at least 100. If not,
-        do not trust ``n_components_posterior_``.
+        Whether every series has an R-hat of at most 1.05 and an effective sample size of at
+        least 100. If not, do not read ``n_components_posterior_`` as the posterior.
     n_features_in_ : int
         The size of the vocabulary.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -122,6 +126,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
 
     _format = 2
     _closing_iterations = 1.5
+    _weighting: Weighting | None
     gamma_: float
     topic_word_prior_: float
 
@@ -162,130 +167,38 @@ class ParallelHDPTopicModel(SamplingEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def transform(self, X: Any) -> Array:
-        """Give each document's topic proportions, by a deterministic fold-in.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts. Fractions count as weights.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_components)
-            Each row sums to 1.
-        """
-        if is_dask(X):
-            return for_output(self, map_rows(self, "_proportions", X, np.float64, wide=True))
-        return self._proportions(X)
-
-    def predict(self, X: Any) -> Array:
-        """Give each document's leading topic.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            Indices into ``weights_``.
-        """
-        if is_dask(X):
-            return map_rows(self, "predict", X, np.intp)
-        return self._proportions(X).argmax(axis=1)
-
-    def score(self, X: Any, y: Any = None) -> float:
-        """Give the mean log-likelihood per held-out token, by document completion.
-
-        Half of a document's tokens give its proportions, and the other half are scored. The
-        halves depend on the document's content alone.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        float
-            Higher is better.
-        """
-        return per_token(*(sum_blocks(self, "_complete", X) if is_dask(X) else self._complete(X)))
-
-    def perplexity(self, X: Any) -> float:
-        """Give ``exp(-score(X))``. Values over different vocabularies cannot be compared.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts.
-
-        Returns
-        -------
-        float
-            Lower is better.
-        """
-        return math.exp(-self.score(X))
-
-    def top_words(self, vocabulary: Any = None, n_words: int = 10) -> Array:
-        """Give each topic's most probable words.
-
-        Parameters
-        ----------
-        vocabulary : fitted vectoriser or array-like of shape (n_features,), default=None
-            The words of the columns. None uses ``feature_names_in_``, or else column numbers.
-        n_words : int, default=10
-            The number per topic.
-
-        Returns
-        -------
-        ndarray of shape (n_components, n_words)
-            The most probable first.
-        """
-        check_is_fitted(self)
-        if vocabulary is None:
-            vocabulary = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
-        elif hasattr(vocabulary, "get_feature_names_out"):
-            vocabulary = vocabulary.get_feature_names_out()
-        words = np.asarray(vocabulary)
-        if words.shape != (self.n_features_in_,):
-            raise ValueError(
-                f"vocabulary must list the {self.n_features_in_} words of the columns in order. "
-                f"Got shape {words.shape}: pass the fitted vectoriser itself."
-            )
-        count = check_integer("n_words", n_words)
-        return words[[np.argsort(-topic, kind="stable")[:count] for topic in self.components_],]
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.positive_only = True
         return tags
 
-    def _check(self, X: Any, reset: bool = False) -> sparse.csr_array:
-        dtype = [np.float64, np.float32, np.int64, np.int32]
-        X = check_table(
-            self, X, reset=reset, accept_sparse="csr", dtype=dtype, ensure_all_finite=False
-        )
-        return as_counts(X, type(self).__name__)
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        super()._migrate(state, version)
+        if "components_" in state:  # format 1 counts every column as a word, and folds in by EM
+            topics = state["components_"]
+            floor = topics.min()
+            table = WordTable.of(topics - floor, np.arange(topics.shape[1]), floor)
+            state.update(_table=vars(table), _weighting=None, _collapsed=False)
 
-    def _topics(self) -> tuple[Array, Array]:
-        """Give the topics' word probabilities, and a document's pseudo-counts."""
-        check_is_fitted(self)
-        return word_probabilities(self.components_), np.array(self.gamma_ * self.weights_)
+    def _check(self, X: Any) -> sparse.csr_array:
+        counts = check_counts(self, X, reset=False)
+        return restore_counts(counts, self._weighting) if self._weighting else counts
+
+    def _prior(self) -> Array:
+        """Give a document's pseudo-counts."""
+        return np.array(self.gamma_ * self.weights_)
 
     def _complete(self, X: Any) -> tuple[float, float]:
-        topics = self._topics()
-        with open_threads(self.n_jobs) as threads:
-            return complete(self._check(X), *topics, 0, threads)
+        table = self._words()
+        counts = by_word(self._check(X), table)
+        with open_threads(self.n_jobs, blas=False) as threads:
+            return complete(counts, table, self._prior(), 0, threads, self._collapsed)
 
     def _proportions(self, X: Any) -> Array:
-        topics = self._topics()
-        with open_threads(self.n_jobs) as threads:
-            return fold_in(self._check(X), *topics, threads)
+        table = self._words()
+        counts = by_word(self._check(X), table)
+        with open_threads(self.n_jobs, blas=False) as threads:
+            return fold_in(counts, table, self._prior(), threads, self._collapsed)
 
     def _start_chains(
         self,
@@ -303,7 +216,8 @@ class ParallelHDPTopicModel(SamplingEstimator):
                 open_blocks(check_columns(self, by_rows(X), not warm), load_block)
             )
         else:
-            counts = self._check(X, reset=not warm)
+            counts = check_counts(self, X, reset=not warm)
+        counts, self._weighting = unweight(counts)
         seed = self._saved["rounding_seed"] if warm else new_seed(rngs[0])
         saved = self._chains_to_resume(None if is_dask(X) else fingerprint(counts), len(rngs))
         self._saved["rounding_seed"] = seed
@@ -311,7 +225,7 @@ class ParallelHDPTopicModel(SamplingEstimator):
         if saved:
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:
-            topics = self._topics() if warm else None
+            topics = (self._words(), self._prior()) if warm else None
             runs = [prepared.start_chain(topics, rng, threads) for rng in rngs]
         return runs, partial(self._summarise, prepared.vocabulary, runs)
 
@@ -320,7 +234,5 @@ class ParallelHDPTopicModel(SamplingEstimator):
         best = max(runs, key=lambda run: np.mean(run.average.log_joints))
         counts, self.weights_ = best.average.topics()
         self.n_components_ = len(self.weights_)
-        self.components_ = np.zeros((counts.shape[0], self.n_features_in_))
-        cells = counts.tocoo()
-        self.components_[cells.row, vocabulary[cells.col]] = cells.data
-        self.components_ += self.topic_word_prior_
+        self._keep_words(WordTable.of(counts, vocabulary, self.topic_word_prior_))
+        self._collapsed = True

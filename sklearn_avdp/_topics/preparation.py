@@ -15,6 +15,8 @@ from .._kernels.streams import new_seed
 from .._kernels.threads import Threads
 from .model.corpus import check_tokens, count_groups, round_counts, spell_out
 from .model.state import Corpus, Hyper
+from .model.table import WordTable
+from .model.weighting import Weighting, find_weighting, restore_counts
 from .remote.tokens import RemoteTokens, Survey, spell_out_blocks
 from .run import TopicRun
 from .sampler.chain import TopicChain
@@ -33,7 +35,7 @@ class PreparedData(NamedTuple):
     settings: Settings
 
     def start_chain(
-        self, earlier: tuple[Array, Array] | None, rng: np.random.Generator, threads: Threads
+        self, earlier: tuple[WordTable, Array] | None, rng: np.random.Generator, threads: Threads
     ) -> TopicRun:
         """Start from an earlier fit's topics and pseudo-counts, or else as the settings say."""
         init = "random" if earlier else self.settings.init
@@ -92,6 +94,27 @@ def fingerprint(counts: sparse.csr_array) -> str:
     return digest.hexdigest()
 
 
+def unweight(X: sparse.csr_array | Blocks) -> tuple[sparse.csr_array | Blocks, Weighting | None]:
+    """Turn tf-idf and the like back into counts; also give what was undone."""
+    if isinstance(X, Blocks):
+        if weighting := find_weighting(lambda *call: X.read(_on_block, call)):
+            X.transform(_on_block, (restore_counts, weighting))
+    elif weighting := find_weighting(lambda function, shared: [function(X, shared)]):
+        X = restore_counts(X, weighting)
+    if weighting:
+        warnings.warn(
+            "X holds fractional counts that look like tf-idf or normalised rows, so fit estimated "
+            "the counts behind them. Raw counts, as from CountVectorizer, need no estimate.",
+            UserWarning,
+            stacklevel=2,
+        )
+    return X, weighting
+
+
+def _on_block(block: sparse.csr_array, state: None, index: int, call: tuple[Any, Any]) -> Any:
+    return call[0](block, call[1])
+
+
 def prepare(
     X: sparse.csr_array | Blocks, fixed: Fixed, settings: Settings, rounding_seed: int
 ) -> PreparedData:
@@ -108,8 +131,8 @@ def prepare(
 def _check_rounded(changed: bool, n_left: int) -> None:
     if changed:
         warnings.warn(
-            "X holds fractional counts, which fit rounded up or down at random. The likely cause "
-            "is tf-idf weighting: a topic model needs raw counts, as from CountVectorizer.",
+            "X holds fractional counts, which fit rounded up or down at random. If they are "
+            "weights such as tf-idf, pass raw counts instead, as from CountVectorizer.",
             UserWarning,
             stacklevel=2,
         )

@@ -51,8 +51,9 @@ def test_recovers_topics_proportions_and_priors(model):
     assert distance.min(axis=1).max() < 0.2
     assert abs(model.transform(X)[:, distance.argmin(axis=1)] - PROPORTIONS).mean() < 0.05
     assert model.gamma_ == pytest.approx(2, rel=0.3)
-    assert model.topic_word_prior_ == pytest.approx(0.05, rel=0.3)
-    tokens = model.components_.sum() - model.components_.size * model.topic_word_prior_
+    used = model.components_[:, np.unique(X.indices)]
+    assert model.topic_word_prior_ * used.shape[1] == pytest.approx(0.05 * 200, rel=0.3)
+    tokens = used.sum() - used.size * model.topic_word_prior_
     assert tokens == pytest.approx(X.sum(), rel=0.01)
 
 

@@ -15,6 +15,7 @@ from ..reference import Z_LIMIT
 from ..support import sample_states, start_chain
 
 X = np.array([[2, 1, 0, 0], [0, 0, 0, 0], [1, 0, 1, 0], [0, 1, 1, 0]])
+N_WORDS = 3  # the empty column is no part of the model
 ALPHA, ETA = 1.5, 0.4
 ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = (
     MoveCounts(7, 0, 0.0),
@@ -35,7 +36,7 @@ def make_chain(monkeypatch, n_groups=2, gamma=0.8, moves=None, **params):
 def error(chain, n_iterations=12_000):
     corpus = chain.tokens.corpus
     truth = law(
-        tuple(corpus.documents), tuple(corpus.words), X.shape[1], ALPHA, chain.fixed.gamma, ETA
+        tuple(corpus.documents), tuple(corpus.words), N_WORDS, ALPHA, chain.fixed.gamma, ETA
     )
     samples = sample_states(chain, lambda chain: chain.tokens.topics.tolist(), n_iterations)
     return reference.worst_z(samples, truth)

@@ -29,6 +29,17 @@ def as_counts(X: Any, whom: str) -> sparse.csr_array:
     return counts
 
 
+def drop_empty_columns(counts: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
+    """Give the columns that have an entry, and their numbers. The empty ones cost nothing."""
+    if counts.shape[1] > counts.nnz:
+        columns, words = np.unique(counts.indices, return_inverse=True)
+    else:
+        present = np.bincount(counts.indices, minlength=counts.shape[1]) > 0
+        columns, words = present.nonzero()[0], (present.cumsum(dtype=np.int32) - 1)[counts.indices]
+    shape = counts.shape[0], len(columns)
+    return sparse.csr_array((counts.data, words, counts.indptr), shape), columns
+
+
 def check_tokens(n_tokens: float) -> None:
     """Refuse more tokens than one process can hold."""
     if n_tokens > MOST_TOKENS:
@@ -59,10 +70,12 @@ def spell_out(
     counts: sparse.csr_array, n_groups: int, vocabulary: Array | None = None
 ) -> tuple[Corpus, Array]:
     """Give the tokens of whole counts, and the column of X that each word number stands for."""
-    n_documents, n_words = counts.shape
+    n_documents = counts.shape[0]
     if vocabulary is None:
-        frequency = np.bincount(counts.indices, counts.data, n_words)
-        vocabulary = np.argsort(-frequency, kind="stable")[: np.count_nonzero(frequency)]
+        counts, columns = drop_empty_columns(counts)
+        vocabulary = np.argsort(-counts.sum(axis=0), kind="stable")
+    else:
+        columns = None
     n_groups = max(1, min(n_groups, len(vocabulary)))
     # Words are dealt out back and forth by frequency, so that groups get equal work.
     turn = np.arange(len(vocabulary)) % (2 * n_groups)
@@ -84,9 +97,9 @@ def spell_out(
         starts=starts,
         word_edges=np.searchsorted(group, np.arange(n_groups + 1)),
         document_edges=document_edges,
-        n_words=n_words,
+        n_words=len(vocabulary),
     )
-    return corpus, vocabulary
+    return corpus, vocabulary if columns is None else columns[vocabulary]
 
 
 def document_lengths(corpus: Corpus) -> Array:

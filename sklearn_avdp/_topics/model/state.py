@@ -18,7 +18,7 @@ class Corpus(NamedTuple):
     word_edges: Array  # (n_groups + 1,)
     #: Cuts the documents into as many *spans* as there are groups, with equal numbers of tokens.
     document_edges: Array
-    #: The size of the whole vocabulary, including words that never occur.
+    #: The number of words that occur. Empty columns of X are no part of the model.
     n_words: int
 
 

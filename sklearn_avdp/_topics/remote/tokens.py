@@ -6,7 +6,6 @@ warm-up instead lets each block sweep against its own copy of the counts, which 
 but moves rare words much sooner.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,7 +45,6 @@ class Survey(NamedTuple):
     edges: Array
     lengths: Histogram
     vocabulary: Array
-    n_words: int
     rounded: bool
 
 
@@ -58,9 +56,7 @@ def spell_out_blocks(blocks: Blocks, seed: int) -> Survey:
     values, counts = np.concatenate(lengths, axis=1)
     distinct, position = np.unique(values, return_inverse=True)
     histogram = distinct, np.bincount(position, counts).astype(np.int64)
-    survey = Survey(
-        np.cumsum([0, *n_documents]), histogram, seen.nonzero()[0], len(seen), any(rounded)
-    )
+    survey = Survey(np.cumsum([0, *n_documents]), histogram, seen.nonzero()[0], any(rounded))
     if seen.any():
         blocks.transform(spell_out_block, survey.vocabulary)
     return survey
@@ -75,7 +71,7 @@ class RemoteTokens:
         self, blocks: Blocks, survey: Survey, start: Start, seed: int, threads: Threads
     ) -> None:
         self.blocks, self.survey, self.threads = blocks, survey, threads
-        self.lengths, self.n_words = survey.lengths, survey.n_words
+        self.lengths, self.n_words = survey.lengths, len(survey.vocabulary)
         shared = start, survey.vocabulary, seed
         self.states, self.first_sizes = blocks.step(
             start_block, shared, blocks.no_states(), add_padded
@@ -115,7 +111,7 @@ class RemoteTokens:
     ) -> None:
         """Redraw every token, after writing back the lead documents."""
         cells = sparse_table(self.counts.word_topic, self.threads)
-        prepare = partial(draw_probabilities, n_words=self.n_words) if exact else expand_counts
+        prepare = draw_probabilities if exact else expand_counts
         self._step(rng, layout.mass, (layout, cells, eta), prepare)
         if not exact:  # the next sweep reads the counts, and the masses were not the chain's
             self.recount(np.arange(len(layout.mass), dtype=np.int32), len(layout.mass))
@@ -215,4 +211,4 @@ def _assemble(documents: list[tuple[Array, Array]], survey: Survey) -> tuple[Cor
     lengths, count = [len(each) for each, _ in documents], len(documents)
     owners, starts = np.arange(count, dtype=np.int32).repeat(lengths), np.cumsum([0, *lengths])
     edges = np.array([0, len(survey.vocabulary)]), np.array([0, count])
-    return Corpus(words, owners, starts, *edges, survey.n_words), topics
+    return Corpus(words, owners, starts, *edges, len(survey.vocabulary)), topics

@@ -135,13 +135,13 @@ def expand_counts(order: Order) -> Order:
     return order._replace(sweep=(layout, cells.astype(np.int32).toarray(), eta))
 
 
-def draw_probabilities(order: Order, n_words: int) -> Order:
+def draw_probabilities(order: Order) -> Order:
     """Replace the order's counts by a draw of each topic's word probabilities."""
     assert order.sweep is not None
     layout, cells, eta = order.sweep
     rng, live = np.random.default_rng(order.seed), layout.mass.nonzero()[0]
     draws = rng.standard_gamma(cells[:, live].toarray() + eta)
-    draws /= draws.sum(axis=0) + rng.standard_gamma(eta * (n_words - len(draws)), len(live))
+    draws /= draws.sum(axis=0)
     table = np.zeros(cells.shape, np.float32)
     # Smaller probabilities could never be chosen, and would make float32 products slow.
     table[:, live] = np.where(draws > 1e-25, draws, 0)

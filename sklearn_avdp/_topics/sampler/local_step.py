@@ -79,8 +79,8 @@ class LocalStep:
 
         This leaves the word counts stale, and may use slots beyond the layout's.
         """
-        corpus, topics, seed = self.tokens.corpus, self.tokens.topics, new_seed(rng)
-        anchors = draw_anchors(corpus, moves.n_attempts, seed)
+        corpus, topics = self.tokens.corpus, self.tokens.topics
+        anchors = draw_anchors(corpus, moves.n_attempts, new_seed(rng))
         shards, first_slot = self.layout.shard[topics[anchors]], len(self.size)
         spare = np.zeros(moves.n_attempts, np.int64)
         mass, self.size, self.identity = (
@@ -93,7 +93,7 @@ class LocalStep:
                 state = corpus, topics, mass, self.size, self.identity
                 sides, slot = empty_sides(corpus), first_slot + at
                 accepted += split_or_merge(
-                    *state, pair, slot, moves.budget, shard_alpha, eta, sides, seed
+                    *state, pair, slot, moves.budget, shard_alpha, eta, sides, new_seed(rng)
                 )
         return accepted
 

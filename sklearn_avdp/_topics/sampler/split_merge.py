@@ -24,7 +24,7 @@ def draw_anchors(corpus: Corpus, count: int, seed: int) -> Array:
     """Draw pairs of tokens from the corpus alone: of one word, of one document, or any two."""
     words, n_groups = corpus.words, len(corpus.word_edges) - 1
     stream = np.empty(1, np.uint64)
-    stream[0] = stream_state(seed, ~count)
+    stream[0] = stream_state(seed, 0)
     anchors = np.empty((count, 2), np.int64)
     for pair in range(count):
         first, second, kind = (
@@ -66,7 +66,7 @@ def split_or_merge(
     That is the same for the move and its reverse, so it cancels from the ratio.
     """
     stream = np.empty(1, np.uint64)
-    stream[0] = stream_state(seed, ~slot)
+    stream[0] = stream_state(seed, 0)
     first, second = topics[anchors[0]], topics[anchors[1]]
     split = first == second
     n_tokens = size[first] + (0 if split else size[second])

@@ -56,8 +56,7 @@ class Tokens:
     ) -> None:
         """Redraw every token, diagonal by diagonal of blocks. Unless exact, topics may vanish."""
         corpus, n_groups, (table, size) = self.corpus, self.n_groups, self.counts
-        # Words that never occur are shared out among the groups.
-        n_words = np.diff(corpus.word_edges) + (corpus.n_words - len(table)) / n_groups
+        n_words = np.diff(corpus.word_edges)
         share = rng.standard_gamma(size + eta * n_words[:, None]) + 1e-300
         share *= (size > 0 if exact else size.any(axis=0)) / share.sum(axis=0)
         models = [

@@ -11,6 +11,7 @@ from ..._kernels.jit import Array
 from ..._kernels.threads import Threads, spans
 from ..model.fold_in import fold_in
 from ..model.state import Corpus
+from ..model.table import WordTable
 
 
 class Start(NamedTuple):
@@ -18,8 +19,8 @@ class Start(NamedTuple):
 
     init: str | Array
     n_topics: int
-    #: Word probabilities, and a document's pseudo-counts.
-    earlier: tuple[Array, Array] | None
+    #: The topics, and a document's pseudo-counts.
+    earlier: tuple[WordTable, Array] | None
 
 
 def first_topics(
@@ -27,7 +28,8 @@ def first_topics(
 ) -> Array:
     """Give each token a topic. Some numbers may go unused."""
     if start.earlier is not None:
-        return _draw_topics(rng, corpus, start.earlier[0][vocabulary], start.earlier[1], threads)
+        table, prior = start.earlier
+        return _draw_topics(rng, corpus, table[table.locate(vocabulary)], prior, threads)
     if not isinstance(start.init, str):
         return start.init[corpus.documents]
     if start.init == "kmeans":

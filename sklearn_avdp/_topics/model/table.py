@@ -1,0 +1,76 @@
+"""Fitted topics, held sparsely and over the words that occur."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ..._kernels.jit import Array
+
+# However many they are, empty columns add at most this share to a topic's prior in ``dense``.
+_EMPTY_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class WordTable:
+    """A topic gives a word ``(count + floor) / total``.
+
+    Words are numbered by their place in ``columns``. The number after the last stands for any
+    other column: a word that no topic has had. An estimator stores ``vars`` of its table.
+    """
+
+    #: The columns of X that occur, in order.
+    columns: Array
+    #: The counts in CSR form, with a row per word and one more.
+    starts: Array
+    topics: Array
+    counts: Array
+    floor: float
+    totals: Array  # (n_topics,)
+
+    @classmethod
+    def of(cls, counts: sparse.sparray | Array, columns: Array, floor: float) -> Self:
+        """Take counts of topics by words, and the words' columns in any order."""
+        order = np.argsort(columns)
+        by_word = sparse.csr_array(counts.T)[order]
+        by_word.sort_indices()
+        return cls(
+            columns[order],
+            np.append(by_word.indptr, by_word.nnz).astype(np.int64),
+            by_word.indices.astype(np.min_scalar_type(counts.shape[0])),
+            by_word.data,
+            float(floor),
+            by_word.sum(axis=0) + floor * len(columns),
+        )
+
+    def __getitem__(self, words: Array) -> Array:
+        """Give these words' probabilities under every topic, a row per word."""
+        first = self.starts[words]
+        sizes, n_topics = self.starts[words + 1] - first, len(self.totals)
+        cells = np.arange(sizes.sum()) + (first + sizes - sizes.cumsum()).repeat(sizes)
+        places = (np.arange(len(words)) * n_topics).repeat(sizes) + self.topics[cells]
+        rows = np.full((len(words), n_topics), self.floor)
+        rows.ravel()[places] = self.counts[cells] + self.floor
+        rows /= self.totals
+        return rows
+
+    def locate(self, columns: Array) -> Array:
+        """Give the word number of each column."""
+        words = self.columns.searchsorted(columns)
+        return np.where(self.columns.take(words, mode="clip") == columns, words, len(self.columns))
+
+    def by_word(self) -> sparse.csr_array:
+        """Give the counts, a row per word and an empty one after those."""
+        shape = len(self.columns) + 1, len(self.totals)
+        return sparse.csr_array((self.counts, self.topics, self.starts), shape, copy=True)
+
+    def dense(self, n_topics: int, n_columns: int) -> Array:
+        """Give the first topics' counts plus the floor, over all columns."""
+        n_words, cells = len(self.columns), self.by_word()[:, :n_topics].tocoo()
+        thinned = min(1, _EMPTY_SHARE * n_words / max(n_columns - n_words, 1))
+        floors = np.full(n_columns, self.floor * thinned)
+        floors[self.columns] = self.floor
+        result = np.tile(floors, (n_topics, 1))
+        result[cells.col, self.columns[cells.row]] += cells.data
+        return result

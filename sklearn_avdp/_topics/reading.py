@@ -1,0 +1,265 @@
+"""The methods that the topic model and the themes share: reading topics, and documents by them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._dask.blocks import is_dask
+from .._dask.lazy import for_output, map_rows, sum_blocks
+from .._fitting.checks import check_integer, check_table
+from .._kernels.jit import Array
+from .model.corpus import as_counts
+from .model.fold_in import per_token
+from .model.table import WordTable
+
+# Enough documents to get past a few empty ones.
+_PEEKED = 20
+
+
+class TopicsMixin(TransformerMixin, ABC):
+    """An estimator whose components are distributions over words. It goes first among the bases."""
+
+    n_components_: int
+    n_features_in_: int
+    _table: dict[str, Any]
+
+    @abstractmethod
+    def _proportions(self, X: Any) -> Array:
+        """Do what ``transform`` does, for X in memory."""
+
+    @abstractmethod
+    def _complete(self, X: Any) -> tuple[float, float]:
+        """Give the log probability of the held-out tokens, and their number."""
+
+    @cached_property
+    def components_(self) -> Array:
+        # Only this array grows with the empty columns, and no method needs it.
+        return self._words().dense(self.n_components_, self.n_features_in_)
+
+    def transform(self, X: Any) -> Array:
+        """Give each document's proportions, by a deterministic fold-in.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Counts. Fractions count as weights.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            Each row sums to 1.
+        """
+        if is_dask(X):
+            return for_output(self, map_rows(self, "_proportions", X, np.float64, wide=True))
+        return self._proportions(X)
+
+    def predict(self, X: Any) -> Array:
+        """Give each document's leading topic or theme.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Counts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Indices into ``weights_``.
+        """
+        if is_dask(X):
+            return map_rows(self, "predict", X, np.intp)
+        return self._proportions(X).argmax(axis=1)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Give the mean log-likelihood per held-out token, by document completion.
+
+        Half of a document's tokens give its proportions, and the other half are scored. The
+        halves depend on the document's content alone.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Counts.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        return per_token(*(sum_blocks(self, "_complete", X) if is_dask(X) else self._complete(X)))
+
+    def perplexity(self, X: Any) -> float:
+        """Give ``exp(-score(X))``. Values over different vocabularies cannot be compared.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Counts.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
+        return math.exp(-self.score(X))
+
+    def top_words(self, vocabulary: Any = None, n_words: int = 10, relevance: float = 1.0) -> Array:
+        """Give the most probable, or the most distinctive, words of each topic or theme.
+
+        Parameters
+        ----------
+        vocabulary : fitted vectoriser or array-like of shape (n_features,), default=None
+            The words of the columns. None uses ``feature_names_in_``, or else column numbers.
+        n_words : int, default=10
+            The number for each.
+        relevance : float from 0 to 1, default=1.0
+            The λ of Sievert and Shirley (2014). 1 ranks words by their probability, and 0 by its
+            ratio to their probability in the corpus. They advise 0.6.
+
+        Returns
+        -------
+        ndarray of shape (n_components, n_words)
+            The most relevant first.
+        """
+        table, count = self._words(), check_integer("n_words", n_words)
+        names, exponent = self._names(vocabulary), 1 - _check_relevance(relevance)
+        counts = table.by_word()[:-1].tocsc()
+        common = (counts.sum(axis=1) + table.floor * len(table.totals)) ** exponent
+        top = [
+            table.columns[_largest((counts[:, [k]].toarray()[:, 0] + table.floor) / common, count)]
+            for k in range(self.n_components_)
+        ]
+        empty = np.setdiff1d(np.arange(min(count, self.n_features_in_)), table.columns)
+        columns = np.array([np.append(each, empty)[:count] for each in top])
+        return columns if names is None else names[columns]
+
+    def top_documents(self, X: Any, n_documents: int = 5) -> Array:
+        """Give the most typical documents of each topic or theme: those with the most of it.
+
+        Of two documents on one subject, the longer gives more evidence, and so ranks first.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Counts.
+        n_documents : int, default=5
+            The number for each, if X has as many.
+
+        Returns
+        -------
+        ndarray of shape (n_components, n_documents)
+            Row numbers of X, the most typical first.
+        """
+        count = check_integer("n_documents", n_documents)
+        if not is_dask(X):
+            return _top_rows(self._proportions(X), count)[0]
+        import dask
+
+        blocks = map_rows(self, "_proportions", X, np.float64, wide=True).to_delayed().ravel()
+        parts = dask.compute(*(dask.delayed(_top_rows)(block, count) for block in blocks))
+        rows, shares, sizes = zip(*parts, strict=True)
+        numbers = [own + start for own, start in zip(rows, np.cumsum([0, *sizes]), strict=False)]
+        best = _top_rows(np.hstack(shares).T, count)[0]
+        return np.take_along_axis(np.hstack(numbers), best, axis=1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: Any = super().__getstate__()
+        built = state.get("components_")
+        if built is not None and np.array_equal(built, self._words().dense(*built.shape)):
+            del state["components_"]
+        return state
+
+    def _words(self) -> WordTable:
+        if not hasattr(self, "_table"):
+            check_is_fitted(self, "_table")
+        return WordTable(**self._table)
+
+    def _keep_words(self, table: WordTable) -> None:
+        self._table = vars(table)
+        self.__dict__.pop("components_", None)
+
+    def _names(self, vocabulary: Any) -> Array | None:
+        if vocabulary is None:
+            return getattr(self, "feature_names_in_", None)
+        if hasattr(vocabulary, "get_feature_names_out"):
+            vocabulary = vocabulary.get_feature_names_out()
+        names = np.asarray(vocabulary)
+        if names.shape != (self.n_features_in_,):
+            raise ValueError(
+                f"vocabulary must list the {self.n_features_in_} words of the columns in order. "
+                f"Got shape {names.shape}: pass the fitted vectoriser itself."
+            )
+        return names
+
+
+def check_counts(estimator: Any, X: Any, reset: bool) -> sparse.csr_array:
+    """Give X in canonical form, or say how to turn it into counts."""
+    dtype = [np.float64, np.float32, np.int64, np.int32]
+    try:
+        X = check_table(
+            estimator, X, reset=reset, accept_sparse="csr", dtype=dtype, ensure_all_finite=False
+        )
+    except (TypeError, ValueError) as error:
+        if advice := _name_conversion(X):
+            raise ValueError(
+                f"{type(estimator).__name__} takes a matrix of counts, but X holds {advice}."
+            ) from error
+        raise
+    return as_counts(X, type(estimator).__name__)
+
+
+def by_word(counts: sparse.csr_array, table: WordTable) -> sparse.csr_array:
+    """Renumber the columns as the table's words. Several entries of a row may be unknown ones."""
+    if len(table.columns) == counts.shape[1]:
+        return counts
+    shape = counts.shape[0], len(table.columns) + 1
+    return sparse.csr_array((counts.data, table.locate(counts.indices), counts.indptr), shape)
+
+
+def _name_conversion(X: Any) -> str | None:
+    if not isinstance(X, Iterable) or len(getattr(X, "shape", [0])) != 1:
+        return None
+    for document in islice(X, _PEEKED):
+        if isinstance(document, str | bytes):
+            return "texts. Count their words first: CountVectorizer().fit_transform(X)"
+        if isinstance(document, dict):
+            return "dictionaries. Convert them first: DictVectorizer().fit_transform(X)"
+        item = next(iter(document), None) if isinstance(document, Iterable) else None
+        if isinstance(item, str):
+            return "tokens. Count them first: CountVectorizer(analyzer=list).fit_transform(X)"
+        if isinstance(item, tuple | list) and len(item) == 2:
+            return "gensim's bags of words. Convert them first: gensim.matutils.corpus2csc(X).T"
+    return None
+
+
+def _check_relevance(relevance: Any) -> float:
+    message = f"relevance must be a number from 0 to 1. Got {relevance!r}."
+    if isinstance(relevance, bool) or not isinstance(relevance, Real):
+        raise TypeError(message)
+    if not 0 <= float(relevance) <= 1:
+        raise ValueError(message)
+    return float(relevance)
+
+
+def _largest(values: Array, count: int) -> Array:
+    """Give the places of the largest values, in order. Of equal ones the earlier comes first."""
+    least = np.partition(values, -count)[-count] if count < len(values) else -np.inf
+    places = (values >= least).nonzero()[0]
+    return places[np.argsort(-values[places], kind="stable")[:count]]
+
+
+def _top_rows(proportions: Array, count: int) -> tuple[Array, Array, int]:
+    """Give each column's top rows and their values, and the number of rows."""
+    rows = np.array([_largest(column, count) for column in proportions.T])
+    return rows, np.take_along_axis(proportions.T, rows, axis=1), len(proportions)
