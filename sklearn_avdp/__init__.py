@@ -2,7 +2,13 @@
 
 from ._clustering.estimator import ParallelDPClustering
 from ._mixture.estimator import ParallelDPGaussianMixture
+from ._themes.estimator import ParallelHDPThemes
 from ._topics.estimator import ParallelHDPTopicModel
 
 __version__ = "0.1.0"
-__all__ = ["ParallelDPClustering", "ParallelDPGaussianMixture", "ParallelHDPTopicModel"]
+__all__ = [
+    "ParallelDPClustering",
+    "ParallelDPGaussianMixture",
+    "ParallelHDPThemes",
+    "ParallelHDPTopicModel",
+]

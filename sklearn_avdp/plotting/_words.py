@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_scalar
 
-from .. import ParallelHDPTopicModel
+from .. import ParallelHDPThemes, ParallelHDPTopicModel
 from ._support import final_step, get_axes
 
 
 class TopWordsDisplay:
-    """The most probable words of the largest topics.
+    """The top words of the largest topics or themes.
 
     Parameters
     ----------
@@ -23,6 +23,8 @@ class TopWordsDisplay:
         Their probabilities.
     weights : ndarray of shape (n_topics,)
         The topics' weights.
+    kind : str, default="topic"
+        What the panels' titles call them.
 
     Attributes
     ----------
@@ -31,9 +33,14 @@ class TopWordsDisplay:
     """
 
     def __init__(
-        self, words: NDArray[Any], probabilities: NDArray[Any], weights: NDArray[Any]
+        self,
+        words: NDArray[Any],
+        probabilities: NDArray[Any],
+        weights: NDArray[Any],
+        kind: str = "topic",
     ) -> None:
         self.words, self.probabilities, self.weights = words, probabilities, weights
+        self.kind = kind
 
     @classmethod
     def from_estimator(
@@ -43,13 +50,14 @@ class TopWordsDisplay:
         *,
         n_topics: int = 12,
         n_words: int = 8,
+        relevance: float = 1.0,
         ax: Any = None,
     ) -> Self:
-        """Plot a panel per topic.
+        """Plot a panel per topic or theme.
 
         Parameters
         ----------
-        estimator : ParallelHDPTopicModel, or a pipeline that ends in one
+        estimator : ParallelHDPTopicModel, ParallelHDPThemes, or a pipeline that ends in one
             Fitted.
         vocabulary : fitted vectoriser or array-like of shape (n_features,), default=None
             The words of the columns. A pipeline supplies its own.
@@ -57,18 +65,23 @@ class TopWordsDisplay:
             The most topics to show.
         n_words : int, default=8
             The words per topic.
+        relevance : float from 0 to 1, default=1.0
+            As in ``top_words``: lower values choose more distinctive words. The bars are always
+            probabilities.
         ax : sequence of matplotlib Axes, default=None
             One per topic shown.
         """
         model, shown = (
-            final_step(estimator, ParallelHDPTopicModel),
+            final_step(estimator, ParallelHDPTopicModel, ParallelHDPThemes),
             slice(check_scalar(n_topics, "n_topics", Integral, min_val=1)),
         )
         if vocabulary is None and isinstance(estimator, Pipeline) and len(estimator) > 1:
             vocabulary = estimator[:-1]
-        words, topics = model.top_words(vocabulary, n_words)[shown], model.components_[shown]
-        probabilities = -np.sort(-topics)[:, :n_words] / topics.sum(axis=1, keepdims=True)
-        return cls(words, probabilities, model.weights_[shown]).plot(ax)
+        words, topics = model.top_words(vocabulary, n_words, relevance), model.components_[shown]
+        columns = model.top_words(np.arange(model.n_features_in_), n_words, relevance)[shown]
+        probabilities = np.take_along_axis(topics, columns, 1) / topics.sum(axis=1, keepdims=True)
+        kind = "theme" if isinstance(model, ParallelHDPThemes) else "topic"
+        return cls(words[shown], probabilities, model.weights_[shown], kind).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on some axes, or on a new figure."""
@@ -85,5 +98,5 @@ class TopWordsDisplay:
                 range(n_words), list(map(str, self.words[k])), parse_math=False, usetex=False
             )
             panel.invert_yaxis()
-            panel.set_title(f"topic {k}: {self.weights[k]:.1%}", fontsize="medium")
+            panel.set_title(f"{self.kind} {k}: {self.weights[k]:.1%}", fontsize="medium")
         return self

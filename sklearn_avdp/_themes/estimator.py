@@ -1,0 +1,166 @@
+"""The scikit-learn interface of the themes."""
+
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from .._grouping.estimator import GroupingEstimator
+from .._grouping.tree import largest_first
+from .._kernels.jit import Array
+from .._kernels.threads import Threads, open_threads
+from .._topics.estimator import ParallelHDPTopicModel
+from .._topics.model.corpus import drop_empty_columns
+from .._topics.model.fold_in import complete, fold_in
+from .._topics.model.table import WordTable
+from .._topics.reading import TopicsMixin, by_word
+from .documents import as_vectors, distinct_documents, sum_groups, word_weights
+from .number import choose_level
+from .sample import sample_documents
+from .search import descend, leading_topics, settle
+from .tree import build_tree
+from .words import count_words, specificity, split_background
+
+# Added to every count. Themes are broad, so a word that one has not had is not rare in it.
+_WORD_PRIOR = 0.05
+# A document's pseudo-counts, in tokens: one token of evidence outweighs them.
+_CONCENTRATION = 0.5
+# Prediction of words does best with more: few tokens leave much of a document unknown.
+_SCORING_CONCENTRATION = 3.0
+
+
+class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
+    """A few themes that a person can read, grouped from the topics of an HDP topic model.
+
+    :class:`ParallelHDPTopicModel` finds as many topics as prediction needs. This estimator
+    starts from a group of documents per topic, and by turns merges groups and moves documents
+    between them. That is a heuristic summary, not a posterior. X is as for the topic model. The
+    themes of more than 100,000 documents are fitted on a sample of that many.
+
+    Words that all themes use go to a *background*, which is no theme: it is left out of
+    ``components_`` and ``transform``, and only ``score`` and ``perplexity`` use it.
+
+    Parameters
+    ----------
+    n_themes : int or "auto", default="auto"
+        The number of themes, which may exceed the number of topics. X must have as many distinct
+        documents with words. "auto" takes the number that best keeps similar documents together.
+    topic_model : ParallelHDPTopicModel, default=None
+        It is cloned and fitted; None is the default one. A fitted one in a
+        :class:`~sklearn.frozen.FrozenEstimator` is used as it is, so another ``n_themes`` costs
+        no second fit.
+    n_jobs : int or None, default=-1
+        The number of threads. -1 leaves it to the topic model. It changes no result.
+    random_state : int, RandomState, Generator or None, default=None
+        The source of randomness. None leaves it to the topic model.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The number of themes.
+    components_ : ndarray of shape (n_components, n_features)
+        Each theme's word counts beyond the background, plus a small pseudo-count.
+    weights_ : ndarray of shape (n_components,)
+        The themes' shares of the documents, largest first: the proportions of an empty document.
+    topic_model_ : ParallelHDPTopicModel
+        The fitted topic model.
+    topic_labels_ : ndarray of shape (n_topics,)
+        The theme of each of its topics: the one that leads the topic's words.
+    linkage_ : ndarray of shape (n_leaves - 1, 4)
+        The tree, as :func:`scipy.cluster.hierarchy.linkage` gives it. Its leaves are the topics,
+        and then one for each theme that holds no topic. Its last merges join the themes, at the
+        cosine distance of their words.
+    leaf_labels_ : ndarray of shape (n_leaves,)
+        The theme of each leaf.
+    n_features_in_ : int
+        The size of the vocabulary.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The words, if X had column names.
+
+    Examples
+    --------
+    >>> from sklearn_avdp import ParallelHDPThemes
+    >>> from sklearn_avdp.datasets import make_topic_corpus
+    >>> X, _, _ = make_topic_corpus(200, n_words=300, n_topics=4, gamma=0.5, random_state=0)
+    >>> ParallelHDPThemes(random_state=0).fit(X).n_components_
+    4
+    """
+
+    _sampler_class = ParallelHDPTopicModel
+    _sampler_parameter = "topic_model"
+    _count_parameter = "n_themes"
+    topic_model_: ParallelHDPTopicModel
+
+    def __init__(
+        self,
+        n_themes: int | Literal["auto"] = "auto",
+        *,
+        topic_model: Any = None,
+        n_jobs: int | None = -1,
+        random_state: Any = None,
+    ) -> None:
+        self.n_themes = n_themes
+        self.topic_model = topic_model
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _group(self, X: Any, count: int | None, rng: np.random.Generator, threads: Threads) -> None:
+        counts, columns = drop_empty_columns(sample_documents(self.topic_model_, X, rng))
+        counts, copies = distinct_documents(counts)
+        _check_enough(len(copies), count)
+        weights, table = word_weights(counts), self.topic_model_._words()
+        vectors, word_topic = as_vectors(counts, weights), table.by_word()[table.locate(columns)]
+
+        levels = list(descend(vectors, leading_topics(vectors, word_topic, threads), count, rng))
+        labels = (
+            levels[-1] if count else choose_level(counts, vectors, copies > 1, levels, rng, threads)
+        )
+        labels = largest_first(settle(vectors, labels), copies)
+
+        self.weights_ = np.bincount(labels, copies) / copies.sum()
+        self.n_components_ = len(self.weights_)
+        self._describe_themes(count_words(counts, vectors, labels, copies), columns)
+        topics = sparse.csr_array(word_topic.T)
+        self.topic_labels_ = self._fold_in(topics, threads).argmax(axis=1)
+        self.linkage_, self.leaf_labels_ = build_tree(
+            topics.sqrt() @ sparse.diags_array(weights),
+            sum_groups(vectors, labels),
+            self.topic_labels_,
+        )
+
+    def _describe_themes(self, words: Array, columns: Array) -> None:
+        """The background is the table's last topic."""
+        own, background = split_background(words)
+        self._keep_words(WordTable.of(np.vstack([own, background]), columns, _WORD_PRIOR))
+        self._background_share = float(background.sum() / words.sum())
+        telling = specificity(words)
+        # An average token weighs 1. The last entry is for unknown words.
+        self._word_weights = np.append(telling / np.average(telling, weights=words.sum(axis=0)), 0)
+
+    def _fold_in(self, counts: sparse.csr_array, threads: Threads) -> Array:
+        """Give proportions in which a token counts as much as its word tells themes apart."""
+        values = counts.data * self._word_weights[counts.indices]
+        weighted = sparse.csr_array((values, counts.indices, counts.indptr), counts.shape)
+        prior = _CONCENTRATION * self.weights_
+        return fold_in(weighted, self._words(), prior, threads)
+
+    def _proportions(self, X: Any) -> Array:
+        model = self._sampler()
+        with open_threads(model.n_jobs, blas=False) as threads:
+            return self._fold_in(by_word(model._check(X), self._words()), threads)
+
+    def _complete(self, X: Any) -> tuple[float, float]:
+        model, table, share = self._sampler(), self._words(), self._background_share
+        prior = _SCORING_CONCENTRATION * np.append((1 - share) * self.weights_, share)
+        with open_threads(model.n_jobs, blas=False) as threads:
+            return complete(by_word(model._check(X), table), table, prior, 0, threads, True)
+
+
+def _check_enough(n_distinct: int, count: int | None) -> None:
+    if not n_distinct:
+        raise ValueError("X holds no tokens: every count is 0. Pass raw counts of words.")
+    if count and count > n_distinct:
+        raise ValueError(
+            f"n_themes={count} needs as many distinct documents with words, but X has "
+            f"{n_distinct}. Lower n_themes, or pass more documents."
+        )

@@ -1,0 +1,37 @@
+"""Arranges the topics under their themes, and the themes in a tree."""
+
+import numpy as np
+from scipy import sparse
+from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import squareform
+
+from .._kernels.jit import Array
+from .documents import inner_products
+
+# Topics join below this share of the height at which the first themes do.
+_BELOW = 0.8
+
+
+def build_tree(
+    topics: sparse.csr_array, themes: sparse.csr_array, topic_labels: Array
+) -> tuple[Array, Array]:
+    """Give the linkage and each leaf's theme, from a vector of words per topic and per theme.
+
+    The leaves are the topics, and then one for each theme that holds none.
+    """
+    labels = np.append(topic_labels, np.setdiff1d(np.arange(themes.shape[0]), topic_labels))
+    if len(labels) == 1:
+        return np.zeros((0, 4)), labels
+    apart = _cosine_distances(themes)
+    np.fill_diagonal(apart, 1)
+    within = np.pad(_cosine_distances(topics), (0, len(labels) - len(topic_labels)))
+    distances = np.where(
+        labels[:, None] == labels, _BELOW * apart.min() * within, apart[np.ix_(labels, labels)]
+    )
+    return linkage(squareform(distances, checks=False), "average"), labels
+
+
+def _cosine_distances(rows: sparse.csr_array) -> Array:
+    inner = inner_products(rows)
+    norms = np.sqrt(inner.diagonal()).clip(1e-150)
+    return np.clip(1 - inner / norms / norms[:, None], 1e-9, 1)
