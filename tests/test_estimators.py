@@ -196,8 +196,8 @@ def test_bad_parameters_are_named(estimator, X, name, value):
 def test_bad_input_is_named(estimator, X):
     with pytest.raises(ValueError, match="infinity"):
         estimator.fit([[1, np.inf], [2, 3]])
-    with pytest.raises(ValueError, match=r"text in the columns \['city'\].*encode"):
-        estimator.fit(pd.DataFrame({"size": [1, 2], "city": ["Oslo", "Lima"]}))
+    with pytest.raises(ValueError, match=r"(?s)'city'.*(encode|Drop it)"):
+        estimator.fit(pd.DataFrame({"size": range(20), "city": list("ABCDEFGHIJKLMNOPQRST")}))
     with pytest.raises(ValueError, match="2 features, but"):
         estimator.fit(X).predict(X[:, :2])
 

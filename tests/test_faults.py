@@ -35,7 +35,7 @@ resource.setrlimit(resource.RLIMIT_AS, (room, room))
 seconds = int(sum(psutil.Process().cpu_times()[:2])) + 3
 resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
 for model, X, remedy in [
-    (ParallelDPGaussianMixture(), wide, 'covariance_type="diag"'),
+    (ParallelDPGaussianMixture(covariance_type="full"), wide, 'covariance_type="diag"'),
     (ParallelDPGaussianMixture(covariance_type="tied"), wide, "PCA"),
     (ParallelDPGaussianMixture(n_shards=10**12), [[0]], "lower it"),
     (ParallelHDPTopicModel(), [[1e15, 1], [2, 3]], "scale them down"),

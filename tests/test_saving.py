@@ -8,6 +8,7 @@ import joblib
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.base import clone
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
@@ -21,6 +22,19 @@ def test_models_of_every_format_open(name):
     settled = model.trace_["log_joint"][0, model.burn_in_ :]
     model.set_params(warm_start=True, burn_in=0, max_iter=3).fit(X)
     assert abs(model.trace_["log_joint"][0, 0] - settled.mean()) < 6 * settled.std()
+
+
+def test_a_mixture_of_format_1_reads_and_refits_as_it_did():
+    saved = pickle.loads((Path(__file__).parent / "saved" / "mixture-format-1.pickle").read_bytes())
+    model, X = saved["model"], saved["X"]
+    assert model.covariance_type_ == model.covariance_type == "full"
+    assert not model.is_categorical_.any()
+    assert model.feature_importances_.sum() == pytest.approx(1)
+    assert model.score(np.ma.array(X, mask=True)) == model.score(X)
+    assert not np.isnan(model.impute(np.where(np.eye(*X.shape), np.nan, X))).any()
+    assert model.sample(3)[0].shape == (3, X.shape[1])
+    refitted = clone(model).fit(np.c_[X, np.arange(len(X)) % 2])
+    assert not refitted.is_categorical_.any() and refitted.feature_importances_.all()
 
 
 def test_a_newer_format_is_refused(estimator, monkeypatch):
@@ -38,7 +52,8 @@ def test_holds_no_data_and_no_private_class_but_its_own(estimator, X):
         else np.random.default_rng(0).normal(size=(20_000, 10))
     )
     saved = pickle.dumps(estimator.set_params(max_iter=30, burn_in=25).fit(X))
-    assert len(saved) < X.data.nbytes / (1 if sparse.issparse(X) else 5)
+    scores = getattr(estimator, "outlier_scores_", np.empty(0))
+    assert len(saved) - scores.nbytes < X.data.nbytes / (1 if sparse.issparse(X) else 5)
     names = {
         text
         for _, text, _ in pickletools.genops(saved)

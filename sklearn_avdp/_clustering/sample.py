@@ -80,7 +80,7 @@ def _thin(
 
 def encode(mixture: Any, X: Any) -> Array:
     """Give X as floats, with NaN for what is missing and codes for the levels of categories."""
-    return np.asarray(getattr(mixture, "_encode", mixture._check)(X), np.float64)
+    return np.asarray(mixture._encode(X), np.float64)
 
 
 def _count_rows(X: Any) -> int:

@@ -14,17 +14,21 @@ from .blocks import by_rows, check_columns, is_dask
 _LEFT_BEHIND = (
     "labels_",
     "outlier_scores_",
+    "covariances_",
     "_saved",
     "_sklearn_output_config",
     "feature_names_in_",
 )
 
 
-def map_rows(estimator: Any, method: str, X: Any, dtype: type, wide: bool = False) -> Any:
-    """Give a lazy array of a method's results: a value per row, or one per row and component."""
+def map_rows(estimator: Any, method: str, X: Any, dtype: Any, wide: int = False) -> Any:
+    """Give a lazy array of a method's results: a value per row, or else ``wide`` of them.
+
+    True stands for one per component.
+    """
     check_is_fitted(estimator)
     X = check_columns(estimator, by_rows(X), reset=False)
-    shape = (estimator._n_features_out,) if wide else ()
+    shape = (estimator._n_features_out if wide is True else wide,) if wide else ()
     return X.map_blocks(
         _apply,
         portable(estimator),

@@ -10,7 +10,7 @@ from sklearn.base import DensityMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._dask.blocks import by_rows, check_columns, is_dask, open_blocks
+from .._dask.blocks import is_dask
 from .._dask.lazy import for_output, map_rows
 from .._fitting.checks import check_integer, check_option, check_table
 from .._fitting.driver import Deadline
@@ -18,28 +18,41 @@ from .._fitting.estimator import SamplingEstimator
 from .._fitting.settings import Settings, generators
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
-from .model.prior import Given
 from .preparation import PreparedData, check_width, prepare
-from .remote.worker import load_block
 from .run import MixtureRun
 from .summary.fitted import Fitted
+from .table.attributes import describe
+from .table.containers import assemble, fill
+from .table.layout import Layout
+from .table.learning import Table, learn_table
+from .table.schema import UNSEEN, Schema
+
+_COVARIANCE_TYPES = ("auto", "full", "tied", "diag", "spherical")
 
 
 class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     """A Dirichlet process mixture of Gaussians, fitted by exact parallel MCMC.
 
-    It finds the number of clusters by itself. X holds numbers in any units, and NaN marks an
-    entry that is missing at random. A Dask array is fitted where its blocks are, and gives
-    lazy results.
+    It finds the number of clusters by itself. X is an array or a DataFrame of numbers in any
+    units, categories, dates and durations, whose entries may be missing at random (see
+    :doc:`/tables`). A Dask array is fitted where its blocks are, and gives lazy results.
 
     Parameters
     ----------
     alpha : float or "auto", default="auto"
         The concentration, α. Larger values favour more components. "auto" samples it under a
         Gamma(1, 1) prior.
-    covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
+    covariance_type : {"auto", "full", "tied", "diag", "spherical"}, default="auto"
         A matrix per component, one matrix for all, a variance per component and column, or one
-        variance per component.
+        variance per component. "auto" is "full", except on wide data, where the components
+        differ only along the leading principal directions.
+    categorical_features : "from_dtype", array-like or None, default="from_dtype"
+        The categorical columns: their names, their numbers, or a boolean per column.
+        "from_dtype" takes text, boolean and category columns, and those that hold only 0 and 1.
+        A block of one-hot columns is one category.
+    select_features : bool, default=True
+        Whether to set aside the idle columns, which depend on no other and have no groups of
+        their own. Each then has one density for all components.
     known_covariance : float or array-like of shape (n_features, n_features), default=None
         A variance or matrix that all components share and that is not learned. It overrides
         ``covariance_type`` and the priors on covariances.
@@ -97,10 +110,26 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     weights_ : ndarray of shape (n_components,)
         Their weights, largest first.
     means_ : ndarray of shape (n_components, n_features)
-        Their means.
+        Their means. That of a boolean column is its probability, that of a date or a duration
+        is in seconds, and those of other categorical columns and of empty ones are NaN.
     covariances_ : ndarray
         Their covariances, shaped by ``covariance_type`` as in
-        :class:`~sklearn.mixture.GaussianMixture`.
+        :class:`~sklearn.mixture.GaussianMixture`. "auto" has the shape of "full" up to 1,024
+        columns, and that of "diag" beyond.
+    covariance_type_ : str
+        The structure that was used: one of the four, or "subspace" for wide data.
+    is_categorical_ : ndarray of shape (n_features,)
+        Which columns are categorical.
+    categories_ : list of length n_features
+        Each categorical column's sorted levels, and None for the others.
+    category_probabilities_ : list of length n_features
+        For each categorical column, an array of shape (n_components, n_levels), and None for the
+        others.
+    feature_importances_ : ndarray of shape (n_features,)
+        How much each column tells the components apart. They sum to 1, and are 0 for idle and
+        empty columns.
+    outlier_scores_ : ndarray of shape (n_samples,)
+        Minus the log density of each training row, as if it had been left out of the fit.
     labels_ : ndarray of shape (n_samples,)
         ``predict`` of the training rows.
     alpha_ : float
@@ -141,7 +170,9 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         self,
         *,
         alpha: float | Literal["auto"] = "auto",
-        covariance_type: str = "full",
+        covariance_type: str = "auto",
+        categorical_features: Any = "from_dtype",
+        select_features: bool = True,
         known_covariance: Any = None,
         mean_prior: Any = None,
         mean_precision_prior: float | None = None,
@@ -164,6 +195,8 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     ) -> None:
         self.alpha = alpha
         self.covariance_type = covariance_type
+        self.categorical_features = categorical_features
+        self.select_features = select_features
         self.known_covariance = known_covariance
         self.mean_prior = mean_prior
         self.mean_precision_prior = mean_precision_prior
@@ -248,7 +281,10 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         """
         if is_dask(X):
             return map_rows(self, "score_samples", X, np.float64)
-        return self._apply(Fitted.log_density, X)
+        model, layout = self._restore()
+        rows = self._read(X)
+        with open_threads(self.n_jobs) as threads:
+            return model.log_density(layout.working(rows), threads) + layout.log_density(rows)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Give the mean of ``score_samples``.
@@ -267,6 +303,31 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         """
         return float(self.score_samples(X).mean())
 
+    def impute(self, X: Any) -> Any:
+        """Fill each missing entry with its predictive mean, or its most probable category.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. They are not changed.
+
+        Returns
+        -------
+        array-like of shape (n_samples, n_features)
+            A copy of X, in the same kind of container. A column that was empty in ``fit`` stays
+            as it is.
+        """
+        model, layout = self._restore()
+        if is_dask(X):
+            return map_rows(self, "impute", X, np.result_type(X.dtype, "f4"), wide=X.shape[1])
+        rows = self._read(X)
+        incomplete = np.flatnonzero(np.isnan(rows).any(axis=1))
+        rows = rows[incomplete]
+        with open_threads(self.n_jobs) as threads:
+            guesses = layout.guesses(rows, model.impute(layout.working(rows), threads))
+        guesses[~np.isnan(rows)] = np.nan
+        return fill(X, self._restore_schema().decode_entries(incomplete, guesses))
+
     def co_clustering(self, X: Any) -> Array:
         """Give the posterior probability that two rows come from one component.
 
@@ -283,10 +344,10 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         ndarray of shape (n_samples, n_samples)
             Symmetric, with ones on the diagonal.
         """
-        check_is_fitted(self)
-        return Fitted.restore(self._model).co_clustering(self._check(X))
+        model, layout = self._restore()
+        return model.co_clustering(layout.working(self._read(X)))
 
-    def sample(self, n_samples: int = 1) -> tuple[Array, Array]:
+    def sample(self, n_samples: int = 1) -> tuple[Any, Array]:
         """Draw rows from the density that ``score_samples`` gives, using ``random_state``.
 
         Parameters
@@ -296,31 +357,69 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
 
         Returns
         -------
-        X : ndarray of shape (n_samples, n_features)
-            The rows, in random order.
+        X : ndarray or DataFrame of shape (n_samples, n_features)
+            The rows, in random order. They are floats, unless some columns hold text or dates;
+            then they come in the kind of container that ``fit`` was given.
         y : ndarray of shape (n_samples,)
             For each, a component drawn from ``predict_proba``.
         """
-        check_is_fitted(self)
+        model, layout = self._restore()
         (rng,) = generators(self.random_state, 1)
         with open_threads(self.n_jobs) as threads:
-            return Fitted.restore(self._model).sample(
-                rng, check_integer("n_samples", n_samples), threads
-            )
+            working, labels = model.sample(rng, check_integer("n_samples", n_samples), threads)
+            rows = layout.sample(working, rng)
+        schema, names = self._restore_schema(), getattr(self, "feature_names_in_", None)
+        columns = [schema.decode(j, values) for j, values in enumerate(rows.T)]
+        return assemble(columns, names, schema.origin), labels
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
-    def _check(self, X: Any, reset: bool = False) -> Array:
-        dtype = [np.float64, np.float32]
-        return check_table(self, X, reset=reset, dtype=dtype, ensure_all_finite="allow-nan")
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        super()._migrate(state, version)
+        state.update(categorical_features=None, select_features=False)
+        if "_model" in state:
+            n_columns, asked = state["n_features_in_"], state["covariance_type"]
+            layout, model = Layout.plain(n_columns), Fitted.restore(state["_model"])
+            for name, value in describe(model, Schema.plain(n_columns), layout, asked).items():
+                state.setdefault(name, value)
+            state.update(_schema=None, _layout=layout.save())
+
+    def _restore(self) -> tuple[Fitted, Layout]:
+        check_is_fitted(self)
+        return Fitted.restore(self._model), Layout.restore(self._layout)
+
+    def _restore_schema(self) -> Schema:
+        return Schema(**self._schema) if self._schema else Schema.plain(self.n_features_in_)
+
+    def _read(self, X: Any) -> Array:
+        """Check new rows and encode them as floats, in which UNSEEN marks an unseen level."""
+        if self._schema is None:  # fitted in format 1, which read numbers only
+            dtype = [np.float64, np.float32]
+            return check_table(self, X, reset=False, dtype=dtype, ensure_all_finite="allow-nan")
+        return Schema(**self._schema).encode_table(self, X)
+
+    def _encode(self, X: Any) -> Array:
+        """Give a column of floats per column of X: numbers or codes, and NaN if there is none."""
+        rows = self._read(X)
+        if not self.is_categorical_.any():
+            return rows
+        return np.where(self.is_categorical_ & (rows == UNSEEN), np.nan, rows)
+
+    def _working(self, X: Any) -> Array:
+        """Give what the sampler sees of X: numbers, and then a column of codes per category."""
+        return Layout.restore(self._layout).working(self._read(X))
+
+    def _beside_working(self, X: Any) -> Array:
+        """Give the log density of what the sampler does not see."""
+        return Layout.restore(self._layout).log_density(self._read(X)) + np.zeros(len(X))
 
     def _apply(self, method: Callable[[Fitted, Array, Threads], Array], X: Any) -> Array:
-        check_is_fitted(self)
+        model, layout = self._restore()
         with open_threads(self.n_jobs) as threads:
-            return method(Fitted.restore(self._model), self._check(X), threads)
+            return method(model, layout.working(self._read(X)), threads)
 
     def _start_chains(
         self,
@@ -330,33 +429,48 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         threads: Threads,
         stack: ExitStack,
     ) -> tuple[Sequence[MixtureRun], Callable[[Deadline], None]]:
-        check_option("covariance_type", self.covariance_type, ("full", "tied", "diag", "spherical"))
+        check_option("covariance_type", self.covariance_type, _COVARIANCE_TYPES)
         check_option("sharding", self.sharding, ("auto", "random", "spatial"))
-        given = Given(*(getattr(self, name) for name in Given._fields))
+        if not isinstance(self.select_features, bool | np.bool_):
+            raise TypeError(f"select_features must be True or False. Got {self.select_features!r}.")
         warm = self._is_warm()
-        X = check_columns(self, by_rows(X), not warm) if is_dask(X) else self._check(X, not warm)
-        check_width(given, X.shape[1])
-        data = stack.enter_context(open_blocks(X, load_block)) if is_dask(X) else X
-        prepared = prepare(data, given, settings, self.sharding)
+        table = learn_table(self, X, not warm, stack)
+        given, layout = table.given, table.layout
+        check_width(given, layout.n_numeric if self.covariance_type == "auto" else layout.n_columns)
+        prepared = prepare(table.working, given, settings, self.sharding, layout.n_levels)
         if saved := self._chains_to_resume(prepared.fingerprint(given), len(rngs)):
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:
-            earlier = Fitted.restore(self._model) if warm else None
+            earlier = None
+            if warm and layout.matches(Layout.restore(self._layout)):
+                earlier = Fitted.restore(self._model)
+            elif warm and not is_dask(X):
+                settings = settings._replace(init=self.predict(X))
             runs = [prepared.start_chain(settings, earlier, rng, threads) for rng in rngs]
-        return runs, partial(self._summarise, X, prepared, runs, threads)
+        return runs, partial(self._summarise, table, prepared, runs, threads)
 
     def _summarise(
         self,
-        X: Any,
+        table: Table,
         prepared: PreparedData,
         runs: list[MixtureRun],
         threads: Threads,
         overdue: Deadline,
     ) -> None:
-        model = prepared.fitted(runs, threads, overdue)
-        summary = model.summary
-        self._model = model.save()
-        self.weights_, self.n_components_ = np.exp(summary.log_weight), len(summary.mean)
-        self.means_ = model.means()
-        self.covariances_ = model.covariances(self.covariance_type)
-        self.labels_ = self.predict(X) if is_dask(X) else model.labels(X, threads)
+        model, schema, layout = prepared.fitted(runs, threads, overdue), table.schema, table.layout
+        self._model, self._schema, self._layout = model.save(), schema._asdict(), layout.save()
+        self.weights_ = np.exp(model.summary.log_weight)
+        self.n_components_, asked = len(self.weights_), self.covariance_type
+        if asked == "auto" and self.known_covariance is not None:
+            asked = "full"
+        for name, value in describe(model, schema, layout, asked).items():
+            setattr(self, name, value)
+        X, working = table.encoded, table.working
+        if isinstance(working, np.ndarray):
+            self.labels_, beside = model.labels(working, threads), layout.log_density(X)
+        else:
+            self.labels_, beside = self.predict(X), map_rows(self, "_beside_working", X, float)
+            working = map_rows(self, "_working", X, float, layout.n_numeric + len(layout.n_levels))
+        self.outlier_scores_ = (
+            -prepared.left_out_log_density(runs, model, working, threads) - beside
+        )

@@ -65,7 +65,7 @@ def test_an_outlier_does_not_distort_the_learned_priors():
     assert 0.1 < precisions[0] / precisions[1] < 10
 
 
-@pytest.mark.parametrize("kind", ["full", "tied", "diag", "spherical"])
+@pytest.mark.parametrize("kind", ["auto", "full", "tied", "diag", "spherical"])
 @pytest.mark.parametrize(
     "data",
     [
@@ -79,10 +79,11 @@ def test_an_outlier_does_not_distort_the_learned_priors():
     ],
     ids=["one row", "two rows", "equal rows", "wide", "one-hot", "empty column", "empty row"],
 )
+@pytest.mark.filterwarnings("ignore:.*no value at all")
 def test_degenerate_data_fit(data, kind):
     model = fit(data, covariance_type=kind)
     assert np.isfinite(model.score_samples(data)).all()
-    assert np.isfinite(model.covariances_).all()
+    assert np.isfinite(model.covariances_).all() or np.isnan(data).all(axis=0).any()
     np.testing.assert_allclose(model.predict_proba(data).sum(axis=1), 1)
 
 

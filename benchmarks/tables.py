@@ -1,0 +1,103 @@
+"""Tables with categories and gaps, imputation, and wide data."""
+
+import numpy as np
+import pandas as pd
+from sklearn.cluster import KMeans
+from sklearn.impute import KNNImputer
+from sklearn.metrics import adjusted_rand_score
+
+from sklearn_avdp import ParallelDPClustering, ParallelDPGaussianMixture
+
+from .context import installed, timed
+from .data import load_points
+
+TABLES = ("penguins", "votes", "zoo")
+
+
+def _load_table(context, name):
+    if context.quick:
+        y = np.arange(90) % 3
+        return pd.DataFrame({"size": 9 * y + np.sin(np.arange(90)), "kind": y == 1}), y
+    table = pd.read_csv(context.data / "tables" / f"{name}.csv")
+    return table.drop(columns="label"), table["label"].to_numpy()
+
+
+def _stepmix_labels(table, n_classes, seed):
+    """Fit Gaussian and categorical columns, with their gaps, from ten starts."""
+    from stepmix import StepMix
+    from stepmix.utils import get_mixed_descriptor
+
+    numbers = table.select_dtypes("number")
+    numbers = (numbers - numbers.mean()) / numbers.std()
+    levels = table.drop(columns=numbers.columns).apply(lambda each: each.factorize()[0])
+    parts = {"continuous_nan": numbers, "categorical_nan": levels.mask(levels < 0)}
+    X, descriptor = get_mixed_descriptor(
+        pd.concat(parts.values(), axis=1),
+        **{kind: list(part.columns) for kind, part in parts.items() if part.shape[1]},
+    )
+    model = StepMix(n_classes, measurement=descriptor, n_init=10, progress_bar=0, random_state=seed)
+    return model.fit(X).predict(X)
+
+
+def _mean_score(y, labellings):
+    return f"{np.mean([adjusted_rand_score(y, labels) for labels in labellings]):.2f}"
+
+
+def mixed_tables(context):
+    rows = []
+    for name in context.size(TABLES, TABLES[:1]):
+        table, y = _load_table(context, name)
+        models = [ParallelDPClustering(random_state=seed).fit(table) for seed in context.seeds]
+        row = {
+            "table": name,
+            "classes": len(set(y)),
+            "mixture": _mean_score(y, [model.mixture_.labels_ for model in models]),
+            "clustering": _mean_score(y, [model.labels_ for model in models]),
+        }
+        if installed("stepmix"):
+            theirs = [context.cached(_stepmix_labels)(table, len(set(y)), s) for s in context.seeds]
+            row["StepMix told the number"] = _mean_score(y, theirs)
+        rows.append(row)
+    context.table("mixed_tables", rows)
+
+
+def imputation(context):
+    rows = []
+    for name in "pendigits", "hipc_1228":
+        X = load_points(context.data, name)[0]
+        X = (X - X.mean(axis=0)) / X.std(axis=0)
+        gaps = np.random.default_rng(0).random(X.shape) < 0.15
+        holed, row = np.where(gaps, np.nan, X), {"data": name}
+        for tool, fill in {
+            "`impute`": lambda X: ParallelDPGaussianMixture(random_state=0).fit(X).impute(X),
+            "`KNNImputer`": KNNImputer().fit_transform,
+        }.items():
+            filled, seconds = timed(fill, holed)
+            row[tool] = f"{np.sqrt(np.mean((filled - X)[gaps] ** 2)):.3f} in {seconds:.1f} s"
+        rows.append(row)
+    context.table("imputation", rows)
+
+
+def _embeddings(n_rows, n_columns, n_groups, n_factors):
+    """Unit vectors about a centre per group, with factors that all groups vary along."""
+    rng, y = np.random.default_rng(0), np.arange(n_rows) % n_groups
+    X = rng.normal(size=(n_groups, n_columns))[y] + rng.normal(0, 1.5, (n_rows, n_columns))
+    X += rng.normal(0, 0.7, (n_rows, n_factors)) @ rng.normal(size=(n_factors, n_columns))
+    return X / np.linalg.norm(X, axis=1, keepdims=True), y
+
+
+def wide_data(context):
+    rows = []
+    shapes = [(1000, 384, 8, 0), (1000, 384, 8, 10), (5000, 768, 30, 10), (300, 1536, 5, 3)]
+    for n_rows, n_columns, n_groups, n_factors in context.size(shapes, [(60, 110, 3, 0)]):
+        X, y = _embeddings(n_rows, n_columns, n_groups, n_factors)
+        row = {"shape": f"{n_rows:,} x {n_columns:,}", "groups": n_groups, "factors": n_factors}
+        for tool, model in {
+            "default": ParallelDPGaussianMixture(),
+            '`"diag"`': ParallelDPGaussianMixture(covariance_type="diag", max_time=30),
+            "`KMeans` told the number": KMeans(n_groups, n_init=10),
+        }.items():
+            seconds = timed(model.set_params(random_state=0).fit, X)[1]
+            row[tool] = f"{_mean_score(y, [model.labels_])} in {seconds:.1f} s"
+        rows.append(row)
+    context.table("wide_data", rows)

@@ -1,0 +1,1 @@
+"""From a table as people have it to the matrix that the sampler clusters, and back."""

@@ -1,0 +1,152 @@
+"""Wide data: components differ along the leading principal directions, and share the rest."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.utils.extmath import randomized_svd
+
+from ..._kernels.jit import Array
+from ..model.units import measure_units, sample_rows
+
+# A matrix per component is slow beyond this many columns, and no better.
+_MOST_FULL = 100
+# Beyond a few columns, it also needs this many rows for each.
+_FEW_COLUMNS, _ROWS_PER_COLUMN = 16, 3
+# The most directions that are clustered on, and that have a variance of their own.
+_MOST_LEADING, _MOST_DIRECTIONS = 48, 96
+# The most entries that the directions are found from.
+_MOST_ENTRIES = 2**23
+# In standard deviations: a row beyond the first has no more say in the directions, and values
+# are clipped at the second so that their squares stay finite.
+_OUTLYING, _FAR = 10.0, 1e100
+
+
+class Subspace(NamedTuple):
+    """Principal directions of the standardised columns, and the variances along them."""
+
+    centre: Array
+    scale: Array
+    #: Orthonormal rows. The first ``n_leading`` are clustered on.
+    directions: Array
+    variances: Array
+    #: The variance along every other direction.
+    noise: float
+    n_leading: int
+
+    def scores(self, X: Array) -> Array:
+        """Give the coordinates along the leading directions, or NaN for an empty row."""
+        leading = self.directions[: self.n_leading]
+        scores = np.empty((len(X), len(leading)))
+        for rows in self._blocks(X):
+            scores[rows] = _by_row(self._complete(X[rows])[0], leading.T)
+            scores[rows][np.isnan(X[rows]).all(axis=1)] = np.nan
+        return scores
+
+    def log_density(self, X: Array) -> Array:
+        """Give what must be added to the log density of the scores, for that of the rows."""
+        shared = self.variances[self.n_leading :]
+        n_rest = len(self.centre) - len(self.directions)
+        constant = np.log(2 * np.pi * shared).sum() + n_rest * math.log(2 * np.pi * self.noise)
+        result = np.empty(len(X))
+        for rows in self._blocks(X):
+            z, of_gaps = self._complete(X[rows])
+            squares = _by_row(z, self.directions.T) ** 2
+            rest = np.maximum((z**2).sum(axis=1) - squares.sum(axis=1), 0) / self.noise
+            distance = rest + (squares[:, self.n_leading :] / shared).sum(axis=1)
+            observed = ~np.isnan(X[rows], order="C")
+            log_scale = (observed * np.log(self.scale)).sum(axis=1)
+            result[rows] = (-(distance + constant) / 2 - of_gaps - log_scale) * observed.any(axis=1)
+        return result
+
+    def impute(self, X: Array) -> Array:
+        """Give the rows with each gap at its mean, given the rest of the row."""
+        return self._complete(X)[0] * self.scale + self.centre
+
+    def rows(self, scores: Array, rng: np.random.Generator | None = None) -> Array:
+        """Give the mean row for each row of scores, or a random one."""
+        z = scores @ self.directions[: self.n_leading]
+        if rng is not None:
+            white = rng.standard_normal(z.shape)
+            z += math.sqrt(self.noise) * white
+            z += (white @ self.directions.T * self._beyond_noise(0.5)) @ self.directions
+        return z * self.scale + self.centre
+
+    def covariances(self, of_scores: Array, diagonal: bool) -> Array:
+        """Turn covariance matrices of the scores into those of the rows, or their diagonals."""
+        scaled = self.directions * self.scale
+        leading, shared = scaled[: self.n_leading], scaled.T * self._beyond_noise(1)
+        if diagonal:
+            common = (shared.T * scaled).sum(axis=0) + self.noise * self.scale**2
+            return np.array([(each @ leading * leading).sum(axis=0) for each in of_scores]) + common
+        result = leading.T @ of_scores @ leading
+        result += shared @ scaled + np.diag(self.noise * self.scale**2)
+        return result
+
+    def _beyond_noise(self, power: float) -> Array:
+        shared = self.variances * (np.arange(len(self.variances)) >= self.n_leading)
+        return shared**power - self.noise**power
+
+    def _blocks(self, X: Array) -> list[slice]:
+        step = max(1, 2**18 // X.shape[1])
+        return [slice(start, start + step) for start in range(0, len(X), step)]
+
+    def _complete(self, X: Array) -> tuple[Array, Array]:
+        """Standardise, and fill the gaps as one Gaussian would. Also give their log density."""
+        with np.errstate(over="ignore"):
+            z = np.subtract(X, self.centre, dtype=float, order="C") / self.scale
+        gaps, of_gaps = np.isnan(z.clip(-_FAR, _FAR, out=z)), np.zeros(len(z))
+        if not gaps.any():
+            return z, of_gaps
+        z[gaps] = 0
+        loadings = self.directions.T * np.sqrt(1 - self.noise / self.variances)
+        for i in np.flatnonzero(gaps.any(axis=1)):
+            own, seen = loadings[gaps[i]], z[i] @ loadings
+            # By Woodbury's identity, whichever of the two systems is smaller will do.
+            if len(own) < len(seen):
+                precision = np.eye(len(own)) - own @ own.T
+                z[i, gaps[i]] = np.linalg.solve(precision, own @ seen)
+            else:
+                precision = np.eye(len(seen)) - own.T @ own
+                z[i, gaps[i]] = own @ np.linalg.solve(precision, seen)
+            log_det = np.linalg.slogdet(precision)[1]
+            of_gaps[i] = (log_det - len(own) * math.log(2 * np.pi * self.noise)) / 2
+        return z, of_gaps
+
+
+def _by_row(rows: Array, matrix: Array) -> Array:
+    """Multiply one row at a time, so that its rounding does not depend on its batch."""
+    return (rows[:, None] @ matrix)[:, 0]
+
+
+def is_wide(n_rows: int, n_columns: int) -> bool:
+    """Say whether a full covariance matrix per component would be slow or poor."""
+    return n_columns > max(_FEW_COLUMNS, min(_MOST_FULL, n_rows / _ROWS_PER_COLUMN))
+
+
+def fit_subspace(sample: Array) -> Subspace:
+    """Keep the directions whose variance stands above what noise alone would reach."""
+    sample = sample_rows(sample, max(1000, _MOST_ENTRIES // sample.shape[1]))
+    n_rows, n_columns = sample.shape
+    units = measure_units(sample, common_scale=False)
+    z = np.nan_to_num(units.standardise(sample).clip(-_OUTLYING, _OUTLYING))
+    count = max(1, min(_MOST_DIRECTIONS, n_columns - 1, n_rows // 2))
+    _, singular, directions = randomized_svd(z, count, n_iter=4, random_state=0)
+    variances, ratio = singular**2 / n_rows, n_columns / n_rows
+    # Entry k is the noise if the first k + 1 directions are signal.
+    kept = np.arange(1, count + 1)
+    noise = ((z**2).sum() / n_rows - variances.cumsum()) / (n_columns - kept)
+    noise = np.maximum(noise * n_rows / np.maximum(n_rows - kept - 1, 1), 1e-6)
+    signal = variances > noise * (1 + math.sqrt(ratio)) ** 2  # the Marchenko-Pastur edge
+    count = max(min(2, count), int(signal.cumprod().sum()))
+    # Directions that were chosen for their variance have less of it in new rows.
+    variances = np.maximum(variances[:count] - 2 * ratio * noise[count - 1], noise[count - 1])
+    n_leading = min(count, _MOST_LEADING, math.isqrt(n_rows))
+    return Subspace(
+        units.centre,
+        units.scale,
+        np.ascontiguousarray(directions[:count]),
+        variances,
+        noise[count - 1],
+        n_leading,
+    )
