@@ -11,33 +11,46 @@ from .survey import Survey
 _BORDER = 2.5
 # A component this many times thinner or smaller than the groups on both sides is itself the
 # valley between them. The pieces of an even shape differ by less.
-_THIN_BRIDGE, _SMALL_BRIDGE = 3.3, 4.0
+_THIN_BRIDGE, _SMALL_BRIDGE = 2.8, 4.0
+# A border around no more than this share of the rows says nothing about the other borders.
+_STRAY_SHARE = 0.02
 # Links granted to the nearest component, so that groups which share no neighbours have an order.
 _FREE_LINKS = 3.0
 
 
 def join(survey: Survey, evidence: Array) -> Array:
-    """Label the groups of components that no border divides."""
-    groups = np.arange(len(evidence))
+    """Label the groups of components that no border divides.
+
+    A second round doubles the allowance for chance gaps. It counts only if some border outlasts
+    it: beside a border that strong, the faint ones were gaps within a shape.
+    """
+    groups = _join(survey, evidence, np.arange(len(evidence)), 1)
+    coarser = _join(survey, evidence, groups, 2)
+    shares = np.bincount(coarser, survey.size) / survey.size.sum()
+    return coarser if (shares > _STRAY_SHARE).sum() > 1 else groups
+
+
+def _join(survey: Survey, evidence: Array, groups: Array, allowance: float) -> Array:
     pairs = np.argwhere(np.triu(evidence < CERTAIN, 1))
     pairs = pairs[np.argsort(-survey.links[tuple(pairs.T)], kind="stable")]
     while True:  # a group that has grown may overrule a border that stopped it before
-        before = groups.copy()
+        before = groups
         for pair in pairs:
             first, second = groups[pair]
             if first == second:
                 continue
             sides = groups == first, groups == second
-            if evidence[*pair] < _needed(survey, sides) and not _is_bridge(survey, pair, sides):
-                groups[sides[1]] = first
-        if (groups == before).all():
+            needed = _BORDER + allowance * _log_joints(survey, sides)
+            if evidence[*pair] < needed and not _is_bridge(survey, pair, sides):
+                groups = np.where(sides[1], first, groups)
+        if groups is before:
             return groups
 
 
-def _needed(survey: Survey, sides: tuple[Array, Array]) -> float:
+def _log_joints(survey: Survey, sides: tuple[Array, Array]) -> float:
     """A shape of many components has many joints at which chance could open a gap."""
-    counts = [survey.size[side].sum() ** 2 / (survey.size[side] ** 2).sum() for side in sides]
-    return _BORDER + np.log(counts).sum()
+    sizes = [survey.size[side] for side in sides]
+    return sum(np.log(size.sum() ** 2 / (size**2).sum()) for size in sizes)
 
 
 def _is_bridge(survey: Survey, pair: Array, sides: tuple[Array, Array]) -> bool:
