@@ -163,7 +163,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         """Work in blocks: all rows' probabilities of all components would dwarf X."""
         mixture = self._sampler()
         for block in row_blocks(X):
-            rows = encode(mixture, block) if "cuts" in self._rule else None
+            rows = encode(mixture, block) if "space" in self._rule else None
             yield cluster_shares(self._rule, mixture.predict_proba(block), rows)
 
     def _group(self, X: Any, count: int | None, rng: np.random.Generator, threads: Threads) -> None:

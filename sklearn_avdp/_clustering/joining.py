@@ -13,21 +13,21 @@ _BORDER = 2.5
 # valley between them. The pieces of an even shape differ by less.
 _THIN_BRIDGE, _SMALL_BRIDGE = 2.8, 4.0
 # A border around no more than this share of the rows says nothing about the other borders.
-_STRAY_SHARE = 0.02
+_STRAY_SHARE = 0.15
 # Links granted to the nearest component, so that groups which share no neighbours have an order.
 _FREE_LINKS = 3.0
 
 
-def join(survey: Survey, evidence: Array) -> Array:
-    """Label the groups of components that no border divides.
+def join(survey: Survey, evidence: Array, groups: Array) -> Array:
+    """Join the groups of components that no border divides.
 
     A second round doubles the allowance for chance gaps. It counts only if some border outlasts
     it: beside a border that strong, the faint ones were gaps within a shape.
     """
-    groups = _join(survey, evidence, np.arange(len(evidence)), 1)
+    groups = _join(survey, evidence, groups, 1)
     coarser = _join(survey, evidence, groups, 2)
     shares = np.bincount(coarser, survey.size) / survey.size.sum()
-    return coarser if (shares > _STRAY_SHARE).sum() > 1 else groups
+    return coarser if 1 - shares.max() > _STRAY_SHARE else groups
 
 
 def _join(survey: Survey, evidence: Array, groups: Array, allowance: float) -> Array:

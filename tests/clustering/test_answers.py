@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.datasets import make_circles, make_moons
 from sklearn.frozen import FrozenEstimator
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score, completeness_score, homogeneity_score
 
 from sklearn_avdp import ParallelDPClustering, ParallelDPGaussianMixture
 
@@ -35,7 +35,7 @@ def skewed_groups(rng):
     return stack(*(rng.gamma(2, 1, (500, 3)) + corner for corner in 12 * np.eye(3)))
 
 
-def crossing_gaussians_of_unlike_width(rng):
+def a_tight_group_in_a_wide_one(rng):
     return stack(rng.normal(0, 3, (500, 2)), rng.normal(1, 0.15, (400, 2)))
 
 
@@ -51,13 +51,25 @@ def moons_many_times_over(rng):
     return np.tile(X, (8, 1)), np.tile(y, 8)
 
 
+def sparse_spirals(rng):
+    turn = np.linspace(2, 9, 90)
+    arms = [turn[:, None] * np.c_[np.cos(turn + k), np.sin(turn + k)] for k in (0, 2.1, 4.2)]
+    return stack(*(arm + rng.normal(0, 0.02, arm.shape) for arm in arms))
+
+
+def a_hundred_rows_of_moons(rng):
+    return make_moons(100, noise=0.02, random_state=rng.integers(2**31))
+
+
 KINDS = [
+    sparse_spirals,
+    a_hundred_rows_of_moons,
     moons,
     rings_in_odd_units,
     touching_gaussians_beside_a_far_one,
     shapes_in_noise,
     skewed_groups,
-    crossing_gaussians_of_unlike_width,
+    a_tight_group_in_a_wide_one,
     moons_with_gaps,
     moons_many_times_over,
 ]
@@ -68,6 +80,7 @@ NO_GROUPS = {
     "skewed": lambda rng: rng.lognormal(0, 0.7, (2000, 2)),
     "heavy tails": lambda rng: rng.standard_t(4, (1000, 2)),
     "counts": lambda rng: rng.poisson(3, (2000, 2)),
+    "a line": lambda rng: rng.standard_t(5, (300, 1)) * [1, 2],
     "constant": lambda rng: np.ones((30, 2)),
 }
 
@@ -96,3 +109,18 @@ def test_a_rare_group_survives_the_sampling():
 def test_fewer_clusters_join_the_nearest():
     X, y = touching_gaussians_beside_a_far_one(np.random.default_rng(0))
     assert adjusted_rand_score(y == 2, ParallelDPClustering(2, random_state=0).fit_predict(X)) == 1
+
+
+@pytest.mark.parametrize("count", ["auto", 2, 25])
+def test_new_rows_follow_the_strands_that_components_lie_across(count):
+    rng = np.random.default_rng(0)
+    (X, _), (new, y) = sparse_spirals(rng), sparse_spirals(rng)
+    model = ParallelDPClustering(count, random_state=0).fit(X)
+    assert len(set(model.labels_)) == model.n_clusters_ == (3 if count == "auto" else count)
+    assert len(model.linkage_) + 1 == len(model.leaf_labels_) > model.mixture_.n_components_
+    score = completeness_score if count == 2 else homogeneity_score
+    assert score(y, model.predict(new)) > 0.95
+    new[::7, 0] = np.nan
+    shares = model.predict_proba(new)
+    np.testing.assert_allclose(shares.sum(axis=1), 1)
+    np.testing.assert_array_equal(np.vstack([model.predict_proba([row]) for row in new]), shares)
