@@ -2,14 +2,22 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from sklearn.datasets import make_moons
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
+from sklearn_avdp import (
+    ParallelDPClustering,
+    ParallelDPGaussianMixture,
+    ParallelHDPThemes,
+    ParallelHDPTopicModel,
+)
 from sklearn_avdp.plotting import (
     ClusterDisplay,
     ComponentCountDisplay,
+    DendrogramDisplay,
     TopWordsDisplay,
     TraceDisplay,
 )
@@ -68,3 +76,42 @@ def test_words_are_plain_text():
     assert [label.get_text() for label in display.axes_[0].get_yticklabels()] == list(
         model.top_words(NAMES)[0]
     )
+
+
+def tick_texts(display):
+    display.figure_.canvas.draw()
+    return [label.get_text() for label in display.ax_.get_yticklabels()]
+
+
+def test_components_have_the_colour_of_their_cluster():
+    X = make_moons(600, noise=0.06, random_state=0)[0]
+    model = ParallelDPClustering(2, random_state=0).fit(X)
+    display = ClusterDisplay.from_estimator(model, X)
+    np.testing.assert_array_equal(display.labels, model.labels_)
+    colours = np.array([line.get_color() for line in display.ax_.lines])
+    same = (colours == colours[0]).all(axis=1)
+    np.testing.assert_array_equal(same, model.leaf_labels_ == model.leaf_labels_[0])
+
+    tree = DendrogramDisplay.from_estimator(model)
+    names = tick_texts(tree)
+    assert sorted(names) == sorted(f"{k}: component {i}" for i, k in enumerate(model.leaf_labels_))
+    assert np.count_nonzero(np.diff([int(name[0]) for name in names])) == 1
+    assert {line.get_xdata()[1] for line in tree.ax_.lines} == set(model.linkage_[:, 2])
+    top = DendrogramDisplay.from_estimator(model, leaves=False)
+    assert top.linkage[:, 2].tolist() == [model.linkage_[-1, 2]]
+
+
+def test_a_tree_of_one_leaf():
+    model = ParallelDPClustering(1, random_state=0).fit(blobs()[0])
+    assert tick_texts(DendrogramDisplay.from_estimator(model, leaves=False)) == ["0 (100%)"]
+
+
+def test_themes_are_named_by_their_words():
+    rng = np.random.default_rng(0)
+    subjects = [["oven", "dough", "yeast"], ["goal", "team", "match"], ["moon", "star", "orbit"]]
+    texts = [" ".join(rng.choice(subjects[k % 3], 20)) for k in range(60)]
+    pipeline = make_pipeline(CountVectorizer(), ParallelHDPThemes(3, random_state=0)).fit(texts)
+    for leaves in None, True:
+        names = tick_texts(DendrogramDisplay.from_estimator(pipeline, leaves=leaves))
+        shown = {frozenset(name.split(": ")[1].split(", ")) for name in names}
+        assert shown >= set(map(frozenset, subjects))

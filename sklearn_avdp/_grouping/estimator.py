@@ -59,7 +59,7 @@ class GroupingEstimator(
             The fitted estimator.
         """
         count = integer_or_auto(self._count_parameter, getattr(self, self._count_parameter))
-        sampler = self._fit_sampler(X)
+        sampler = self._fit_sampler(X, y)
         fitted: Any = object.__new__(type(self))
         vars(fitted).update({k: v for k, v in vars(self).items() if not k.endswith("_")})
         setattr(fitted, f"{self._sampler_parameter}_", sampler)
@@ -88,7 +88,7 @@ class GroupingEstimator(
         ndarray of shape (n_samples,)
             Indices into ``weights_``.
         """
-        return self.fit(X).predict(X)
+        return self.fit(X, y).predict(X)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those of the sampler can be set while it is None, too.
@@ -114,7 +114,7 @@ class GroupingEstimator(
         tags.input_tags = get_tags(self._sampler_class()).input_tags
         return tags
 
-    def _fit_sampler(self, X: Any) -> Any:
+    def _fit_sampler(self, X: Any, y: Any) -> Any:
         given = getattr(self, self._sampler_parameter)
         frozen = isinstance(given, FrozenEstimator)
         sampler = given.estimator if frozen else self._sampler_class() if given is None else given
@@ -131,7 +131,7 @@ class GroupingEstimator(
             sampler.set_params(n_jobs=self.n_jobs)
         if self.random_state is not None:
             sampler.set_params(random_state=self.random_state)
-        return sampler.fit(X)
+        return sampler.fit(X, y)
 
     def _sampler(self) -> Any:
         """Give the fitted sampler, on as many threads as ``n_jobs`` now allows."""

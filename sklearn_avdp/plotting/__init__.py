@@ -2,6 +2,13 @@
 
 from ._chains import ComponentCountDisplay, TraceDisplay
 from ._clusters import ClusterDisplay
+from ._dendrogram import DendrogramDisplay
 from ._words import TopWordsDisplay
 
-__all__ = ["ClusterDisplay", "ComponentCountDisplay", "TopWordsDisplay", "TraceDisplay"]
+__all__ = [
+    "ClusterDisplay",
+    "ComponentCountDisplay",
+    "DendrogramDisplay",
+    "TopWordsDisplay",
+    "TraceDisplay",
+]
