@@ -32,10 +32,15 @@ def log_volume(units: Units, rows: Array) -> Array:
 
 
 def by_blocks(
-    function: Callable[[Array], Array], X: Array, units: Units, count: int, threads: Threads
+    function: Callable[[Array], Array],
+    X: Array,
+    units: Units,
+    count: int,
+    threads: Threads,
+    least: int = 256,
 ) -> Array:
     """Apply a function to blocks of rows, for each of which it needs ``count`` values."""
-    blocks = spans(len(X), max(64, _BLOCK // (count + X.shape[1])))
+    blocks = spans(len(X), max(least, _BLOCK // (count + X.shape[1])))
     return np.concatenate(
         threads.map(lambda span: function(standardise(units, X[slice(*span)])), blocks)
     )

@@ -1,7 +1,9 @@
 """What a fit leaves behind for prediction, in the units of X."""
 
-from functools import partial, reduce
-from typing import Any, NamedTuple, Self
+import weakref
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +11,23 @@ from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
 from ..model.units import Units
 from .blocks import by_blocks, log_volume, standardise
+from .density import Density
 from .imputation import expected_rows
 from .predictive import Mixture
 
+# The error allowed in a log density: far below that of Monte Carlo. A model saved without a
+# tolerance added up every term, and keeps its answers.
+_TOLERANCE, _ROUNDING = 1e-6, 1e-15
 _MOST_PAIRED_ROWS = 20_000
+# With fewer rows in a block, each bundle would get too few to fill its tiles.
+_LEAST_SCORED = 1024
+# The models in use, by the identity of one of their saved arrays, and for as long as that lives.
+# Estimators hold none of this, so it is never pickled and predicting never changes them.
+_restored: dict[int, "Fitted"] = {}
 
 
-class Fitted(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Fitted:
     """The summary, which assigns rows, and the draws, which give their density."""
 
     units: Units
@@ -23,23 +35,30 @@ class Fitted(NamedTuple):
     draws: list[Mixture]
     #: How many of each draw's last components stand for a new one.
     n_new: int
+    tolerance: float = _TOLERANCE
 
     def save(self) -> dict[str, Any]:
         """Give plain containers and arrays."""
         return {
             "units": self.units._asdict(),
-            "summary": self.summary._asdict(),
-            "draws": [draw._asdict() for draw in self.draws],
+            "summary": {**self.summary._asdict(), "log_weight": self.summary.log_weight.copy()},
+            "draws": [draw.save() for draw in self.draws],
             "n_new": self.n_new,
+            "tolerance": self.tolerance,
         }
 
     @classmethod
-    def restore(cls, saved: dict[str, Any]) -> Self:
-        """Undo ``save``."""
-        draws = [Mixture.restore(draw) for draw in saved["draws"]]
-        return cls(
-            Units(**saved["units"]), Mixture.restore(saved["summary"]), draws, saved["n_new"]
-        )
+    def restore(cls, saved: dict[str, Any]) -> "Fitted":
+        """Undo ``save``. Only the first call does any work, so ``saved`` must not be changed."""
+        anchor = saved["summary"]["log_weight"]
+        if (fitted := _restored.get(id(anchor))) is None:
+            summary = Mixture.restore({**saved["summary"], "log_weight": anchor.copy()})
+            draws = [Mixture.restore(draw) for draw in saved["draws"]]
+            tolerance = saved.get("tolerance", _ROUNDING)
+            fitted = cls(Units(**saved["units"]), summary, draws, saved["n_new"], tolerance)
+            weakref.finalize(anchor, _restored.pop, id(anchor), None)
+            fitted = _restored.setdefault(id(anchor), fitted)
+        return fitted
 
     def labels(self, X: Array, threads: Threads) -> Array:
         """Give each row's most probable component of the summary."""
@@ -50,13 +69,17 @@ class Fitted(NamedTuple):
         return by_blocks(self.summary.probabilities, X, self.units, len(self.summary.mean), threads)
 
     def log_density(self, X: Array, threads: Threads) -> Array:
-        """Give the log of the draws' mean density."""
+        """Give the log of the draws' mean density, to within the tolerance."""
+        density = self._density
 
         def of_block(rows: Array) -> Array:
-            total = reduce(np.logaddexp, (draw.log_density(rows) for draw in self.draws))
-            return total - np.log(len(self.draws)) - log_volume(self.units, rows)
+            return density.log_density(rows) - log_volume(self.units, rows)
 
-        return by_blocks(of_block, X, self.units, len(self.draws[0].mean), threads)
+        return by_blocks(of_block, X, self.units, len(density), threads, _LEAST_SCORED)
+
+    @cached_property
+    def _density(self) -> Density:
+        return Density(self.draws, self.tolerance)
 
     def impute(self, X: Array, threads: Threads) -> Array:
         """Copy X as float64, with predictive means and most probable codes in place of NaN."""

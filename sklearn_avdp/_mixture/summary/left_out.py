@@ -17,11 +17,13 @@ from ..model.state import SPHERICAL
 from ..model.units import Units
 from .blocks import by_blocks, log_volume
 from .draws import Draw
-from .predictive import Mixture, log_total
+from .predictive import Mixture, Terms, log_total
 
 # Pairs of a row and a component, times their columns, to spend in all: some tens of milliseconds.
 # The draws of larger data differ less, so fewer serve.
 _AFFORDABLE = 4_000_000
+# A term this many nats below another is too small to need more than its bound.
+_NEGLIGIBLE = 20
 
 
 class Removal(NamedTuple):
@@ -59,11 +61,12 @@ class Removal(NamedTuple):
 
     def log_density(self, X: Array) -> Array:
         """Give the log density of standardised rows, each without itself."""
-        terms = self.mixture.log_terms(X)
-        rows, own = np.arange(len(X)), terms[:, : len(self.size)].argmax(axis=1)
-        numbers = np.ascontiguousarray(X[:, : self.mixture.mean.shape[1]])
-        terms[rows, own] += self._change(X, own, self.mixture.distances(numbers)[rows, own])
-        return log_total(terms) + self.weight_change
+        terms, rows = Terms(self.mixture, X), np.arange(len(X))
+        terms.settle_near_best(0, len(self.size))
+        own = terms.values[:, : len(self.size)].argmax(axis=1)
+        terms.values[rows, own] += self._change(X, own, terms.distances[rows, own])
+        terms.settle_above(terms.values[rows, own] - _NEGLIGIBLE)
+        return log_total(terms.values) + self.weight_change
 
     def _change(self, X: Array, own: Array, distance: Array) -> Array:
         """Give what each row's own log term gains when the row leaves. A singleton vanishes."""
@@ -89,15 +92,16 @@ class Removal(NamedTuple):
         change = n_observed / 2 * np.log1p(-(self.precision**-2.0))[own]
         if self.mixture.dof is None:
             return change - distance * (stretch - 1) / 2
-        dof, counts = self.mixture.dof[:, None], np.arange(n_observed.max(initial=0) + 1)
+        dof, least = self.mixture.dof[:, None], n_observed.min(initial=self.mixture.mean.shape[1])
+        counts = np.arange(least, n_observed.max(initial=least) + 1)
         fewer = dof - (counts if self.spherical else np.ones(len(counts)))
         constant = gammaln((fewer + counts) / 2) - gammaln(fewer / 2)
         constant -= gammaln((dof + counts) / 2) - gammaln(dof / 2)
         power = (fewer if self.spherical else fewer + counts - 1) / 2
         dof = dof[own, 0]
-        change = change + constant[own, n_observed]
+        change = change + constant[own, n_observed - least]
         change = change + (dof + n_observed) / 2 * np.log1p(distance / dof)
-        return change + power[own, n_observed] * np.log1p(-stretch * distance / dof)
+        return change + power[own, n_observed - least] * np.log1p(-stretch * distance / dof)
 
 
 class LeftOut(NamedTuple):

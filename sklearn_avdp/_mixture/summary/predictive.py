@@ -10,7 +10,6 @@ from scipy.special import gammaln
 from ..._kernels.jit import Array, as_plain
 from ..._kernels.threads import Threads
 from ..model.conjugate import LOG_TWO_PI
-from ..model.distances import squared_distances
 from ..model.marginals import marginal_distances
 from ..model.posterior import one_family, posterior_components
 from ..model.prior import block_size
@@ -24,6 +23,14 @@ from ..model.state import (
     take,
     zero_statistics,
 )
+from ..model.tiles import Distances, pairs
+
+# This floor keeps exp off its slow path for results that are too small to represent.
+_LEAST_LOG = -700
+# From this many columns, the draws' matrices are most of a saved model.
+_LARGE = 16
+# Rounding to float32 moves a whitened coordinate by about 1e-7 times this at most.
+_MOST_SHORT_RATIO = 100
 
 
 class Mixture(NamedTuple):
@@ -42,17 +49,33 @@ class Mixture(NamedTuple):
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> Self:
-        """Undo ``_asdict``. Arrays that were memory-mapped become ordinary ones again."""
-        return cls(**as_plain(saved))
+        """Undo ``save`` or ``_asdict``. Memory-mapped arrays become ordinary ones again."""
+        fields = as_plain(saved)
+        if isinstance(fields["whiten"], tuple):
+            diagonal, ratios = fields["whiten"]
+            whiten = np.tile(np.eye(diagonal.shape[1]), (len(diagonal), 1, 1))
+            whiten[:, *np.tril_indices(diagonal.shape[1], -1)] = ratios
+            fields["whiten"] = whiten * diagonal[:, None]
+        return cls(**fields)
+
+    def save(self) -> dict[str, Any]:
+        """Give plain arrays, in a quarter of the room if the matrices are large.
+
+        Large matrices keep seven digits below the diagonal, unless columns are nearly dependent.
+        """
+        saved, width = self._asdict(), self.whiten.shape[2]
+        if width >= _LARGE:
+            diagonal, (rows, columns) = self.diagonal().copy(), np.tril_indices(width, -1)
+            ratios = self.whiten[:, rows, columns] / diagonal[:, columns]
+            short = abs(ratios).max() <= _MOST_SHORT_RATIO
+            saved["whiten"] = diagonal, ratios.astype(np.float32) if short else ratios
+        return saved
 
     def log_terms(self, X: Array) -> Array:
         """Give each component's weighted log density at the observed entries of each row."""
-        n_numeric = self.mean.shape[1]
-        terms = self._log_terms_of_numbers(np.ascontiguousarray(X[:, :n_numeric]))
-        for levels in X.T[n_numeric:]:
-            observed = levels >= 0
-            terms[observed] += self.log_level.T[levels[observed].astype(np.intp)]
-        return terms
+        terms = Terms(self, X)
+        terms.settle_above(np.full(len(X), -np.inf))
+        return terms.values
 
     def take(self, index: Array) -> Self:
         """Give some components, with their weights as they are."""
@@ -71,37 +94,22 @@ class Mixture(NamedTuple):
         best = [each.argmax(axis=1) for each in self.level_probabilities()]
         return np.reshape(best, (len(best), len(self.mean))).T + self.level_start[:-1]
 
-    def distances(self, X: Array) -> Array:
-        """Give the squared distances in the observed columns."""
-        distances = squared_distances(X, self.mean, self.whiten)
-        if (incomplete := np.isnan(X).any(axis=1)).any():
-            distances[incomplete] = marginal_distances(X[incomplete], self.mean, self.whiten)[0]
-        return distances
-
-    def _log_terms_of_numbers(self, X: Array) -> Array:
-        if self.by_column:
-            return self._log_terms_by_column(X)
-        incomplete = np.isnan(X).any(axis=1)
-        terms = self._from_distances(squared_distances(X, self.mean, self.whiten), X.shape[1])
-        if incomplete.any():
-            rows = X[incomplete]
-            distances, log_det = marginal_distances(rows, self.mean, self.whiten)
-            n_observed = (~np.isnan(rows)).sum(axis=1, keepdims=True)
-            terms[incomplete] = self._from_distances(distances, n_observed) - log_det / 2
-        return terms
-
     def log_density(self, X: Array) -> Array:
         """Give the log density of each row."""
         return log_total(self.log_terms(X))
 
     def probabilities(self, X: Array) -> Array:
         """Give each component's probability for each row."""
-        relative, _ = _relative(self.log_terms(X))
+        terms = Terms(self, X)
+        terms.settle_near_best(-_LEAST_LOG)
+        relative, _ = _relative(terms.values)
         return relative / relative.sum(axis=1, keepdims=True)
 
     def labels(self, X: Array) -> Array:
         """Give the most probable component of each row."""
-        return self.log_terms(X).argmax(axis=1)
+        terms = Terms(self, X)
+        terms.settle_near_best(0)
+        return terms.values.argmax(axis=1)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Draw rows, grouped by component."""
@@ -126,34 +134,121 @@ class Mixture(NamedTuple):
         ]
         return np.column_stack([rows, *levels])
 
-    def _diagonal(self) -> Array:
+    def diagonal(self) -> Array:
+        """Give the diagonals of the whitening matrices."""
         return self.whiten[:, :, 0] if self.whiten.shape[2] == 1 else self.whiten.diagonal(0, 1, 2)
 
-    def _from_distances(self, terms: Array, n_observed: int | Array) -> Array:
-        constant = self.log_weight + np.log(self._diagonal()).sum(axis=1)
+    def log_heights(self, n_observed: int | Array) -> Array:
+        """Give each component's weighted log density at its mean."""
+        height = self.log_weight + np.log(self.diagonal()).sum(axis=1)
         if self.dof is None:
-            terms *= -0.5
-            terms += constant - n_observed * LOG_TWO_PI / 2
-        else:
-            terms /= self.dof
-            np.log1p(terms, out=terms)
-            terms *= -(self.dof + n_observed) / 2
-            terms += constant + _t_constant(self.dof, n_observed)
-        return terms
+            return height - n_observed * LOG_TWO_PI / 2
+        if self.by_column:
+            return height + n_observed * _t_constant(self.dof, 1)
+        return height + _t_constant(self.dof, n_observed)
 
-    def _log_terms_by_column(self, X: Array) -> Array:
+    def powers(self, n_observed: int | Array) -> Array:
+        """Give the exponents with which the t densities fall."""
         assert self.dof is not None
-        terms = np.tile(self.log_weight, (len(X), 1))
-        constants = np.log(self._diagonal().T) + _t_constant(self.dof, 1)
-        factors = self._diagonal().T / np.sqrt(self.dof)
-        for column, mean, factor, constant in zip(
-            X.T, self.mean.T, factors, constants, strict=True
-        ):
-            term = constant - (self.dof + 1) / 2 * np.log1p(
-                ((column[:, None] - mean) * factor) ** 2
-            )
-            np.add(terms, term, out=terms, where=~np.isnan(column)[:, None])
-        return terms
+        return (self.dof + (1 if self.by_column else n_observed)) / 2
+
+
+class Terms:
+    """Each component's weighted log density at the observed entries of each row.
+
+    Where that saves work, a value is only an upper bound until it is settled.
+    """
+
+    def __init__(self, mixture: Mixture, X: Array) -> None:
+        self._mixture, n_numeric = mixture, mixture.mean.shape[1]
+        self._numbers = numbers = np.ascontiguousarray(X[:, :n_numeric])
+        self._distances = Distances(numbers, mixture.mean, mixture.whiten)
+        #: The squared distances in the observed columns, wherever the term is settled.
+        self.distances = self._distances.values
+        self._unsettled = self._distances.unsettled
+        if mixture.by_column:  # a sum of log1p is at least log1p of the sum
+            self._unsettled = np.ones(self.distances.shape, bool)
+        self._heights = np.broadcast_to(mixture.log_heights(n_numeric), self.distances.shape)
+        if n_numeric < X.shape[1]:
+            self._heights = self._heights.copy()
+            add_levels(self._heights, mixture.log_level, X[:, n_numeric:])
+        self.values = self._falls(self.distances, n_numeric)
+        self.values += self._heights
+        if (missing := np.isnan(numbers)).any():
+            self._settle_incomplete(missing.any(axis=1), X[:, n_numeric:])
+
+    def settle_above(self, least: Array) -> None:
+        """Settle the terms that may reach a value, which is given for each row."""
+        if self._unsettled is not None:
+            self._settle(*pairs((self.values >= least[:, None]) & self._unsettled))
+
+    def settle_near_best(self, margin: float, count: int | None = None) -> None:
+        """Settle the terms that may be within a margin of the best of the first ``count``."""
+        if self._unsettled is not None:
+            rows, guess = np.arange(len(self.values)), self.values[:, :count].argmax(axis=1)
+            order = guess.argsort(kind="stable")
+            order = order[self._unsettled[order, guess[order]]]
+            self._settle(order, guess[order])
+            self.settle_above(self.values[rows, guess] - margin)
+
+    def _settle(self, rows: Array, components: Array) -> None:
+        assert self._unsettled is not None
+        if not len(rows):
+            return
+        mixture, n_numeric = self._mixture, self._numbers.shape[1]
+        if mixture.by_column:
+            assert mixture.dof is not None
+            factors = mixture.diagonal() / np.sqrt(mixture.dof)[:, None]
+            squares = ((self._numbers[rows] - mixture.mean[components]) * factors[components]) ** 2
+            falls = -mixture.powers(1)[components] * np.log1p(squares, out=squares).sum(axis=1)
+        else:
+            falls = self._falls(self._distances.settle(rows, components), n_numeric, components)
+        self.values[rows, components] = falls + self._heights[rows, components]
+        self._unsettled[rows, components] = False
+
+    def _settle_incomplete(self, incomplete: Array, levels: Array) -> None:
+        mixture, numbers = self._mixture, self._numbers[incomplete]
+        if mixture.by_column:
+            terms = _log_terms_by_column(mixture, numbers)
+        else:
+            distances, log_det = marginal_distances(numbers, mixture.mean, mixture.whiten)
+            n_observed = (~np.isnan(numbers)).sum(axis=1)
+            counts, place = np.unique(n_observed, return_inverse=True)
+            terms = self._falls(distances, n_observed[:, None]) - log_det / 2
+            terms += mixture.log_heights(counts[:, None])[place]
+            self.distances[incomplete] = distances
+        add_levels(terms, mixture.log_level, levels[incomplete])
+        self.values[incomplete] = terms
+        if self._unsettled is not None:
+            self._unsettled[incomplete] = False
+
+    def _falls(self, distances: Array, n_observed: int | Array, which: Any = ...) -> Array:
+        """Give the log densities, less those at the means."""
+        if self._mixture.dof is None:
+            return distances * -0.5
+        falls = distances / self._mixture.dof[which]
+        np.log1p(falls, out=falls)
+        falls *= -self._mixture.powers(n_observed)[which]
+        return falls
+
+
+def add_levels(terms: Array, log_level: Array, levels: Array) -> None:
+    """Add each component's log probability of each row's observed levels."""
+    if levels.size:
+        table = np.vstack([log_level.T, np.zeros(len(log_level))])
+        for column in np.where(levels >= 0, levels, -1).astype(np.intp).T:
+            terms += table[column]
+
+
+def _log_terms_by_column(mixture: Mixture, X: Array) -> Array:
+    assert mixture.dof is not None
+    terms, powers = np.tile(mixture.log_weight, (len(X), 1)), mixture.powers(1)
+    constants = np.log(mixture.diagonal().T) + _t_constant(mixture.dof, 1)
+    factors = mixture.diagonal().T / np.sqrt(mixture.dof)
+    for column, mean, factor, constant in zip(X.T, mixture.mean.T, factors, constants, strict=True):
+        term = constant - powers * np.log1p(((column[:, None] - mean) * factor) ** 2)
+        np.add(terms, term, out=terms, where=~np.isnan(column)[:, None])
+    return terms
 
 
 def log_total(terms: Array) -> Array:
@@ -165,8 +260,7 @@ def log_total(terms: Array) -> Array:
 def _relative(terms: Array) -> tuple[Array, Array]:
     best = terms.max(axis=1)
     terms -= best[:, None]
-    # The floor keeps exp off its slow path for results that are too small to represent.
-    return np.exp(np.maximum(terms, -700, out=terms), out=terms), best
+    return np.exp(np.maximum(terms, _LEAST_LOG, out=terms), out=terms), best
 
 
 def _t_constant(dof: Array, n_columns: int | Array) -> Array:
