@@ -119,7 +119,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
 
         self.weights_ = np.bincount(labels, copies) / copies.sum()
         self.n_components_ = len(self.weights_)
-        self._describe_themes(count_words(counts, vectors, labels, copies), columns)
+        self._describe_themes(count_words(counts, vectors, labels, copies), counts, columns)
         topics = sparse.csr_array(word_topic.T)
         self.topic_labels_ = self._fold_in(topics, threads).argmax(axis=1)
         self.linkage_, self.leaf_labels_ = build_tree(
@@ -128,9 +128,9 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
             self.topic_labels_,
         )
 
-    def _describe_themes(self, words: Array, columns: Array) -> None:
+    def _describe_themes(self, words: Array, counts: sparse.csr_array, columns: Array) -> None:
         """The background is the table's last topic."""
-        own, background = split_background(words)
+        own, background = split_background(words, counts)
         self._keep_words(WordTable.of(np.vstack([own, background]), columns, _WORD_PRIOR))
         self._background_share = float(background.sum() / words.sum())
         telling = specificity(words)

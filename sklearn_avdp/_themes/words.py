@@ -6,9 +6,11 @@ from scipy import sparse, special
 from .._kernels.jit import Array
 from .documents import sum_groups
 
-# A word's background rate is its rate in the theme at this quantile. Higher ones would take away
-# the words that related themes share, and the lowest is 0 for nearly every word.
-_BACKGROUND_QUANTILE = 0.25
+# A word in this share of the documents is common enough to be background. A rarer one that many
+# themes use still says what each is about, as "file" does in titles.
+_COMMON = 0.1
+# Documents above this quantile of length count as if they were no longer, so none rules a theme.
+_LONG = 0.99
 # Every word counts this much, so that a document with only shared words still has proportions.
 _LEAST_SPECIFICITY = 1e-3
 
@@ -16,21 +18,26 @@ _LEAST_SPECIFICITY = 1e-3
 def count_words(
     counts: sparse.csr_array, vectors: sparse.csr_array, labels: Array, copies: Array
 ) -> Array:
-    """Give each theme's word counts. Typical documents count for more, and long ones for less."""
+    """Give each theme's word counts. Typical documents count for more."""
     centres, lengths = sum_groups(vectors, labels).toarray(), counts.sum(axis=1)
     rows = np.arange(len(labels)).repeat(np.diff(vectors.indptr))
     typical = np.bincount(rows, vectors.data * centres[labels[rows], vectors.indices])
-    words = sum_groups(counts, labels, typical / np.sqrt(lengths)).toarray()
+    shortened = np.minimum(1, np.quantile(lengths, _LONG, method="lower") / lengths)
+    words = sum_groups(counts, labels, typical * shortened).toarray()
     return words * (np.bincount(labels, lengths * copies) / words.sum(axis=1))[:, None]
 
 
-def split_background(words: Array) -> tuple[Array, Array]:
-    """Give the counts that are each theme's own, and the total of the rest."""
+def split_background(words: Array, counts: sparse.csr_array) -> tuple[Array, Array]:
+    """Give the counts that are each theme's own, and the total of the rest.
+
+    A common word's rate in the median theme is background.
+    """
     if len(words) == 1:
         return words, np.zeros(words.shape[1])
     sizes = words.sum(axis=1, keepdims=True)
     rates = words / sizes
-    shared = np.quantile(rates, _BACKGROUND_QUANTILE, axis=0, method="lower")
+    commonness = np.minimum(1, np.bincount(counts.indices) / (_COMMON * counts.shape[0]))
+    shared = np.quantile(rates, 0.5, axis=0, method="lower") * commonness**2
     own = np.maximum(rates - shared, 0) * sizes
     return own, (words - own).clip(0).sum(axis=0)
 

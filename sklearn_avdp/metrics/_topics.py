@@ -12,6 +12,7 @@ from .._kernels.jit import Array
 from .._kernels.threads import open_threads
 from .._topics.model.corpus import as_counts
 from .._topics.model.fold_in import complete, per_token, word_probabilities
+from .._topics.reading import TopicsMixin
 
 
 def completion_perplexity(
@@ -61,8 +62,8 @@ def neg_perplexity_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     Parameters
     ----------
     estimator : estimator
-        A fitted topic model, or a pipeline or search that ends in one. The model of this
-        package is scored by its ``perplexity``; any other by :func:`completion_perplexity` of
+        A fitted topic model, or a pipeline or search that ends in one. The models of this
+        package are scored by their ``perplexity``; any other by :func:`completion_perplexity` of
         its ``components_``.
     X : array-like
         What the estimator takes: counts, or raw text for a pipeline with a vectoriser.
@@ -74,14 +75,12 @@ def neg_perplexity_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     float
         Higher is better.
     """
-    from .._topics.estimator import ParallelHDPTopicModel
-
     if hasattr(estimator, "best_estimator_"):
         return neg_perplexity_scorer(estimator.best_estimator_, X)
     if isinstance(estimator, Pipeline):
         counts = estimator[:-1].transform(X) if len(estimator) > 1 else X
         return neg_perplexity_scorer(estimator[-1], counts)
-    if isinstance(estimator, ParallelHDPTopicModel):
+    if isinstance(estimator, TopicsMixin):
         return -estimator.perplexity(X)
     if not hasattr(estimator, "components_"):
         raise TypeError(
