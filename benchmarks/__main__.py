@@ -21,6 +21,7 @@ BENCHMARKS = {
     "scaling": ("two_threads", "shards", "ten_times", "kernels", "compilation"),
     "quality": ("clusters", "densities", "starts", "corpora"),
     "battery": ("battery", "moons"),
+    "themes": ("themes", "themes_ten_times"),
     "tables": ("mixed_tables", "imputation", "wide_data"),
     "paper_figures": ("figure_1", "figure_2"),
     "cluster": ("speed", "answers"),

@@ -59,6 +59,17 @@ def tomotopy_lda(counts, n_topics=240, sweeps=300, seed=0, workers=2):
     return _topics(model, range(n_topics), counts.shape[1])
 
 
+def tomotopy_documents(counts, n_topics, sweeps):
+    """Give LDA's proportions of the training documents, and its topics."""
+    import tomotopy
+
+    model = tomotopy.LDAModel(k=n_topics, seed=0)
+    _train(model, counts, sweeps, workers=2)
+    proportions = np.zeros((counts.shape[0], n_topics))
+    proportions[np.diff(counts.indptr) > 0] = [each.get_topic_dist() for each in model.docs]
+    return proportions, _topics(model, range(n_topics), counts.shape[1])
+
+
 def _train(model, counts, sweeps, workers):
     names = np.arange(counts.shape[1]).astype(str)
     for start, stop in zip(counts.indptr[:-1], counts.indptr[1:], strict=True):

@@ -21,7 +21,8 @@ EXPECTED = {
     "plot_beside_bayesian_mixture": r"ParallelDPGaussianMixture: 25 clusters",
     "plot_any_shape": r"ParallelDPClustering: 2, 2, 9, 3, 1 clusters",
     "plot_density_and_outliers": r"[345]\d of 60",
-    "plot_topics_from_text": r"=auto: \d+ topics.*\n.*=0.3: \d\d topics",
+    "plot_topics_from_text": r"Themes: \d\d? components.*\n.*TopicModel: \d{2,3} components",
+    "plot_themes": r"\d+ topics make \d\d? themes(.*\n)*.*%.*kernel.*: ",
     "plot_convergence": r"alpha: R-hat 1\.0",
     "topics_in_pyldavis": r"Wrote 5 topics",
     "fit_on_dask": r"4 clusters",
@@ -49,6 +50,7 @@ def test_readme_snippet():
     [
         sklearn_avdp.ParallelDPClustering,
         sklearn_avdp.ParallelDPGaussianMixture,
+        sklearn_avdp.ParallelHDPThemes,
         sklearn_avdp.ParallelHDPTopicModel,
         metrics.pair_f1_score,
     ],
