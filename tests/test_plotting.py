@@ -101,6 +101,17 @@ def test_components_have_the_colour_of_their_cluster():
     assert top.linkage[:, 2].tolist() == [model.linkage_[-1, 2]]
 
 
+def test_numbers_of_a_frame_with_text_are_drawn():
+    X, y = blobs()
+    frame = pd.DataFrame({"kind": np.array(["a", "b", "c"])[y], "x": X[:, 0], "y": X[:, 1]})
+    model = ParallelDPClustering(random_state=0).fit(frame)
+    display = ClusterDisplay.from_estimator(model, frame, features=("y", "x"))
+    np.testing.assert_array_equal(display.points, X[:, [1, 0]])
+    assert len(display.ax_.lines) == model.mixture_.n_components_
+    with pytest.raises(ValueError, match=r"'kind'.*features="):
+        ClusterDisplay.from_estimator(model, frame)
+
+
 def test_a_tree_of_one_leaf():
     model = ParallelDPClustering(1, random_state=0).fit(blobs()[0])
     assert tick_texts(DendrogramDisplay.from_estimator(model, leaves=False)) == ["0 (100%)"]

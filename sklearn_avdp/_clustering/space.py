@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._kernels.jit import Array
-from .sample import Sample
+from .sample import Sample, column_kinds
 
 # Further directions add noise and time to distances, and hardly any structure.
 _MOST_DIRECTIONS = 50
@@ -17,6 +17,9 @@ _FAR = 1e7
 # A rounded value is spread over at most so many standard deviations of its component. A column
 # on which the components are constant has real gaps, and keeps them.
 _WIDEST_ROUNDING = 4.0
+# A level counts as a value rounded to this step, so that one yes-or-no answer alone opens hardly
+# any gap, and has at least this unit, so that it weighs like two standard deviations of a number.
+_LEVEL_STEP, _LEVEL_UNIT = 0.9, 0.5
 # The distinct rows that are asked whether they repeat.
 _PROBES = 200
 
@@ -42,25 +45,22 @@ class Space(NamedTuple):
 
 def measure_space(mixture: Any, sample: Sample) -> Space:
     """Find the coordinates that vary, and their units."""
-    n_columns = sample.rows.shape[1]
-    categorical = getattr(mixture, "is_categorical_", np.zeros(n_columns, bool))
-    importance = getattr(mixture, "feature_importances_", np.ones(n_columns))
+    categorical, telling = column_kinds(mixture)
     levels = [
         _levels(values) if each else [np.nan]
         for values, each in zip(sample.rows.T, categorical, strict=True)
     ]
-    column = np.repeat(np.arange(n_columns), [len(each) for each in levels])
+    column = np.repeat(np.arange(len(levels)), [len(each) for each in levels])
     level, labels = np.concatenate(levels), sample.shares.argmax(axis=1)
     centre, unit, step = np.array(
         [_measure(values, labels) for values in _spell_out(sample.rows, column, level).T]
     ).T
-    # A level is a cell of width 1, so that one yes-or-no answer alone parts no rows.
     is_level = ~np.isnan(level) & (unit > 0)
-    step[is_level] = 1
-    unit = np.hypot(unit, is_level / np.sqrt(12))
+    step[is_level] = _LEVEL_STEP
+    unit = np.hypot(unit, is_level * _LEVEL_UNIT)
     varies = unit > 0
     step[varies] /= unit[varies]
-    return Space(*(a[varies] for a in (column, level, centre, unit, step, importance[column] > 0)))
+    return Space(*(a[varies] for a in (column, level, centre, unit, step, telling[column])))
 
 
 def without_copies(sample: Sample, space: Space) -> Sample:

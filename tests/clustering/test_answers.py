@@ -1,6 +1,7 @@
 """The clustering gives the answer that a person would."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.datasets import make_circles, make_moons
 from sklearn.frozen import FrozenEstimator
@@ -124,3 +125,40 @@ def test_new_rows_follow_the_strands_that_components_lie_across(count):
     shares = model.predict_proba(new)
     np.testing.assert_allclose(shares.sum(axis=1), 1)
     np.testing.assert_array_equal(np.vstack([model.predict_proba([row]) for row in new]), shares)
+
+
+def test_shapes_in_a_frame_with_text_dates_and_an_idle_column():
+    rng = np.random.default_rng(0)
+    X, y = moons(rng)
+    frame = pd.DataFrame(
+        {
+            "x": X[:, 0],
+            "when": pd.Timestamp("2024-03-01") + pd.to_timedelta(100 * X[:, 1], "D"),
+            "idle": rng.lognormal(0, 1.5, len(y)),
+            "clerk": rng.choice(["Ann", "Bo", "Cy"], len(y)),
+        }
+    )
+    model = ParallelDPClustering(random_state=0).fit(frame)
+    assert adjusted_rand_score(y, model.labels_) > 0.95
+    more = ParallelDPClustering(40, mixture=FrozenEstimator(model.mixture_)).fit(frame)
+    assert len(set(more.labels_)) == 40
+    assert np.mean(more.predict(frame.assign(clerk="Di")) == more.labels_) > 0.99
+
+
+def test_groups_in_categories_alone():
+    rng, y = np.random.default_rng(0), np.arange(300) % 3
+    answers = np.where(rng.random((300, 12)) < 0.75, y[:, None], rng.integers(3, size=(300, 12)))
+    frame = pd.DataFrame(np.array(["yes", "no", "maybe"])[answers]).mask(
+        rng.random((300, 12)) < 0.1
+    )
+    assert adjusted_rand_score(y, ParallelDPClustering(random_state=0).fit_predict(frame)) > 0.95
+
+
+@pytest.mark.parametrize("covariance_type", ["auto", "diag"])
+def test_groups_in_many_columns(covariance_type):
+    rng, y = np.random.default_rng(0), np.arange(400) % 4
+    X = rng.normal(size=(4, 200))[y] + rng.normal(0, 1.5, (400, 200))
+    model = ParallelDPClustering(random_state=0).set_params(
+        mixture__covariance_type=covariance_type
+    )
+    assert adjusted_rand_score(y, model.fit_predict(X)) > 0.95
