@@ -17,6 +17,7 @@ from .data import lopsided, write_stand_ins
 
 BENCHMARKS = {
     "mixture_speed": ("paper", "tables", "birch1", "iterations"),
+    "serving": ("serving",),
     "topic_speed": ("topics",),
     "scaling": ("two_threads", "shards", "ten_times", "kernels", "compilation"),
     "quality": ("clusters", "densities", "starts", "corpora"),
