@@ -54,10 +54,14 @@ def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
-    total = _floats(coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        total = _multiply_add(builder, total, x, _floats(coefficient))
-    return total
+    """Evaluate by Estrin's scheme, whose steps need not wait for each other."""
+    terms = [_floats(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        odd = terms[-1:] if len(terms) % 2 else []
+        terms = [_multiply_add(builder, high, x, low) for low, high in pairs] + odd
+        x = builder.fmul(x, x, flags=_FUSED)
+    return terms[0]
 
 
 @intrinsic

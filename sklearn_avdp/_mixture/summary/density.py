@@ -187,11 +187,11 @@ def _levels(tile: Array, n_numeric: int, log_level: Array, spare: Array) -> Any:
 
 @helper
 def _bound(
-    work: Array, members: _Members, bundles: _Bundles, tail: int, floor: Array, ceilings: Array
+    work: Array, members: _Members, bundles: _Bundles, tail: int, start: int, bounds: Array
 ) -> None:
-    """Write the largest term of a reference, and an upper bound on each bundle's log sum."""
+    """Write a ceiling on each bundle's log sum, and last the floor: the best reference's term."""
     tile, spare, n_numeric, best = work[0], work[1], members.mean.shape[1], splat(-math.inf)
-    for bundle in range(len(ceilings)):
+    for bundle in range(len(bundles.height)):
         k = bundles.edges[bundle]
         distance, loss = _measure(tile, members, k, tail, spare)
         height = splat(members.height[k]) + _levels(tile, n_numeric, members.log_level[k], spare)
@@ -202,8 +202,8 @@ def _bound(
             loss = log1p(loss)
         height = _levels(tile, n_numeric, bundles.log_level[bundle], spare)
         height = height + splat(bundles.height[bundle])
-        store(ceilings, bundle * WIDE, height - splat(bundles.power[bundle]) * loss)
-    store(floor, 0, best)
+        store(bounds[bundle], start, height - splat(bundles.power[bundle]) * loss)
+    store(bounds[-1], start, best)
 
 
 @helper
@@ -224,23 +224,21 @@ def _log_density(
 ) -> Array:
     """Give NaN for a row that lacks a number, or lies so far away that a sum overflows."""
     n_rows, n_bundles, tile = len(X), len(bundles.height), work[0]
-    n_tiles, slack = -(-n_rows // WIDE), math.log(tolerance / n_bundles)
-    floor, ceilings = np.empty(n_tiles * WIDE), np.empty((n_tiles, n_bundles, WIDE))
-    result, chosen, lanes = np.empty(n_rows), np.empty(n_rows + 1, np.intp), np.empty(WIDE)
+    bounds = np.empty((n_bundles + 1, n_rows + WIDE))
+    floor, least = bounds[-1], np.empty(n_rows)
+    result, chosen, lanes = np.empty(n_rows), np.empty(n_rows + 1, np.uintp), np.empty(WIDE)
     for start in range(0, n_rows, WIDE):
         for row in range(start, min(start + WIDE, n_rows)):
             put_row(X, row, tile, row - start)
-            result[row] = 0.0
-        _bound(work, members, bundles, tail, floor[start:], ceilings[start // WIDE])
-    for row in range(n_rows):
-        if floor[row] == -math.inf:  # every term was NaN
-            floor[row] = math.inf
+        _bound(work, members, bundles, tail, start, bounds)
+    slack = math.log(tolerance / n_bundles)
+    for row in range(n_rows):  # without a floor, every term was NaN
+        result[row], least[row] = 0.0, floor[row] + slack if floor[row] > -math.inf else math.nan
     for bundle in range(n_bundles):
-        count = 0
+        count, ceiling = 0, bounds[bundle]
         for row in range(n_rows):
-            chosen[count] = row
-            ceiling = ceilings[row // WIDE, bundle, row % WIDE]
-            count += not (ceiling < floor[row] + slack or floor[row] == math.inf)
+            chosen[np.uintp(count)] = row
+            count += (not math.isnan(least[row])) & (not ceiling[row] < least[row])
         for start in range(0, count, WIDE):
             rows = chosen[start : min(start + WIDE, count)]
             for lane in range(len(rows)):
