@@ -29,7 +29,8 @@ def _stepmix_labels(table, n_classes, seed):
 
     numbers = table.select_dtypes("number")
     numbers = (numbers - numbers.mean()) / numbers.std()
-    levels = table.drop(columns=numbers.columns).apply(lambda each: each.factorize()[0])
+    others = table.drop(columns=numbers.columns)
+    levels = pd.DataFrame({name: others[name].factorize()[0] for name in others}, table.index)
     parts = {"continuous_nan": numbers, "categorical_nan": levels.mask(levels < 0)}
     X, descriptor = get_mixed_descriptor(
         pd.concat(parts.values(), axis=1),

@@ -80,7 +80,9 @@ def check_table(estimator: Any, X: Any, **options: Any) -> Any:
     except ValueError as error:
         if "could not convert string" not in str(error):
             raise
-        columns = zip(getattr(X, "columns", ()), getattr(X, "dtypes", ()), strict=False)
+        columns = (
+            zip(X.columns, getattr(X, "dtypes", ()), strict=False) if hasattr(X, "columns") else ()
+        )
         text = [name for name, dtype in columns if re.match("obj|str|cat", str(dtype), re.I)]
         where = f" in the columns {text}" if text else ""
         raise ValueError(

@@ -61,6 +61,39 @@ def test_an_unrelated_column_changes_no_cluster_and_costs_no_density(kind):
         assert model.score(X[2000:]) > whole.score(X[2000:]) - 0.01
 
 
+def test_groups_are_found_among_many_flat_columns():
+    rng = np.random.default_rng(0)
+    tables = [np.c_[groups(rng, 500)[0], rng.random((500, 20))] for _ in range(5)]
+    assert sum(find_idle(X, 22)[0][2:].all() for X in tables) >= 4
+
+
+@pytest.mark.parametrize("n_noise", [25, 150])
+def test_noise_columns_that_depend_on_each_other_are_one_gaussian(n_noise):
+    rng = np.random.default_rng(0)
+    X, y = groups(rng, 1000)
+    loadings = rng.normal(size=(3, n_noise))
+    noise = rng.normal(size=(1000, 3)) @ loadings + rng.normal(size=(1000, n_noise))
+    X, covariance = np.c_[X, noise], loadings.T @ loadings + np.eye(n_noise)
+    model = fit(X[:800])
+    assert ari(y, model.predict(X)) > 0.99
+    assert not model.feature_importances_[2:].any()
+    for found in model.covariances_[0, 2:, 2:], np.cov(model.sample(5000)[0][:, 2:].T):
+        assert np.linalg.norm(found - covariance) < 0.15 * np.linalg.norm(covariance)
+    truth, estimate = (
+        stats.multivariate_normal(cov=each).logpdf(noise[800:]).mean()
+        for each in (covariance, np.cov(noise[:800].T))
+    )
+    of_groups = -np.log(3 * 2 * np.pi * np.e)
+    assert estimate - 0.3 < model.score(X[800:]) - of_groups < truth + 0.3
+    assert (model.impute(np.c_[X[:, :-1], np.full(1000, np.nan)]) - X)[:, -1].std() < 1.15
+
+
+def test_groups_that_no_one_column_shows_are_kept():
+    rng = np.random.default_rng(0)
+    faint = rng.normal(size=(600, 30)) + rng.choice([-0.5, 0.5], (600, 1))
+    assert not np.any(find_idle(np.c_[groups(rng, 600)[0], faint], 32))
+
+
 def test_an_outlier_in_an_idle_column_ranks_first():
     X, _ = groups(np.random.default_rng(0), 500, 4)
     X[7, 3] = 9
@@ -106,14 +139,14 @@ def test_columns_with_structure_are_kept(kind, n_rows):
     rng = np.random.default_rng(0)
     X = np.c_[groups(rng, n_rows)[0], NEEDED[kind](rng, n_rows), rng.normal(size=n_rows)]
     X[rng.random(X.shape) < 0.02] = np.nan
-    assert find_idle(X, X.shape[1]).nonzero()[0].tolist() == [X.shape[1] - 1]
+    assert np.any(find_idle(X, X.shape[1]), axis=0).nonzero()[0].tolist() == [X.shape[1] - 1]
 
 
 @pytest.mark.parametrize("copies", [1, 4])
 def test_noise_is_seldom_kept(copies):
     rng = np.random.default_rng(0)
     tables = [np.c_[groups(rng, 600)[0], rng.random(600)].repeat(copies, 0) for _ in range(30)]
-    assert sum(find_idle(X, 3)[2] for X in tables) >= 27
+    assert sum(find_idle(X, 3)[0][2] for X in tables) >= 27
 
 
 def test_no_column_is_idle_if_all_would_be_or_if_the_model_binds_them():

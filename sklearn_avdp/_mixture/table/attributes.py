@@ -11,6 +11,7 @@ from .schema import Schema
 
 #: Beyond this many columns, "auto" gives variances in place of matrices.
 MOST_MATRIX_COLUMNS = 1024
+_NO_SCORES = np.zeros((1, 0, 0))
 
 
 def describe(model: Fitted, schema: Schema, layout: Layout, asked: str) -> dict[str, Any]:
@@ -32,6 +33,9 @@ def describe(model: Fitted, schema: Schema, layout: Layout, asked: str) -> dict[
         variances[:, layout.numeric] = model.covariances("diag")
         if matrices:
             block = model.covariances("full")
+    if layout.gaussian:
+        means[:, layout.idle_block] = layout.gaussian.centre
+        variances[:, layout.idle_block] = layout.gaussian.covariances(_NO_SCORES, True)
     if layout.marginals:
         means[:, layout.idle_numeric] = layout.marginals.centre
         variances[:, layout.idle_numeric] = layout.marginals.variances()
@@ -40,9 +44,9 @@ def describe(model: Fitted, schema: Schema, layout: Layout, asked: str) -> dict[
 
     covariances = variances
     if matrices:
-        covariances = _matrices(block, variances, layout.numeric)
+        covariances = _matrices(block, variances, layout)
         if asked == "tied":
-            covariances = _matrices(block[:1], (weights @ variances)[None], layout.numeric)[0]
+            covariances = _matrices(block[:1], (weights @ variances)[None], layout)[0]
     elif asked == "spherical":
         covariances = variances[:, layout.numeric if len(layout.numeric) else columns].mean(axis=1)
     return {
@@ -68,14 +72,16 @@ def _level_probabilities(model: Fitted, layout: Layout, n_components: int) -> di
     return result
 
 
-def _matrices(block: Array, variances: Array, numeric: Array) -> Array:
+def _matrices(block: Array, variances: Array, layout: Layout) -> Array:
     """Put the numeric columns' covariances among the others' variances."""
-    n_columns = variances.shape[1]
+    n_columns, numeric, idle = layout.n_columns, layout.numeric, layout.idle_block
     if len(numeric) == n_columns:
         return block
     matrices = np.zeros((len(variances), n_columns, n_columns))
     matrices[:, range(n_columns), range(n_columns)] = variances
     matrices[:, numeric[:, None], numeric] = block
+    if layout.gaussian:
+        matrices[:, idle[:, None], idle] = layout.gaussian.covariances(_NO_SCORES, False)
     return matrices
 
 

@@ -99,8 +99,8 @@ def _from_pandas(series: Any) -> Column:
     if kind in "biuf":
         values = series.to_numpy(float, na_value=np.nan)
         return Column(BOOLEAN if kind == "b" else NUMBER, values)
-    if kind in "mM":
-        return from_array(series.to_numpy(f"{kind}8[us]", na_value=np.dtype(kind).type("NaT")))
+    if kind in "mM" and getattr(series.dtype, "storage", None) != "pyarrow":
+        return from_array(series.to_numpy(f"{kind}8[us]"))
     if series.dtype == object:
         return from_array(series.to_numpy())
     codes, distinct = series.factorize()
@@ -159,13 +159,18 @@ def fill(X: Any, gaps: dict[int, tuple[Array, Array]]) -> Any:
 
 def _fill_pandas(series: Any, rows: Array, values: Any) -> Any:
     pandas, dtype = sys.modules["pandas"], series.dtype
+    if isinstance(dtype, pandas.SparseDtype):
+        return _fill_pandas(series.sparse.to_dense(), rows, values).astype(dtype)
     if dtype.name == "category":
         unknown = [each for each in dict.fromkeys(values.tolist()) if each not in dtype.categories]
         series = series.cat.add_categories(unknown)
     elif dtype.kind in "mM" and values.dtype.kind in "mM":
-        values = pandas.Series(values).dt.as_unit(getattr(dtype, "unit", "us")).array
-        if dtype.kind == "M" and (zone := getattr(series.dt, "tz", None)) is not None:
+        stored = getattr(dtype, "pyarrow_dtype", series.array)
+        values = pandas.Series(values).dt.as_unit(getattr(stored, "unit", "s")).array
+        if (zone := getattr(stored, "tz", None)) is not None:
             values = values.tz_localize("UTC").tz_convert(zone)
+        if not hasattr(stored, "unit"):  # Arrow's dates, which have no time of day
+            values = values.date
     elif dtype.kind in "iu" and values.dtype.kind == "f" and (values % 1).any():
         series = series.astype("Float64")
     elif dtype.kind in "biuf" and values.dtype.kind in "biuf":
@@ -184,6 +189,8 @@ def _fill_polars(series: Any, rows: Array, values: Array) -> Any:
         return new.alias(series.name)  # a column of blanks has no type of its own
     if dtype.is_integer() and new.dtype.is_float() and (values % 1).any():
         dtype = polars.Float64
+    if dtype == polars.Time:
+        new = new.dt.total_nanoseconds()
     order = np.arange(len(series))
     order[rows] = len(series) + np.arange(len(rows))
     return polars.concat([series.cast(dtype), new.cast(dtype)]).gather(order)

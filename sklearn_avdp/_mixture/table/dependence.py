@@ -7,10 +7,10 @@ from scipy.special import chdtrc, ndtri
 from ..._kernels.jit import Array
 from ..model.units import sample_index, sample_rows
 
-# Most dependent columns show it on this many rows, so far beyond chance that they need no more.
-_FIRST_ROWS, _BEYOND_DOUBT = 256, 1e-7
+# Most dependent columns show it on these many rows, so far beyond chance that they need no more.
+_FIRST_ROWS, _BEYOND_DOUBT = (256, 2048), 1e-7
 # Bounds on the columns that each is compared with, and on the products of one comparison.
-_MOST_PARTNERS, _MOST_PRODUCTS = 1024, 2e10
+_MOST_PARTNERS, _MOST_LINKS, _MOST_PRODUCTS = 1024, 64, 2e10
 _MOST_BINS, _MOSTLY = 12, 0.95
 _MOST_NEIGHBOURED, _N_NEIGHBOURS = 2000, 4
 # In standard deviations: what the columns that pass one by one may show when taken together.
@@ -26,18 +26,21 @@ def dependent_columns(sample: Array, categorical: Array) -> Array:
     """Mark the columns that are shown to depend on another. Missing entries are passed over."""
     n_columns = sample.shape[1]
     partners = sample_index(n_columns, _MOST_PARTNERS)
-    first = sample_rows(sample, _FIRST_ROWS)
-    p = np.minimum(*_by_correlation(_ranks(first), np.arange(n_columns), partners))
-    (doubtful,) = (p > _BEYOND_DOUBT).nonzero()
-    if not len(doubtful):
-        return np.ones(n_columns, bool)
+    p, doubtful = np.ones(n_columns), np.arange(n_columns)
+    for n_rows in (each for each in _FIRST_ROWS if each < len(sample)):
+        ranks = _ranks(sample_rows(sample, n_rows))
+        p[doubtful] = np.minimum(*_by_correlation(ranks, doubtful, partners))
+        if 0 < len(doubtful := np.flatnonzero(p > _BEYOND_DOUBT)) <= _MOST_BINS:
+            p[doubtful] = _by_bins(ranks, categorical, doubtful, sample_rows(partners, _MOST_LINKS))
+        if not len(doubtful := np.flatnonzero(p > _BEYOND_DOUBT)):
+            return np.ones(n_columns, bool)
 
-    n_rows = max(_FIRST_ROWS, int(_MOST_PRODUCTS / n_columns / len(partners)))
+    n_rows = max(_FIRST_ROWS[0], int(_MOST_PRODUCTS / n_columns / len(partners)))
     ranks = _ranks(sample_rows(sample, n_rows))
     strongest, summed = _by_correlation(ranks, doubtful, partners)
     p[doubtful] = 3 * np.minimum(strongest, summed)
     if len(rest := (p > _BEYOND_DOUBT).nonzero()[0]):
-        n_rows = max(_FIRST_ROWS, int(_MOST_PRODUCTS / 25 / len(rest) / len(partners)))
+        n_rows = max(_FIRST_ROWS[0], int(_MOST_PRODUCTS / 25 / len(rest) / len(partners)))
         p[rest] = np.minimum(
             p[rest], 3 * _by_bins(sample_rows(ranks, n_rows), categorical, rest, partners)
         )
@@ -51,8 +54,22 @@ def dependent_columns(sample: Array, categorical: Array) -> Array:
     return dependent | (faint.sum() > _JOINT_EVIDENCE * np.sqrt(2 * len(faint)))
 
 
+def apart_from_the_rest(sample: Array, categorical: Array, block: Array) -> Array:
+    """Take out of a marked block the columns that any chain of dependence ties to the others."""
+    ranks, block, joined = _ranks(sample_rows(sample, _MOST_NEIGHBOURED)), block.copy(), ~block
+    while block.any() and joined.any():
+        tested, partners = np.flatnonzero(block), sample_rows(np.flatnonzero(joined), _MOST_LINKS)
+        level = _level(len(sample)) / 2 / len(tested)
+        linked = _by_correlation(ranks, tested, partners)[0] < level
+        if not linked.any():
+            linked = _by_bins(ranks, categorical, tested, partners) < level
+        joined = np.isin(np.arange(len(block)), tested[linked])
+        block &= ~joined
+    return block
+
+
 def follows_neighbours(sample: Array, kept: Array) -> Array:
-    """Mark the columns whose values are alike in rows that are close in the kept columns.
+    """Mark the other columns whose values are alike in rows that are close in the kept ones.
 
     This sees curves, and what depends on several columns at once. It is Moran's test, of the
     ranks and of their distances from the middle.
@@ -60,7 +77,7 @@ def follows_neighbours(sample: Array, kept: Array) -> Array:
     ranks = _ranks(sample_rows(sample, _MOST_NEIGHBOURED))
     scores, n = np.nan_to_num(ranks - 0.5).astype(float), len(ranks)
     if n <= 2 * _N_NEIGHBOURS:
-        return kept
+        return ~kept
     points = scores[:, kept][:, sample_index(kept.sum(), _MOST_BINS)]
     nearest = KDTree(points).query(points, _N_NEIGHBOURS + 1)[1]
     first, second = np.arange(n).repeat(_N_NEIGHBOURS + 1), nearest.ravel()
@@ -72,7 +89,7 @@ def follows_neighbours(sample: Array, kept: Array) -> Array:
         values = (values - mean) * observed
         products = values[first] * values[second]
         z = np.maximum(z, products.sum(axis=0) / np.sqrt((products**2).sum(axis=0) + 1e-9))
-    return z > -ndtri(_level(len(sample)) / 4 / (~kept).sum())
+    return ~kept & (z > -ndtri(_level(len(sample)) / 4 / (~kept).sum()))
 
 
 def without_copies(rows: Array) -> Array:

@@ -26,6 +26,8 @@ class Layout(NamedTuple):
     #: What is independent of the clustering, and its densities.
     idle_numeric: Array
     marginals: Marginals | None
+    idle_block: Array
+    gaussian: Subspace | None
     idle_categories: list[Category]
     frequencies: list[Array]
     #: The log probability of a level that ``fit`` did not see.
@@ -34,7 +36,8 @@ class Layout(NamedTuple):
     @classmethod
     def plain(cls, n_columns: int) -> Self:
         """Cluster on every column, as a number."""
-        return cls(n_columns, np.arange(n_columns), [], None, np.arange(0), None, [], [], 0.0)
+        none = np.arange(0)
+        return cls(n_columns, np.arange(n_columns), [], None, none, None, none, None, [], [], 0.0)
 
     def save(self) -> dict[str, Any]:
         """Give plain containers and arrays."""
@@ -42,6 +45,7 @@ class Layout(NamedTuple):
             "categories": list(map(tuple, self.categories)),
             "idle_categories": list(map(tuple, self.idle_categories)),
             "subspace": self.subspace and self.subspace._asdict(),
+            "gaussian": self.gaussian and self.gaussian._asdict(),
             "marginals": self.marginals and self.marginals._asdict(),
         }
 
@@ -52,6 +56,7 @@ class Layout(NamedTuple):
             "categories": list(map(Category._make, saved["categories"])),
             "idle_categories": list(map(Category._make, saved["idle_categories"])),
             "subspace": saved["subspace"] and Subspace(**saved["subspace"]),
+            "gaussian": saved["gaussian"] and Subspace(**saved["gaussian"]),
             "marginals": saved["marginals"] and Marginals(**saved["marginals"]),
         }
         return cls(**saved | parts)
@@ -98,6 +103,8 @@ class Layout(NamedTuple):
         total = self.log_unseen * (category_codes(self.categories, X) == UNSEEN).sum(axis=1)
         if self.subspace:
             total += self.subspace.log_density(X.take(self.numeric, axis=1))
+        if self.gaussian:
+            total += self.gaussian.log_density(X.take(self.idle_block, axis=1))
         if self.marginals:
             total += self.marginals.log_density(X.take(self.idle_numeric, axis=1))
         for category, frequencies in zip(self.idle_categories, self.frequencies, strict=True):
@@ -112,6 +119,8 @@ class Layout(NamedTuple):
         X = self._with_categories(working)
         numbers = working[:, : self.n_numeric]
         X[:, self.numeric] = self.subspace.rows(numbers, rng) if self.subspace else numbers
+        if self.gaussian:
+            X[:, self.idle_block] = self.gaussian.rows(working[:, :0], rng)
         if self.marginals:
             X[:, self.idle_numeric] = self.marginals.sample(rng, len(X))
         for category, frequencies in zip(self.idle_categories, self.frequencies, strict=True):
@@ -126,6 +135,8 @@ class Layout(NamedTuple):
             if self.subspace
             else working[:, : self.n_numeric]
         )
+        if self.gaussian:
+            guesses[:, self.idle_block] = self.gaussian.impute(X.take(self.idle_block, axis=1))
         if self.marginals:
             guesses[:, self.idle_numeric] = self.marginals.centre
         for category, frequencies in zip(self.idle_categories, self.frequencies, strict=True):

@@ -18,7 +18,7 @@ from ..model.units import SAMPLE_SIZE, sample_rows
 from ..remote.rows import fetch_sample
 from ..remote.worker import load_block
 from .containers import NUMBER, Column, as_table, library
-from .dependence import dependent_columns, follows_neighbours, without_copies
+from .dependence import apart_from_the_rest, dependent_columns, follows_neighbours, without_copies
 from .indicators import Category, find_one_hot, zero_one_columns
 from .layout import Layout, category_codes
 from .marginals import fit_marginals
@@ -33,11 +33,13 @@ from .schema import (
     learn_schema,
     read,
 )
-from .subspace import fit_subspace, is_wide
-from .valleys import has_valley
+from .subspace import fit_gaussian, fit_subspace, is_wide
+from .valleys import has_valley, may_be_normal
 
 # With fewer values than this, a test's silence says nothing about a column.
 _LEAST_TESTED = 20
+# Real columns are seldom so nearly normal that more rows than these would not find a fault.
+_MOST_NORMAL_TESTED = 2000
 # How many distinct values of a column each block of a Dask array reports.
 _MOST_REPORTED = 2048
 
@@ -173,10 +175,12 @@ def _lay_out(
     (numeric,) = _is_number(schema).nonzero()
     codes = category_codes(categories, sample)
     codes[codes == UNSEEN] = np.nan
-    idle = np.zeros(len(numeric) + len(categories), bool)
+    idle = together = np.zeros(len(numeric) + len(categories), bool)
     if select and len(idle) > 1:
         whole = len(numeric) == sample.shape[1]
-        idle = find_idle(sample if whole else np.hstack([sample[:, numeric], codes]), len(numeric))
+        rows = sample if whole else np.hstack([sample[:, numeric], codes])
+        idle, together = find_idle(rows, len(numeric))
+    block = numeric[together[: len(numeric)]]
     idle_numbers, idle_codes = np.split(idle, [len(numeric)])
     idle_categories = [categories[j] for j in idle_codes.nonzero()[0]]
     counts = [
@@ -185,31 +189,54 @@ def _lay_out(
     ]
     return Layout(
         n_columns=sample.shape[1],
-        numeric=numeric[~idle_numbers],
+        numeric=np.setdiff1d(numeric[~idle_numbers], block),
         categories=[categories[j] for j in (~idle_codes).nonzero()[0]],
         subspace=None,
         idle_numeric=numeric[idle_numbers],
         marginals=fit_marginals(sample[:, numeric[idle_numbers]]) if idle_numbers.any() else None,
+        idle_block=block,
+        gaussian=fit_gaussian(sample[:, block]) if len(block) else None,
         idle_categories=idle_categories,
         frequencies=[each / each.sum() for each in counts],
         log_unseen=float(np.log(0.5 / (n_rows + 1))),
     )
 
 
-def find_idle(sample: Array, n_numeric: int) -> Array:
+def find_idle(sample: Array, n_numeric: int) -> tuple[Array, Array]:
     """Mark the columns that depend on no other and have no groups of their own.
 
-    The first ``n_numeric`` are numbers, and the rest codes. If that leaves nothing, none is idle.
+    Also mark those that depend only on each other, and are one Gaussian together. The first
+    ``n_numeric`` columns are numbers, and the rest codes. If nothing would be left, none is idle.
     """
     sample = without_copies(sample)
     categorical = np.arange(sample.shape[1]) >= n_numeric
-    idle = ~dependent_columns(sample, categorical)
-    for j in idle.nonzero()[0]:
+    alone, together = ~dependent_columns(sample, categorical), np.zeros(len(categorical), bool)
+    n_tests = (alone & ~categorical).sum()
+    for j in np.flatnonzero(alone):
         tested = np.count_nonzero(~np.isnan(sample[:, j])) >= _LEAST_TESTED
-        idle[j] = tested and (categorical[j] or not has_valley(sample[:, j]))
-    if idle.any() and not idle.all():
-        idle &= ~follows_neighbours(sample, ~idle)
-    return idle & (not idle[:n_numeric].all() or (~idle).sum() > 1)
+        alone[j] = tested and (categorical[j] or not has_valley(sample[:, j], n_tests))
+    if (~alone).sum() > 2 and n_numeric > 1 and len(sample) >= _LEAST_TESTED:
+        rows = sample_rows(sample, _MOST_NORMAL_TESTED)[:, ~alone]
+        together[~alone] = _gaussian_block(rows, categorical[~alone])
+    if (kept := ~alone & ~together).any() and not kept.all():
+        follows = follows_neighbours(sample, kept)
+        alone, together = alone & ~follows, together & ~follows[together].any()
+    kept = ~alone & ~together
+    enough = kept[:n_numeric].any() or kept.sum() > 1
+    return alone & enough, together & enough
+
+
+def _gaussian_block(rows: Array, categorical: Array) -> Array:
+    block = ~categorical & may_be_normal(rows)
+    if 1 < block.sum() < len(block):
+        block = apart_from_the_rest(rows, categorical, block)
+    if not 1 < block.sum() < len(block):
+        return np.zeros_like(block)
+    # Groups that no one column shows would show along some principal direction.
+    numbers = rows[:, block]
+    gaussian = fit_gaussian(numbers)
+    scores = gaussian._replace(n_leading=len(gaussian.variances)).scores(numbers)
+    return block & may_be_normal(scores).all()
 
 
 def _narrow(given: Given, layout: Layout) -> Given:

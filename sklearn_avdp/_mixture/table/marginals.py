@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from ..model.units import measure_units
-from .valleys import looks_normal
+from .valleys import may_be_normal
 
 _SIZES = (1, 2, 4, 8)
 _N_BINS, _N_STEPS = 96, 60
@@ -33,7 +33,8 @@ class Marginals(NamedTuple):
     def variances(self) -> Array:
         """Give each column's variance, in its own units."""
         constant = (self.variance[:, 0] == _LEAST_VARIANCE) & ~self.mean.any(axis=1)
-        return np.where(constant, _LEAST_VARIANCE, self.scale**2)
+        with np.errstate(over="ignore"):
+            return np.where(constant, _LEAST_VARIANCE, self.scale**2)
 
     def log_density(self, X: Array) -> Array:
         """Give the log density of each row's observed entries."""
@@ -76,7 +77,7 @@ def fit_marginals(sample: Array) -> Marginals:
     weight = np.zeros((len(columns), _SIZES[-1] + 1))
     mean, variance = np.zeros_like(weight[:, 1:]), np.ones_like(weight[:, 1:])
     best, chosen = np.full(len(columns), -np.inf), np.arange(len(columns))
-    uneven = np.array([z[0] < z[-1] and not looks_normal(z) for z in columns]).nonzero()[0]
+    uneven = np.flatnonzero(~may_be_normal(sample) & [z[0] < z[-1] for z in columns])
     for size in _SIZES if len(uneven) else _SIZES[:1]:
         bins = counts[:, chosen, None], centres[:, chosen, None], spreads[:, chosen, None]
         fit, score = _expectation_maximisation(*bins, floor[chosen, None], size)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import validate_data
 
+from ..._fitting.checks import check_table
 from ..._kernels.jit import Array
 from .containers import (
     BOOLEAN,
@@ -143,7 +144,7 @@ def read(estimator: Any, X: Any, reset: bool) -> Array | list[Column]:
         validate_data(estimator, X, reset=reset, skip_check_array=True)
         return take_columns(X)
     if reset or not _is_ready(estimator, X):
-        X = validate_data(estimator, X, reset=reset, dtype=_FLOATS, ensure_all_finite=False)
+        X = check_table(estimator, X, reset=reset, dtype=_FLOATS, ensure_all_finite=False)
     return check_finite(X, column_names(estimator))
 
 
@@ -257,6 +258,8 @@ def learn_schema(
                 _refuse_disguised_numbers(column, name)
         else:
             categorical = chosen[j]
+        if column.distinct is None and np.isnan(column.values).all():
+            categorical = False
         if categorical and kind == BOOLEAN and column.kind != CATEGORY:
             levels[j] = np.array([False, True])
         elif categorical and len(found := find_levels(column, name)):

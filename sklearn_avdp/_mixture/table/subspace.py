@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from sklearn.covariance import ledoit_wolf
 from sklearn.utils.extmath import randomized_svd
 
 from ..._kernels.jit import Array
@@ -20,6 +21,8 @@ _MOST_ENTRIES = 2**23
 # In standard deviations: a row beyond the first has no more say in the directions, and values
 # are clipped at the second so that their squares stay finite.
 _OUTLYING, _FAR = 10.0, 1e100
+# For directions in which dependent columns leave no variance at all.
+_LEAST_VARIANCE = 1e-6
 
 
 class Subspace(NamedTuple):
@@ -124,6 +127,18 @@ def is_wide(n_rows: int, n_columns: int) -> bool:
     return n_columns > max(_FEW_COLUMNS, min(_MOST_FULL, n_rows / _ROWS_PER_COLUMN))
 
 
+def fit_gaussian(sample: Array) -> Subspace:
+    """Fit one Gaussian, as a subspace in which nothing is clustered."""
+    if is_wide(*sample.shape):
+        return fit_subspace(sample)._replace(n_leading=0)
+    units = measure_units(sample, common_scale=False)
+    z = np.nan_to_num(units.standardise(sample).clip(-_OUTLYING, _OUTLYING))
+    variances, directions = np.linalg.eigh(ledoit_wolf(z, assume_centered=True)[0])
+    variances = np.maximum(variances, _LEAST_VARIANCE)
+    directions = np.ascontiguousarray(directions.T[1:])
+    return Subspace(units.centre, units.scale, directions, variances[1:], variances[0], 0)
+
+
 def fit_subspace(sample: Array) -> Subspace:
     """Keep the directions whose variance stands above what noise alone would reach."""
     sample = sample_rows(sample, max(1000, _MOST_ENTRIES // sample.shape[1]))
@@ -136,7 +151,7 @@ def fit_subspace(sample: Array) -> Subspace:
     # Entry k is the noise if the first k + 1 directions are signal.
     kept = np.arange(1, count + 1)
     noise = ((z**2).sum() / n_rows - variances.cumsum()) / (n_columns - kept)
-    noise = np.maximum(noise * n_rows / np.maximum(n_rows - kept - 1, 1), 1e-6)
+    noise = np.maximum(noise * n_rows / np.maximum(n_rows - kept - 1, 1), _LEAST_VARIANCE)
     signal = variances > noise * (1 + math.sqrt(ratio)) ** 2  # the Marchenko-Pastur edge
     count = max(min(2, count), int(signal.cumprod().sum()))
     # Directions that were chosen for their variance have less of it in new rows.

@@ -21,32 +21,40 @@ _N_ENDS = 24
 _ATOM_RATIO = 8
 
 
-def has_valley(values: Array) -> bool:
-    """Say whether the observed values fall into groups."""
+def has_valley(values: Array, n_tests: int = 1) -> bool:
+    """Say whether the observed values fall into groups, allowing for that many such tests."""
     x = _without_ties(values[~np.isnan(values)])
     if len(x) < 6 or looks_normal(x):
         return False
     # Uniform columns, the hardest case, exceed this once in 25 on 100 rows and once in 200 from
     # 3,000 rows on (by simulation): the harm of keeping one grows with the rows.
-    critical = min(0.3 * math.log(len(x)), 2.7)
-    return _has_far_group(x) or _has_far_group(-x[::-1]) or _valley_depth(x) > critical
+    critical = min(0.3 * math.log(len(x)), 2.7) + 0.25 * math.log(n_tests)
+    far = min(_far_group_chance(x), _far_group_chance(-x[::-1])) < _BUNCHING / n_tests
+    return far or _valley_depth(x) > critical
 
 
-def looks_normal(x: Array) -> bool:
+def may_be_normal(columns: Array) -> Array:
+    """Mark the columns that a test for all at once, at the level of 1%, finds no fault with."""
+    most = (1.3 + math.log(100 * columns.shape[1])) / 5.7  # from the statistic's exponential tail
+    ordered = (each[each == each] for each in np.sort(columns.T.astype(float), axis=1))
+    return np.array([len(x) > 1 and x[0] < x[-1] and looks_normal(x, most) for x in ordered], bool)
+
+
+def looks_normal(x: Array, most: float = _NORMAL_DISTANCE) -> bool:
     """Say whether sorted values, not all equal, pass for a normal sample."""
     x = (x - x[0]) / (x[-1] - x[0])
     share = ndtr((x - x.mean()) / x.std()).clip(1e-15, 1 - 1e-15)
     terms = np.arange(1, 2 * len(x), 2) * np.log(share * (1 - share[::-1]))
-    return bool(-len(x) - terms.mean() < _NORMAL_DISTANCE)
+    return bool(-len(x) - terms.mean() < most)
 
 
-def _has_far_group(x: Array) -> bool:
+def _far_group_chance(x: Array) -> float:
     """Look for a few rows bunched beyond a wide gap, too few for the general test."""
     gaps = np.diff(x)[:-2]
     (wide,) = (gaps > (x[3 * len(x) // 4] - x[len(x) // 4]) / 2).nonzero()
     wide = wide[wide >= len(x) // 2]
     bunched = (x[-1] - x[wide + 1]) / (x[-1] - x[wide])
-    return bool((bunched ** (len(x) - wide - 2) < _BUNCHING).any())
+    return float((bunched ** (len(x) - wide - 2)).min(initial=1))
 
 
 def _valley_depth(x: Array) -> float:
