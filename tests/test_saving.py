@@ -13,7 +13,16 @@ from sklearn.base import clone
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
-@pytest.mark.parametrize("name", ["mixture-format-1", "topics-format-1", "topics-format-2"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mixture-format-1",
+        "mixture-format-2",
+        "wide-mixture-format-2",
+        "topics-format-1",
+        "topics-format-2",
+    ],
+)
 def test_models_of_every_format_open(name):
     saved = pickle.loads((Path(__file__).parent / "saved" / f"{name}.pickle").read_bytes())
     model, X = saved["model"], saved["X"]

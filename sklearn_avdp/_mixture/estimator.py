@@ -277,13 +277,13 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         Returns
         -------
         ndarray of shape (n_samples,)
-            Log densities, in the units of X.
+            Log densities, in the units of X, correct to 1e-6.
         """
         if is_dask(X):
             return map_rows(self, "score_samples", X, np.float64)
         model, layout = self._restore()
         rows = self._read(X)
-        with open_threads(self.n_jobs) as threads:
+        with open_threads(self.n_jobs, layout.uses_blas) as threads:
             return model.log_density(layout.working(rows), threads) + layout.log_density(rows)
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -388,7 +388,8 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
             state.update(_schema=None, _layout=layout.save())
 
     def _restore(self) -> tuple[Fitted, Layout]:
-        check_is_fitted(self)
+        if not hasattr(self, "_model"):  # scikit-learn's check costs more than predicting a row
+            check_is_fitted(self)
         return Fitted.restore(self._model), Layout.restore(self._layout)
 
     def _restore_schema(self) -> Schema:
@@ -418,7 +419,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
 
     def _apply(self, method: Callable[[Fitted, Array, Threads], Array], X: Any) -> Array:
         model, layout = self._restore()
-        with open_threads(self.n_jobs) as threads:
+        with open_threads(self.n_jobs, layout.uses_blas) as threads:
             return method(model, layout.working(self._read(X)), threads)
 
     def _start_chains(

@@ -186,6 +186,17 @@ def test_impute_fills_a_frame_and_keeps_its_types():
     assert (filled.joined - FRAME.joined).abs().max() < pd.Timedelta(days=45)
 
 
+@pytest.mark.parametrize(
+    "dtype", ["M8[s]", "M8[ns]", "datetime64[us, Asia/Tokyo]", "date32[pyarrow]"]
+)
+def test_impute_keeps_the_type_of_dates(dtype):
+    dates = pd.Series(FRAME.joined.dt.date).astype(dtype)
+    holed = FRAME[["size"]].assign(joined=dates.mask(np.arange(300) % 9 == 0))
+    filled = fit(holed).impute(holed).joined
+    assert filled.dtype == dates.dtype and filled.notna().all()
+    assert (filled - dates).abs().max() < pd.Timedelta(days=45)
+
+
 def test_a_mask_marks_missing_entries():
     mask = np.random.default_rng(0).random(X.shape) < 0.1
     masked = np.ma.array(np.where(mask, -999, X), mask=mask)

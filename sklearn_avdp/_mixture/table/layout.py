@@ -52,6 +52,8 @@ class Layout(NamedTuple):
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> Self:
         """Undo ``save``."""
+        if len(saved["numeric"]) == saved["n_columns"] and not saved["subspace"]:
+            return cls(**saved)
         parts: dict[str, Any] = {
             "categories": list(map(Category._make, saved["categories"])),
             "idle_categories": list(map(Category._make, saved["idle_categories"])),
@@ -65,6 +67,11 @@ class Layout(NamedTuple):
     def is_plain(self) -> bool:
         """Whether the working matrix is the table itself."""
         return len(self.numeric) == self.n_columns and self.subspace is None
+
+    @property
+    def uses_blas(self) -> bool:
+        """Whether rows are multiplied by a matrix."""
+        return self.subspace is not None or self.gaussian is not None
 
     @property
     def n_numeric(self) -> int:
