@@ -3,7 +3,11 @@
 A mixture has a dip between any two of its Gaussians, also where they merely tile a ring or a
 slab. So the components say only where to look, and the rows are counted there. The evidence is
 the log-likelihood ratio of a valley, thinner than the peaks on both sides, against level ground.
+It is the best of three ways to count: in slabs across the pair, which works in any dimension; in
+balls, which sees the tips that slabs blur; and in shells, if the two overlap.
 """
+
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import eigvalsh
@@ -30,10 +34,39 @@ _BALL = 0.7
 _PEAK_POINTS, _PASS_POINTS = 3, 8
 # Components whose means are further apart, in sums of standard deviations, have a clear gap.
 _CLEAR = 4.0
-# The pieces of a skewed or heavy-tailed cloud differ in width by less than this factor.
-_CLIFF = 5.0
+# Overlapping pieces of one cloud differ in width by less than this factor, one way or the other.
+_CROSSING = 3.5
 # Fewer rows around a tight group are its outliers, and fewer inside a wide one are chance.
-_LEAST_CLIFF_ROWS = 15
+_LEAST_NESTED_ROWS = 15
+# A row belongs to a pair of components if they have this much of its probability.
+_LEAST_SHARE = 0.01
+# The width given to a component of identical rows, as a share of the gap to the other.
+_LEAST_WIDTH = 1e-5
+
+
+class _Line(NamedTuple):
+    """The rows of two components in order along a line, on which their means are 0 and 1."""
+
+    position: Array
+    #: The weight of the rows before each, and then of all.
+    running: Array
+    #: The components' standard deviations.
+    widths: Array
+
+    @classmethod
+    def of(cls, values: Array, weights: Array, thinning: float) -> Self:
+        sizes = weights.sum(axis=1)
+        first, second = weights @ values / sizes
+        position = (values - first) / (second - first if abs(second - first) > 1e-12 else 1e-12)
+        variances = (weights * (position - [[0], [1]]) ** 2).sum(axis=1) / sizes + _LEAST_WIDTH**2
+        # One or two rows have no width of their own, and borrow their neighbour's.
+        variances += np.maximum(variances[::-1] - variances, 0) / (1 + thinning * sizes) ** 3
+        order = np.argsort(position)
+        return cls(position[order], np.r_[0, weights.sum(axis=0)[order].cumsum()], variances**0.5)
+
+    def between(self, low: Array, high: Array) -> Array:
+        find = self.position.searchsorted
+        return self.running[find(high, "right")] - self.running[find(low)]
 
 
 def border_evidence(survey: Survey) -> Array:
@@ -48,23 +81,25 @@ def border_evidence(survey: Survey) -> Array:
 
 
 def _evidence(survey: Survey, a: int, b: int) -> float:
-    direction = _parting_direction(survey, a, b)
-    variances = np.array([direction @ survey.covariance[k] @ direction for k in (a, b)])
-    # One or two rows have no width of their own, and borrow their neighbour's.
-    borrowed = 1 / (1 + survey.thinning * survey.size[[a, b]]) ** 3
-    widths = np.sqrt(variances + borrowed * np.maximum(variances[::-1] - variances, 0))
-    if widths.sum() > 1 and _is_cliff(survey, a, b):
-        return np.inf
-    evidence = _valley_in_slabs(survey, a, b, direction, widths)
-    if widths.sum() < 1 / _CLEAR:  # the rows that were not sampled would show this gap too
+    held = np.flatnonzero(survey.shares[:, a] + survey.shares[:, b] > _LEAST_SHARE)
+    points, weights = survey.points[held], survey.shares[held][:, [a, b]].T * survey.weight[held]
+    line = _Line.of(points @ _parting_direction(survey, a, b), weights, survey.thinning)
+    evidence = _valley_on(line)
+    if line.widths.sum() < 1 / _CLEAR:  # the rows that were not sampled would show this gap too
         return evidence * survey.thinning
     if evidence < CERTAIN and survey.links[a, b]:
-        return max(evidence, _valley_in_balls(survey, a, b))
+        evidence = max(evidence, _valley_in_balls(survey, a, b))
+    if line.widths.sum() > 1 and survey.size[[a, b]].min() >= _LEAST_NESTED_ROWS:
+        if _is_crossing(survey, a, b):
+            return np.inf
+        for k in a, b:  # one may lie inside the other, with the valley all around it
+            shells = _Line.of(_log_radius(survey, k, points), weights, survey.thinning)
+            evidence = max(evidence, _valley_on(shells))
     return evidence
 
 
 def _parting_direction(survey: Survey, a: int, b: int) -> Array:
-    """Find the direction that best separates two Gaussians, scaled to put them at 0 and 1."""
+    """Find the direction that best separates two Gaussians."""
     first, second, gap = survey.rounded(a), survey.rounded(b), survey.mean[b] - survey.mean[a]
     if not gap.any():
         gap = gap + 1e-12
@@ -74,44 +109,36 @@ def _parting_direction(survey: Survey, a: int, b: int) -> Array:
     return directions[np.argmin(widths)]
 
 
-def _is_cliff(survey: Survey, a: int, b: int) -> bool:
-    """Say whether two components that overlap are too unlike to be pieces of one thing."""
-    if survey.size[[a, b]].min() * survey.thinning < _LEAST_CLIFF_ROWS:
-        return False
-    log_ratios = np.log(eigvalsh(survey.rounded(a, 0.1), survey.rounded(b, 0.1))) / 2
-    return np.sqrt(np.mean(log_ratios**2)) > np.log(_CLIFF)
+def _is_crossing(survey: Survey, a: int, b: int) -> bool:
+    """Say whether each is far narrower than the other in some direction, like the arms of an X."""
+    ratios = eigvalsh(survey.rounded(a), survey.rounded(b))
+    return min(ratios[-1], 1 / ratios[0]) > _CROSSING**2
 
 
-def _valley_in_slabs(survey: Survey, a: int, b: int, direction: Array, widths: Array) -> float:
-    """Count the pair's rows in slabs across the direction, which works in any dimension."""
-    edges = np.linspace(widths[0] / 2, 1 - widths[1] / 2, _N_EDGES)
-    wide = edges[_ENDS] - edges[_STARTS] >= _LEAST_VALLEY * widths.min()
+def _log_radius(survey: Survey, k: int, points: Array) -> Array:
+    """On this scale a skewed or heavy-tailed cloud has a single peak."""
+    offsets = points - survey.mean[k]
+    return np.log1p((offsets @ np.linalg.inv(survey.rounded(k)) * offsets).sum(axis=1))
+
+
+def _valley_on(line: _Line) -> float:
+    """Find the stretch between the means that is most surely thinner than both peaks."""
+    edges = np.linspace(line.widths[0] / 2, 1 - line.widths[1] / 2, _N_EDGES)
+    wide = edges[_ENDS] - edges[_STARTS] >= _LEAST_VALLEY * line.widths.min()
     if not wide.any():
         return 0.0
     start, end = edges[_STARTS[wide]], edges[_ENDS[wide]]
-    weight = (survey.shares[:, a] + survey.shares[:, b]) * survey.weight
-    held = np.flatnonzero(weight > 0.01 * survey.weight)
-    position = (survey.points[held] - survey.mean[a]) @ direction
-    order = np.argsort(position)
-    position, running = position[order], np.r_[0, weight[held][order].cumsum()]
-
-    def count(low: Array, high: Array) -> Array:
-        return running[position.searchsorted(high, "right")] - running[position.searchsorted(low)]
-
-    def against(low: Array, high: Array) -> Array:
-        ratio = (end - start) / (high - low)
-        return _log_ratio(count(start, end), count(low, high), ratio).max(axis=0)
-
-    first, second = _PEAK_WIDTHS * widths[0], _PEAK_WIDTHS * widths[1]
-    sides = (
-        against(-first, np.minimum(first, start)),
-        against(np.maximum(1 - second, end), 1 + second),
-    )
-    return np.minimum(*sides).max()
+    first, second = _PEAK_WIDTHS * line.widths[0], _PEAK_WIDTHS * line.widths[1]
+    peaks = (-first, np.minimum(first, start)), (np.maximum(1 - second, end), 1 + second)
+    sides = [
+        _log_ratio(line.between(start, end), line.between(low, high), (end - start) / (high - low))
+        for low, high in peaks
+    ]
+    return np.minimum(*(side.max(axis=0) for side in sides)).max()
 
 
 def _valley_in_balls(survey: Survey, a: int, b: int) -> float:
-    """Count all rows around the two peaks and the pass, which sees the tips that slabs blur."""
+    """Count all rows around the two peaks, and around the highest pass between them."""
     points, density = survey.points, survey.log_density
     ends = survey.labels[survey.crossings]
     links = survey.crossings[((ends == a) | (ends == b)).all(axis=1)]

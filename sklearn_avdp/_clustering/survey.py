@@ -40,11 +40,11 @@ class Survey(NamedTuple):
     covariance: Array
     log_peak: Array
 
-    def rounded(self, k: int, strength: float = 1.0) -> Array:
+    def rounded(self, k: int) -> Array:
         """Give a covariance as if there had been a round row more per direction."""
         covariance, n_directions = self.covariance[k], self.points.shape[1]
-        extra = strength * np.trace(covariance) * np.eye(n_directions)
-        return (self.size[k] * covariance + extra) / (self.size[k] + strength * n_directions)
+        extra = np.trace(covariance) * np.eye(n_directions)
+        return (self.size[k] * covariance + extra) / (self.size[k] + n_directions)
 
 
 def take_survey(

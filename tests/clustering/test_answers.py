@@ -40,6 +40,16 @@ def a_tight_group_in_a_wide_one(rng):
     return stack(rng.normal(0, 3, (500, 2)), rng.normal(1, 0.15, (400, 2)))
 
 
+def one_gaussian_around_another(rng):
+    return stack(rng.normal(0, 1, (400, 15)), rng.normal(0, 2.5, (400, 15)))
+
+
+def gaussians_that_cross(rng):
+    return stack(
+        *(rng.normal(size=(400, 2)) @ [[5, sign * 5], [0.1, -sign * 0.1]] for sign in (1, -1))
+    )
+
+
 def moons_with_gaps(rng):
     X, y = moons(rng)
     holed = moons(rng)[0][:300]
@@ -71,6 +81,8 @@ KINDS = [
     shapes_in_noise,
     skewed_groups,
     a_tight_group_in_a_wide_one,
+    one_gaussian_around_another,
+    gaussians_that_cross,
     moons_with_gaps,
     moons_many_times_over,
 ]
