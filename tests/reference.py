@@ -126,6 +126,15 @@ def known_evidence(rows, mean, precision, covariance):
     return stats.multivariate_normal(None, joint[seen][:, seen]).logpdf((rows - mean).ravel()[seen])
 
 
+def level_evidence(codes, pseudo_counts):
+    """Dirichlet-categorical, row by row from its urn. ``pseudo_counts`` may have leading axes."""
+    urn, total = np.array(pseudo_counts, float), 0.0
+    for code in codes[~np.isnan(codes)].astype(int):
+        total += np.log(urn[..., code] / urn.sum(axis=-1))
+        urn[..., code] += 1
+    return total
+
+
 def integrate_missing(evidence):
     """Extend an evidence that takes leading axes to rows with one or two NaN, by quadrature."""
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple, Protocol
 
@@ -9,7 +10,7 @@ import numpy as np
 from numba.core import event
 
 from .._kernels.jit import Array
-from .mixing import DEFAULT_ESS, has_mixed
+from .mixing import has_mixed, is_precise
 
 _WINDOW = 10  # the fewest iterations over which the log joint is averaged
 _WARM_UP_SHARE = 0.75  # of max_time
@@ -43,12 +44,14 @@ class Run(Protocol):
     thinning: int
     #: A drift of the log joint, in nats per iteration, that is too small to matter.
     negligible_drift: float
-    #: The iterations for which a default fit can afford to sample on, while it has not mixed.
-    affordable_iterations: int
 
     @property
     def seconds_spared(self) -> float:
         """How much longer the last iteration would have taken, had it worked on all the data."""
+
+    @property
+    def affordable_iterations(self) -> int:
+        """How long a default fit may sample on, while it has not mixed."""
 
     @property
     def searching(self) -> bool:
@@ -225,8 +228,9 @@ class Driver:
             limit = min(limit, burn_in + self.runs[0].affordable_iterations)
             if self.n_iter >= limit:
                 return None
+        enough = partial(has_mixed, ess=schedule.target_ess) if schedule.target_ess else is_precise
         reached = self.cut_by
-        while not has_mixed(self._trace(burn_in), schedule.target_ess or DEFAULT_ESS):
+        while not enough(self._trace(burn_in)):
             if reached or self.n_iter >= limit:
                 reached = reached or "max_iter"
                 break

@@ -1,12 +1,14 @@
 """Whether the chains have explored the posterior."""
 
+import numpy as np
+
 from .._kernels.jit import Array
 from ..diagnostics import effective_sample_size, rhat
 
 #: What ``mixed_`` asks of every series.
 MIXED_ESS, _MOST_RHAT = 100, 1.05
-#: What a default fit aims at while that is cheap: it fixes a probability to about 0.02.
-DEFAULT_ESS = 400
+# A default fit aims at a law of the count that errs by this much in total variation.
+_COUNT_ERROR = 0.03
 _NOT_DIAGNOSED = ("largest_shard", "local_seconds", "global_seconds", "split_merges")
 
 
@@ -21,3 +23,13 @@ def has_mixed(trace: dict[str, Array], ess: float) -> bool:
         effective_sample_size(values) >= ess and not rhat(values) > _MOST_RHAT
         for values in diagnosed(trace).values()
     )
+
+
+def is_precise(trace: dict[str, Array]) -> bool:
+    """Say whether the chains have mixed, and another seed would give the same law of the count."""
+    counts = trace["n_components"]
+    law = np.bincount(counts.ravel()) / counts.size
+    # Half the sum of the probabilities' mean absolute errors, for one effective draw.
+    error = np.sqrt(law * (1 - law) / (2 * np.pi)).sum()
+    enough = effective_sample_size(counts) >= (error / _COUNT_ERROR) ** 2
+    return enough and has_mixed(trace, MIXED_ESS)

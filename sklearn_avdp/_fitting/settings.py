@@ -18,6 +18,7 @@ from .checks import (
 )
 
 MOST_SHARDS = 1_000_000
+_LONG_RUN = 500  # iterations after warm-up: five times those of a default fit
 
 
 class Settings(NamedTuple):
@@ -33,6 +34,12 @@ class Settings(NamedTuple):
     n_chains: int
     max_time: float
     target_ess: float | None
+
+    @property
+    def thorough(self) -> bool:
+        """Whether the user has asked for a long run."""
+        long = self.burn_in is not None and self.max_iter - self.burn_in >= _LONG_RUN
+        return long or self.target_ess is not None
 
     def start_labels(self, n_rows: int) -> Array:
         """Give the labels that the user chose to start from."""

@@ -10,6 +10,7 @@ from .._fitting.driver import Deadline
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
+from .model.copies import has_copies, without_copies
 from .model.prior import Given, build_prior
 from .model.state import FULL, SPHERICAL
 from .model.units import (
@@ -21,7 +22,7 @@ from .model.units import (
     split_missing,
     survey,
 )
-from .remote.rows import RemoteRows, fetch_sample, standardise
+from .remote.rows import RemoteRows, fetch_originals, fetch_sample, standardise
 from .run import MixtureRun
 from .sampler.chain import Model
 from .sampler.rows import Rows, RowStore
@@ -45,6 +46,8 @@ class PreparedData(NamedTuple):
     source: tuple[Array, Array | None] | tuple[Blocks, Array]
     #: A fixed sample of the standardised rows, with NaN for the missing entries.
     sample: Array
+    #: The number of rows that X has, and those of them that are no copies. None on Dask.
+    held: tuple[int, Array | slice] | None
 
     def fingerprint(self, given: Given) -> str | None:
         """Identify the data and the base measure. A Dask array is never recognised again."""
@@ -78,9 +81,9 @@ class PreparedData(NamedTuple):
                 settings.n_components_init,
                 settings.burn_in != 0,
             )
-        elif isinstance(rows, Rows):
+        elif self.held is not None:
             stages = first_stage(rng, rows, len(rows))
-            stages.label(settings.start_labels(len(rows)))
+            stages.label(settings.start_labels(self.held[0])[self.held[1]])
         else:
             raise ValueError('With a Dask array, init must be "auto", "kmeans" or "random".')
         return MixtureRun(self.model, stages, rng)
@@ -101,7 +104,7 @@ class PreparedData(NamedTuple):
         mixtures = [predictive(*draw, threads) for draw in draws]
         index = central_draw(mixtures, sample_rows(self.sample, 1000))
         run, central = runs[index // len(runs[0].draws)], draws[index]
-        summary = summarise(run.revisit(central), self.sample, overdue)
+        summary = summarise(run.revisit(central), self.sample, self.units.scale, overdue)
         return Fitted(self.units, summary, mixtures, len(central.prior.log_share))
 
     def left_out_log_density(
@@ -144,6 +147,14 @@ def prepare(
         else (np.array([0, len(X)]), sample_rows(X, SAMPLE_SIZE))
     )
     n_numeric = sample.shape[1] - len(n_levels)
+    n_given, on_dask = int(edges[-1]), isinstance(X, Blocks)
+    kept: Array | slice = slice(None)
+    if has_copies(sample, n_numeric):
+        if isinstance(X, Blocks):
+            X = fetch_originals(X, n_numeric)
+        else:
+            X = X[kept := without_copies(X, n_numeric)]
+        edges, sample = np.array([0, len(X)]), sample_rows(X, SAMPLE_SIZE)
     units = measure_units(sample, given.form(n_numeric) == SPHERICAL, n_levels.astype(np.int64))
     sample = units.standardise(sample)
     source: tuple[Array, Array | None] | tuple[Blocks, Array]
@@ -167,7 +178,17 @@ def prepare(
     log_volume = float(n_observed @ np.log(units.scale))
     return PreparedData(
         units,
-        Model(prior, learned, settings.alpha, n_shards, landmarks, log_volume, int(edges[-1])),
+        Model(
+            prior,
+            learned,
+            settings.alpha,
+            n_shards,
+            landmarks,
+            log_volume,
+            int(edges[-1]),
+            settings.thorough,
+        ),
         source,
         sample,
+        None if on_dask else (n_given, kept),
     )

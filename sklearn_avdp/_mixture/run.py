@@ -10,6 +10,7 @@ from .._kernels.jit import Array
 from .._kernels.streams import new_seed
 from .model.prior import with_scale
 from .sampler.chain import MixtureChain, Model
+from .sampler.effort import affordable_iterations
 from .search.greedy import Overdue, Search
 from .search.warm_up import Stages
 from .summary.draws import Draw
@@ -28,7 +29,6 @@ class MixtureRun:
         self.negligible_drift += 2e-3 * model.prior.whiten.size  # large matrices settle slowly
         # Draws differ most, and iterations cost least, when the data are small.
         self.thinning = 4 if model.n_rows * n_columns <= 50_000 else 2
-        self.affordable_iterations = 0
         self.draws: list[Draw] = []
 
     @property
@@ -36,6 +36,13 @@ class MixtureRun:
         """How much longer the last sweep would have taken on all rows."""
         growth = self.stages.n_rows / max(len(self.chain.rows), _LEAST_TIMED_ROWS)
         return self.chain.sweep_seconds * max(growth - 1, 0)
+
+    @property
+    def affordable_iterations(self) -> int:
+        """How long a default fit may sample on, while it has not mixed."""
+        chain = self.chain
+        state = len(chain.rows), chain.prior, chain.moves.n_rounds, len(chain.stats.size)
+        return affordable_iterations(*state)
 
     @property
     def searching(self) -> bool:
@@ -76,12 +83,18 @@ class MixtureRun:
         rows, learned = chain.rows.fork(), chain.model.learned
         rows.relabel(np.zeros(len(chain.stats.size)))
         rng = np.random.default_rng(new_seed(copy.deepcopy(chain.rng)))
-        if learned.scale:  # one draw of the scale is noisier than the data warrant
-            typical = np.mean(
-                [each.prior.scale[0] / each.prior.dof[0] for each in self.draws], axis=0
-            )
-            prior = with_scale(prior, prior.dof[0], prior.dof[0] * typical)
-        return Search(rng, rows, draw.stats, prior, learned, draw.alpha, chain.threads)
+        # One draw of the prior is noisier than the data warrant.
+        priors = [each.prior for each in self.draws]
+        prior = prior._replace(
+            mean_precision=_geometric_mean([each.mean_precision for each in priors]),
+            level_prior=_geometric_mean([each.level_prior for each in priors]),
+        )
+        if learned.scale:
+            dof = np.median([each.dof[0] for each in priors])
+            typical = np.mean([each.scale[0] / each.dof[0] for each in priors], axis=0)
+            prior = with_scale(prior, dof, dof * typical)
+        alpha = _geometric_mean([each.alpha for each in self.draws])
+        return Search(rng, rows, draw.stats, prior, learned, float(alpha), chain.threads)
 
     def save(self) -> dict[str, Any]:
         """Give what a warm start needs."""
@@ -96,3 +109,8 @@ class MixtureRun:
         chain = self.chain
         state = chain.rows, chain.stats, chain.prior, chain.model.learned, chain.alpha
         return Search(chain.rng, *state, chain.threads)
+
+
+def _geometric_mean(values: list[Any]) -> Array:
+    """Average along the first axis. Equal values come back to the last bit."""
+    return values[0] * np.exp(np.log(np.divide(values, values[0])).mean(axis=0))

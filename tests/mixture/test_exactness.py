@@ -11,8 +11,8 @@ from scipy.special import logsumexp
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._mixture.model.prior import Learned
 from sklearn_avdp._mixture.sampler import chain as chain_module
-from sklearn_avdp._mixture.sampler import local_step, rows, shards
-from sklearn_avdp._mixture.sampler.local_step import MoveCounts
+from sklearn_avdp._mixture.sampler import local_step, rounds, rows, shards
+from sklearn_avdp._mixture.sampler.effort import MoveCounts
 from sklearn_avdp._mixture.sampler.shards import no_cells
 
 from .. import reference
@@ -48,6 +48,11 @@ ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = (
     MoveCounts(0, 2, 3.0),
     MoveCounts(2, 0, 0.0),
 )
+ORDINARY, ROUNDS, BOTH = (
+    MoveCounts(3, 2, 258.0),
+    MoveCounts(0, 0, 0.0, 2),
+    MoveCounts(3, 2, 258.0, 1),
+)
 
 
 @cache
@@ -59,9 +64,9 @@ def law(model):
     return reference.normalise(reference.mixture_log_joints(X, ALPHA, EVIDENCES[model]))
 
 
-def make_chain(model, data=X, moves=None, **params):
+def make_chain(model, data=X, moves=ORDINARY, **params):
     chain = start_chain(ParallelDPGaussianMixture(**PRIORS, **MODELS[model], **params), data)
-    chain.moves = moves or chain.moves
+    chain.moves = moves
     return chain
 
 
@@ -92,6 +97,53 @@ def test_each_move_alone(moves, model, sharding):
     assert error(chain, law(model)) < Z_LIMIT
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("n_attempts", [0, 8])
+def test_collapsed_rounds(model, n_attempts, monkeypatch):
+    monkeypatch.setattr(rounds, "_ATTEMPTS", n_attempts)
+    assert error(make_chain(model, moves=ROUNDS), law(model), 30_000) < Z_LIMIT
+
+
+def test_a_default_fit_of_a_small_table_runs_rounds_and_is_exact():
+    chain = start_chain(ParallelDPGaussianMixture(**PRIORS, **MODELS["full"]), X)
+    assert chain.moves.n_rounds
+    assert error(chain, law("full"), 5000) < Z_LIMIT
+
+
+@pytest.mark.slow
+def test_rejects_rounds_with_a_wrong_weight_for_new_components(monkeypatch):
+    right = rounds._run
+    monkeypatch.setattr(rounds, "_ATTEMPTS", 0)
+    monkeypatch.setattr(
+        rounds,
+        "_run",
+        lambda local, *rest: right(local._replace(log_birth=local.log_birth + 0.1), *rest),
+    )
+    assert error(make_chain("full", moves=ROUNDS), law("full"), 30_000) > Z_LIMIT
+
+
+def test_every_move_has_a_seed_of_its_own(monkeypatch):
+    """Streams are numbered within a move, so two moves with one seed could share a stream."""
+    seeds = {}
+
+    def spy(module, name, read):
+        right = getattr(module, name)
+
+        def called(*args):
+            assert seeds.setdefault(read(args), name) == name
+            return right(*args)
+
+        monkeypatch.setattr(module, name, called)
+
+    for name in "draw_anchors", "attempt_splits_and_merges", "update_lead_rows":
+        spy(local_step, name, lambda args: args[-1])
+    spy(rounds, "_run", lambda args: args[-1])
+    spy(rows, "redraw_block", lambda args: args[3].seed)
+    sample_states(make_chain("full", moves=BOTH), lambda chain: None, 0)
+    assert len(set(seeds.values())) == 5
+
+
 def test_tiny_data_reach_every_path(monkeypatch):
     changed, redraw = [], rows.redraw_block
 
@@ -116,10 +168,11 @@ def test_log_joint_is_in_the_units_of_the_data():
             assert log_joint == pytest.approx(truth[reference.canonical(labels)])
 
 
-def default_prior_case():
+def default_prior_case(moves=ORDINARY):
     """The default base measure, with its two families and its blur, held at its first values."""
     data = np.array([[0, 1], [0, 1], [1, 0], [3, 3], [4, 9.0]])
-    chain = start_chain(ParallelDPGaussianMixture(alpha=ALPHA), data)
+    chain = start_chain(ParallelDPGaussianMixture(alpha=ALPHA, select_features=False), data)
+    chain.moves = moves
     chain.model = chain.model._replace(learned=Learned(False, False, False, False))
     prior = chain.prior = chain.prior._replace(log_share=np.log([0.4, 0.6]))
     assert prior.blur.min() > 0.005
@@ -134,24 +187,27 @@ def default_prior_case():
     return chain, reference.normalise(reference.mixture_log_joints(chain.rows.X, ALPHA, evidence))
 
 
-def test_broad_family_and_blur():
-    assert error(*default_prior_case()) < Z_LIMIT
+@pytest.mark.slow
+@pytest.mark.parametrize("moves", [ORDINARY, ROUNDS])
+def test_broad_family_and_blur(moves):
+    assert error(*default_prior_case(moves)) < Z_LIMIT
 
 
-def missing_case(model):
+def missing_case(model, moves=ORDINARY):
     data = X.copy()
     data[1, 1] = data[3, 0] = np.nan
     evidence = (
         reference.integrate_missing(EVIDENCES[model]) if model == "full" else EVIDENCES[model]
     )
     truth = reference.normalise(reference.mixture_log_joints(data, ALPHA, evidence))
-    return make_chain(model, data, n_shards=2), truth
+    return make_chain(model, data, moves, n_shards=2), truth
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", EVIDENCES)
-def test_missing_values(model):
-    assert error(*missing_case(model)) < Z_LIMIT
+@pytest.mark.parametrize("moves", [ORDINARY, BOTH])
+def test_missing_values(model, moves):
+    assert error(*missing_case(model, moves)) < Z_LIMIT
 
 
 @pytest.mark.slow
@@ -184,9 +240,9 @@ def test_rejects_the_printed_ratio(monkeypatch):
     assert sum(p * (max(labels) + 1) for labels, p in truth.items()) == pytest.approx(
         2.6229, abs=1e-4
     )
-    assert error(start_chain(estimator, data), truth, 60_000) < Z_LIMIT
-
     chain, now = start_chain(estimator, data), {}
+    chain.moves = ORDINARY
+    assert error(chain, truth, 60_000) < Z_LIMIT
 
     def remember(rng, local, *rest):
         now["shard"] = local.shard[local.size > 0]

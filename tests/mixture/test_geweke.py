@@ -10,6 +10,7 @@ from sklearn_avdp._mixture.sampler import global_step
 
 from .. import reference
 from ..support import start_chain
+from .test_exactness import ORDINARY, ROUNDS
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_blas_thread")]
 
@@ -37,14 +38,14 @@ def draw_hyper(rng, kind):
     while not 1 <= excess <= 1e4:
         excess = (block + 2) * np.exp(rng.logistic())
     if block == 2:
-        typical = wishart(rng, 3, np.eye(2) / 3)
+        typical = wishart(rng, 2, np.eye(2) / 2)
     else:
-        typical = np.ones((2, 1)) * rng.chisquare(2, (2, 1) if kind == "diag" else 1) / 2
-    return rng.exponential(), block + excess, (block + excess) * typical
+        typical = np.ones((2, 1)) * rng.chisquare(1, (2, 1) if kind == "diag" else 1)
+    return rng.chisquare(1), block + excess, (block + excess) * typical
 
 
 def draw_rows(rng, kind, labels, usual, broad):
-    X, tied = np.empty((N_ROWS, 2)), draw_covariance(rng, kind, *usual[1:])
+    X, tied = np.empty((len(labels), 2)), draw_covariance(rng, kind, *usual[1:])
     for k in set(labels):
         precision, dof, scale = broad if rng.random() < BROAD_SHARE else usual
         root = np.linalg.cholesky(
@@ -71,15 +72,21 @@ def describe(alpha, labels, hyper, X):
     ]
 
 
-def geweke(kind, n_iterations=10_000):
-    rng = np.random.default_rng(0)
-    estimator = ParallelDPGaussianMixture(covariance_type=kind, n_shards=2, sharding="random")
-    chain = start_chain(estimator, rng.normal(size=(N_ROWS, 2)))
+def default_chain(X, **params):
+    """Without the blur, which is no part of a generative model, and with both families common."""
+    chain = start_chain(ParallelDPGaussianMixture(select_features=False, **params), X)
     chain.prior = chain.prior._replace(
         blur=np.zeros(2),
         log_share=np.log([1 - BROAD_SHARE, BROAD_SHARE]),
         mean_precision=np.array([1, BROAD_PRECISION]),
     )
+    return chain
+
+
+def geweke(kind, moves=ORDINARY, n_iterations=10_000):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(N_ROWS, 2))
+    chain = default_chain(X, covariance_type=kind, n_shards=2, sharding="random")
     broad = BROAD_PRECISION, chain.prior.dof[1], chain.prior.scale[1]
     forward, successive = [], []
     for _ in range(n_iterations):
@@ -97,6 +104,7 @@ def geweke(kind, n_iterations=10_000):
                 prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied)))
             )
         chain.adopt(chain.rows, chain.rows.statistics(prior), prior)
+        chain.moves = moves
         iterate(chain)
         hyper = chain.prior.mean_precision[0], chain.prior.dof[0], chain.prior.scale[0]
         successive.append(describe(chain.alpha, chain.rows.labels, hyper, chain.rows.X))
@@ -104,8 +112,9 @@ def geweke(kind, n_iterations=10_000):
 
 
 @pytest.mark.parametrize("kind", ["full", "tied", "diag", "spherical"])
-def test_alpha_and_learned_priors(kind):
-    assert geweke(kind) < reference.Z_LIMIT
+@pytest.mark.parametrize("moves", [ORDINARY, ROUNDS])
+def test_alpha_and_learned_priors(kind, moves):
+    assert geweke(kind, moves) < reference.Z_LIMIT
 
 
 def test_rejects_alpha_from_a_wrong_count(monkeypatch):
@@ -114,18 +123,21 @@ def test_rejects_alpha_from_a_wrong_count(monkeypatch):
     assert geweke("diag") > reference.Z_LIMIT
 
 
-@pytest.mark.parametrize("update", ["_redraw_scale", "_redraw_mean_precision"])
-def test_rejects_a_prior_learned_from_wrong_covariances(monkeypatch, update):
-    right = getattr(global_step, update)
-    monkeypatch.setattr(global_step, update, lambda *args: right(*args[:-1], 1.2 * args[-1]))
+@pytest.mark.parametrize("part", ["scale", "mean_precision", "dof"])
+def test_rejects_a_prior_learned_from_wrong_components(monkeypatch, part):
+    """Each fault reaches the update of one part."""
+    right = chain_module.redraw_prior
+
+    def wrong(rng, prior, learned, stats, components, threads):
+        if part == "dof":  # the Metropolis steps, which read only the statistics
+            stats = stats._replace(scatter=0.5 * stats.scatter)
+        elif part == "scale":
+            components = components._replace(
+                whiten=1.2 * components.whiten, mean=components.mean / 1.2
+            )
+        else:
+            components = components._replace(mean=1.2 * components.mean)
+        return right(rng, prior, learned, stats, components, threads)
+
+    monkeypatch.setattr(chain_module, "redraw_prior", wrong)
     assert geweke("full") > reference.Z_LIMIT
-
-
-def test_rejects_degrees_of_freedom_from_a_wrong_ratio(monkeypatch):
-    right = global_step.log_evidences
-    monkeypatch.setattr(
-        global_step,
-        "log_evidences",
-        lambda prior, *rest: right(prior, *rest) - 0.5 * np.log(prior.dof),
-    )
-    assert geweke("diag") > reference.Z_LIMIT

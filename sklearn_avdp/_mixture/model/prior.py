@@ -8,6 +8,7 @@ from scipy.linalg import solve_triangular
 
 from ..._fitting.checks import check_number, check_values
 from ..._kernels.jit import Array
+from .copies import are_groups
 from .state import DIAGONAL, FULL, SPHERICAL, Prior
 from .units import Units, measure_blur, neighbourhood
 
@@ -53,6 +54,7 @@ def build_prior(given: Given, units: Units, sample: Array, reach: float) -> tupl
     ``sample`` holds standardised rows, and ``reach`` is the largest standardised magnitude.
     """
     n_columns, n_levels = units.n_numeric, units.n_levels
+    rounded = not are_groups(sample, n_columns)
     level_prior = _level_prior(sample[:, n_columns:], n_levels)
     sample, units = sample[:, :n_columns], Units(units.centre[:n_columns], units.scale[:n_columns])
     if not n_columns:  # there is nothing to learn, and nothing that these values could change
@@ -106,7 +108,7 @@ def build_prior(given: Given, units: Units, sample: Array, reach: float) -> tupl
         dof=np.full(len(shares), dof),
         scale=np.array(scales),
         log_det=np.array([_log_det(form, scale) for scale in scales]),
-        blur=measure_blur(sample, patch) if free_scale else np.zeros(n_columns),
+        blur=measure_blur(sample, patch, rounded) if free_scale else np.zeros(n_columns),
         precision=identity,
         whiten=identity,
         level_prior=level_prior,

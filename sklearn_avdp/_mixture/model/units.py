@@ -92,31 +92,14 @@ def neighbourhood(sample: Array) -> float:
     return _spacing(distinct, 5) / sample.shape[1] if len(distinct) > 1 else 1.0
 
 
-def measure_blur(sample: Array, patch: float) -> Array:
+def measure_blur(sample: Array, patch: float, rounded: bool) -> Array:
     """Give the variance per column below which the data cannot tell one width from another.
 
-    Ties would otherwise reward components of no width. A column with ties counts as rounded to
-    the usual gap between its values. Repeated rows that such rounding does not explain are
-    spread over the gap to their neighbours. Constant or dependent columns get a small floor.
+    Ties would otherwise reward components of no width. If they come from rounding, a column
+    counts as rounded to the usual gap between its values. All columns get a small floor.
     """
-    step = _steps(sample)
-    copies, spacing = repetition(sample)
-    return step**2 / 12 + 1e-5 * patch + (1 - 1 / copies) * spacing / max(sample.shape[1], 1)
-
-
-def repetition(sample: Array) -> tuple[float, float]:
-    """Give the mean copies of a row, and the squared gap between distinct rows.
-
-    Gives (1, 0) if hardly any rows repeat, or if rounding explains why they do.
-    """
-    step = _steps(sample)
-    if step.any():
-        distinct = np.unique(np.nan_to_num(sample), axis=0)
-        if 1 < len(distinct) < 0.95 * len(sample):
-            spacing = _spacing(distinct, 1)
-            if spacing > 4 * (step**2).max():
-                return len(sample) / len(distinct), spacing
-    return 1.0, 0.0
+    step = _steps(sample) if rounded else np.zeros(sample.shape[1])
+    return step**2 / 12 + 1e-5 * patch
 
 
 def _steps(sample: Array) -> Array:

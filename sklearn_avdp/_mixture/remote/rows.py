@@ -9,6 +9,7 @@ import numpy as np
 from ..._dask.blocks import Blocks, States
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
+from ..model.copies import distinct_rows, originals
 from ..model.state import Components, Statistics
 from ..model.units import SAMPLE_SIZE, Units, sample_index
 from ..sampler.local_step import Lead, choose_lead
@@ -19,6 +20,7 @@ from .worker import (
     Order,
     combine_sweeps,
     count_block,
+    count_distinct,
     fetch_rows,
     furthest_rows,
     join,
@@ -39,6 +41,14 @@ def fetch_sample(blocks: Blocks) -> tuple[Array, Array]:
     )
 
 
+def fetch_originals(blocks: Blocks, n_numeric: int) -> Array:
+    """Give the rows without their copies. Where a sample shows copies, those are few."""
+    rows, counts = join(blocks.read(count_distinct))
+    first, which, _ = distinct_rows(rows)
+    counts = np.bincount(which, counts).astype(np.int64)
+    return rows[first].repeat(originals(rows[first, :n_numeric], counts), axis=0)
+
+
 def standardise(blocks: Blocks, units: Units) -> tuple[float, Array]:
     """Standardise the blocks; give the largest magnitude, and the observed entries per column."""
     blocks.transform(standardise_block, units)
@@ -48,9 +58,6 @@ def standardise(blocks: Blocks, units: Units) -> tuple[float, Array]:
 
 class RemoteRows:
     """Does what ``Rows`` does, for the blocks of a Dask array."""
-
-    #: Splits and merges need all the rows of a component in one place.
-    allows_split_merge = False
 
     def __init__(self, blocks: Blocks, edges: Array, n_columns: int, threads: Threads) -> None:
         self.blocks, self.edges, self.n_columns, self.threads = blocks, edges, n_columns, threads

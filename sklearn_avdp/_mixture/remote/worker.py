@@ -9,6 +9,7 @@ from sklearn.utils import check_array
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
+from ..model.copies import distinct_rows
 from ..model.state import Components
 from ..model.units import Units, split_missing, survey
 from ..sampler.rows import Rows
@@ -51,6 +52,12 @@ def take_rows(block: Array, state: None, index: int, shared: tuple[Array, Array]
     """Give those of some sorted rows that lie in this block."""
     edges, rows = shared
     return block[rows[_own(rows, edges, index)] - edges[index]]
+
+
+def count_distinct(block: Array, state: None, index: int, shared: None) -> tuple[Array, Array]:
+    """Give the distinct rows, and how often each occurs."""
+    first, _, counts = distinct_rows(block)
+    return block[first], counts
 
 
 def standardise_block(

@@ -12,18 +12,17 @@ from ..._kernels.streams import new_seed
 from ..._kernels.updates import redraw_alpha
 from ..model.posterior import posterior_components
 from ..model.prior import Learned
-from ..model.state import Components, Prior, Statistics, take
-from .global_step import redraw_prior
+from ..model.state import Components, Prior, Statistics
+from .effort import MoveCounts, count_rounds, ordinary_moves
+from .global_step import redraw_prior, with_own_arrays
 from .local_step import (
-    MoveCounts,
-    default_moves,
     open_local_state,
     plan_sweep,
     update_shards,
 )
-from .rounds import run_rounds
+from .rounds import Rounds
 from .rows import Rows, RowStore
-from .shards import Placement, no_cells, place_at_random, place_in_cells
+from .shards import Placement, place_at_random, place_in_cells
 
 
 class Model(NamedTuple):
@@ -39,6 +38,8 @@ class Model(NamedTuple):
     log_volume: float
     #: The rows of X. During the warm-up a chain may hold fewer.
     n_rows: int
+    #: Whether the run is meant to mix, and not just to give an answer soon.
+    thorough: bool = False
 
 
 class MixtureChain:
@@ -61,6 +62,9 @@ class MixtureChain:
     def local_step(self) -> None:
         """Update every shard's labels."""
         rng, rows, moves = self.rng, self.rows, self.moves
+        self.split_merges = 0
+        if not moves.n_lead and not moves.n_attempts:
+            return
         lead = rows.draw_lead(rng, moves.n_lead)
         state = self.components, self.stats, self.placement, self.alpha
         local = open_local_state(lead.X, lead.labels, *state, moves)
@@ -76,6 +80,8 @@ class MixtureChain:
         rng, model = self.rng, self.model
         if self.moves.n_rounds:
             self._run_rounds()
+            if not model.learned.tied_covariance:  # the rounds have redrawn all but that
+                return self._place()
         self.prior = redraw_prior(
             rng, self.prior, model.learned, self.stats, self.components, self.threads
         )
@@ -115,29 +121,41 @@ class MixtureChain:
     def adopt(self, rows: RowStore, stats: Statistics, prior: Prior) -> None:
         """Take up labels and a prior that were set from outside the sampler."""
         self.rows, self.stats, self.prior = rows, stats, prior
-        self.moves = default_moves(len(rows), prior, rows.allows_split_merge)
+        self.rounds: Rounds | None = None
+        self.moves = self._choose_moves()
         self._redraw_components()
 
+    def _choose_moves(self) -> MoveCounts:
+        rows, model = self.rows, self.model
+        moves = ordinary_moves(len(rows), model.n_rows * rows.n_columns, self.prior, model.thorough)
+        if not isinstance(rows, Rows):  # splits and merges need a component's rows in one place
+            return moves._replace(n_attempts=0)
+        n_rounds = count_rounds(model.n_rows, self.prior)
+        if not n_rounds:
+            return moves
+        if model.n_shards == 1 and rows.missing is None:  # the local step would add nothing
+            return MoveCounts(0, 0, 0.0, n_rounds)
+        return moves._replace(n_attempts=min(moves.n_attempts, 2), n_rounds=n_rounds)
+
     def _run_rounds(self) -> None:
-        """Gather all components on one shard, and run the collapsed rounds there."""
-        rows, model, count = self.rows, self.model, len(self.stats.size)
+        rows, model = self.rows, self.model
         assert isinstance(rows, Rows)
-        together = Placement(np.zeros(count, np.int64), no_cells(len(self.prior.mean)), 1.0)
-        state = self.components, self.stats, together, self.alpha
-        room = MoveCounts(0, len(rows) + 1 - count, 0.0)
-        local = open_local_state(rows.X, rows.labels, *state, room)
-        count, self.prior, alpha, accepted = run_rounds(
-            self.rng, local, self.prior, model.learned, model.alpha is None, self.moves.n_rounds
+        self.rounds = self.rounds or Rounds(rows.X, self.prior)
+        self.prior = with_own_arrays(self.prior)
+        state = rows.labels, self.prior, model.learned, self.alpha, model.alpha is None
+        self.stats, self.components, self.log_evidence, alpha, accepted = self.rounds.run(
+            self.rng, *state, self.moves.n_rounds
         )
         self.alpha, self.split_merges = model.alpha or alpha, self.split_merges + accepted
-        live = np.arange(count)
-        self.components, self.stats = take(local.components, live), take(local.stats, live)
 
     def _redraw_components(self) -> None:
-        rng, model = self.rng, self.model
         self.components, self.log_evidence = posterior_components(
-            self.prior, self.stats, self.threads, new_seed(rng)
+            self.prior, self.stats, self.threads, new_seed(self.rng)
         )
+        self._place()
+
+    def _place(self) -> None:
+        rng, model = self.rng, self.model
         if model.landmarks is None:
             self.placement = place_at_random(rng, self.components, model.n_shards)
         else:

@@ -19,6 +19,9 @@ from ..model.state import DIAGONAL, FULL, Components, Prior, Statistics, outer
 _LEAST_EXCESS, _MOST_EXCESS = 1.0, 1e4
 # The range of a categorical column's pseudo-counts in all. Below it, draws would underflow.
 _LEAST_STRENGTH, _MOST_STRENGTH = 0.05, 1e6
+# The mean precision is chi-squared with one degree of freedom, and so is the scale of a single
+# column. That favours small values enough for a few rows in tight groups to outweigh the prior.
+_PRECISION_SHAPE = 0.5
 # With wider matrices the rows fix the scale, and a Metropolis step on it is not worth its cost.
 _WIDEST_STRETCHED = 32
 
@@ -66,7 +69,7 @@ def _learn_prior(
     stream = np.empty(1, np.uint64)
     stream[0] = stream_state(seed, 0)
     tables = refer(stats), refer(components)
-    learn_prior(refer(prior), learned, *tables, len(stats.size), refer(room), stream)
+    learn_prior(refer(prior), learned, *tables, len(stats.size), np.int64(1), refer(room), stream)
 
 
 @helper
@@ -76,11 +79,13 @@ def learn_prior(
     stats: Statistics,
     components: Components,
     count: int,
+    n_steps: int,
     room: Matrices,
     stream: Array,
 ) -> None:
     """Redraw the prior in place, from the first ``count`` components.
 
+    The Metropolis steps on its scale are made ``n_steps`` times.
     The first two updates condition on the components' parameters. The others integrate them
     out, which leaves the old ones stale.
     """
@@ -89,7 +94,7 @@ def learn_prior(
         _redraw_mean_precision(prior, components, family, stream)
     if learned.scale:
         _redraw_scale(prior, components, family, room, stream)
-    if learned.scale and not prior.shared:
+    for _ in range(n_steps if learned.scale and not prior.shared else 0):
         _stretch_and_tighten(prior, learned, stats, family, room.root, stream)
     for column in range(len(prior.level_start) - 1):
         _redraw_strength(prior, column, stats.counts[:count], stream)
@@ -99,8 +104,7 @@ def learn_prior(
 def _redraw_mean_precision(
     prior: Prior, components: Components, family: Array, stream: Array
 ) -> None:
-    """Under a Gamma(1, 1) prior."""
-    shape, rate = 1.0, 1.0
+    shape, rate = _PRECISION_SHAPE, _PRECISION_SHAPE
     for k in range(len(family)):
         if family[k] == 0:
             shape += len(prior.mean) / 2
@@ -113,9 +117,9 @@ def _redraw_mean_precision(
 def _redraw_scale(
     prior: Prior, components: Components, family: Array, room: Matrices, stream: Array
 ) -> None:
-    """``scale / dof`` has a Wishart prior whose mean is the identity."""
+    """``scale / dof`` has a Wishart prior of the block size's degrees of freedom, and mean I."""
     (n_columns, width), dof, scale = prior.whiten.shape, prior.dof[0], prior.scale[0]
-    rate, total = room.root, width + 1.0
+    rate, total = room.root, float(width)
     _fill(rate, 0.0)
     for k in range(1 if prior.shared else len(family)):
         if prior.shared or family[k] == 0:
@@ -123,7 +127,7 @@ def _redraw_scale(
             _add_gram(rate, prior.whiten if prior.shared else components.whiten[k], dof)
     for i in range(n_columns):
         last = i if width > 1 else 0
-        rate[i, last] += width + 1 + 1e-14 * rate[i, last]
+        rate[i, last] += width + 1e-14 * rate[i, last]
         if width == 1:
             rate[i, 0] = math.sqrt(rate[i, 0])
     if width > 1:
@@ -186,9 +190,9 @@ def _stretch_and_tighten(
             factor, trace = math.exp(log_factor), 0.0
             for i in range(n_determinants):
                 trace += prior.scale[0, i, i if width > 1 else 0] / dof
-            log_ratio = (width + 1) / 2 * (n_determinants * log_factor - (factor - 1) * trace)
+            log_ratio = width / 2 * (n_determinants * log_factor - (factor - 1) * trace)
             if learned.mean_precision:
-                log_ratio += log_factor - (factor - 1) * precision
+                log_ratio += _PRECISION_SHAPE * (log_factor - (factor - 1) * precision)
                 prior.mean_precision[0] *= factor
         _stretch(prior, factor, n_determinants)
         proposed = _usual_evidence(prior, stats, family, root)

@@ -16,6 +16,7 @@ from ..model.conjugate import (
     squared_distance,
 )
 from ..model.levels import log_levels
+from ..model.offers import N_TERMS
 from ..model.state import DIAGONAL, Components, Prior, Statistics, empty_components, zero_statistics
 from ..model.updates import add_row, clear
 from .shards import Cells, belongs
@@ -44,12 +45,18 @@ class Scratch(NamedTuple):
     root: Array
     rows: Array  # (n_rows + 1,)
     sides: Array  # (n_rows,)
+    terms: Array  # (2, N_TERMS)
 
 
 def new_scratch(prior: Prior, n_rows: int) -> Scratch:
     """Allocate room for moves of up to this many rows."""
     tables = zero_statistics(3, prior), empty_components(3, prior), np.empty(prior.whiten.shape)
-    return Scratch(*tables, np.empty(n_rows + 1, np.int64), np.empty(n_rows, np.bool_))
+    return Scratch(
+        *tables,
+        np.empty(n_rows + 1, np.int64),
+        np.empty(n_rows, np.bool_),
+        np.empty((2, N_TERMS)),
+    )
 
 
 @kernel

@@ -15,21 +15,11 @@ from ..._kernels.jit import Array
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads
 from ..model.state import Components, Prior, Statistics, take, with_room
+from .effort import MoveCounts
 from .lead import LocalState, new_scratch, update_lead_rows
 from .shards import Placement
 from .split_merge import attempt_splits_and_merges, draw_anchors
 from .sweep import Plan
-
-
-class MoveCounts(NamedTuple):
-    """How much sequential work an iteration does. It must not depend on the state."""
-
-    n_lead: int
-    n_attempts: int
-    #: The expected number of rows that one split or merge may visit.
-    budget: float
-    #: Collapsed rounds over the whole table, in the global step.
-    n_rounds: int = 0
 
 
 class Lead(NamedTuple):
@@ -39,13 +29,6 @@ class Lead(NamedTuple):
     labels: Array
     positions: Array  # in those arrays
     rows: Array  # in the whole data
-
-
-def default_moves(n_rows: int, prior: Prior, split_merge: bool) -> MoveCounts:
-    """Let the sequential work grow as the root of the rows, so that its share vanishes."""
-    root, cells = math.isqrt(n_rows), prior.whiten.size + len(prior.level_prior)
-    n_lead = min((n_rows + 1) // 2, 128 + root, 2**16, max(32, 2**22 // cells))
-    return MoveCounts(n_lead, 2 if split_merge and n_rows > 1 else 0, 256.0 + root)
 
 
 def choose_lead(rng: np.random.Generator, n_rows: int, n_lead: int) -> Array:

@@ -25,7 +25,6 @@ def _relabel(labels: Array, target: Array) -> None:
 class RowStore(Protocol):
     """Labelled rows, wherever they are held. ``Rows`` describes the methods."""
 
-    allows_split_merge: bool
     most_in_subset: int
     n_columns: int
     threads: Threads
@@ -43,7 +42,6 @@ class RowStore(Protocol):
 class Rows:
     """Standardised rows with a label each. Where ``missing`` is true, X holds a drawn number."""
 
-    allows_split_merge = True
     most_in_subset = 2**21
 
     def __init__(

@@ -1,8 +1,8 @@
 """An exact move that splits a component in two, or merges two, within a shard.
 
 Two anchor rows decide which: a split if they share a component. The other rows are dealt to
-the anchors' sides in random order (Dahl 2003), by densities that are refitted to the rows
-dealt so far each time their number has grown by a fixed factor.
+the anchors' sides in random order (Dahl 2003), by each side's predictive density, which is
+refitted whenever that side has grown by a fixed factor.
 """
 
 import math
@@ -11,15 +11,15 @@ import numpy as np
 
 from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.references import refer
+from ..._kernels.rough import rough_exp
 from ..._kernels.streams import integer, shuffle, stream_state, uniform
 from ..model.conjugate import (
     evidence,
     family_evidence,
     redraw_component,
     set_component,
-    squared_distance,
 )
-from ..model.levels import log_levels
+from ..model.offers import JOIN, describe, log_weight
 from ..model.state import Prior, Statistics
 from ..model.updates import add_component, add_row, clear, copy_component, copy_statistics
 from .lead import LocalState, Scratch
@@ -32,10 +32,11 @@ _SUREST = 15.0
 @helper
 def fill_anchors(X: Array, n_columns: int, anchors: Array, stream: Array) -> None:
     """Draw pairs of rows from X alone. The second is the nearest of 1 to 128 random rows."""
+    log_most = math.log(min(128, len(X)))
     for pair in range(len(anchors)):
         first = anchors[pair, 0] = integer(stream, len(X))
         nearest = math.inf
-        for _ in range(int(min(128, len(X)) ** uniform(stream))):
+        for _ in range(int(rough_exp(log_most * uniform(stream)) + 1e-3)):
             other = first + 1 + integer(stream, len(X) - 1)
             other -= len(X) if other >= len(X) else 0
             distance = 0.0
@@ -152,37 +153,43 @@ def _list_rows(labels: Array, anchors: Array, rows: Array) -> None:
 
 @helper
 def _deal(
-    local: LocalState, prior: Prior, n_rows: int, second: int, scratch: Scratch, stream: Array
+    local: LocalState,
+    prior: Prior,
+    n_rows: int,
+    second: int,
+    scratch: Scratch,
+    stream: Array,
 ) -> float:
     """Deal the listed rows to two sides, and give the log chance of that deal.
 
     If ``second`` is a component and not -1, the deal is the one that gives side 1 its rows.
     """
-    sides, fitted, n_columns = scratch.stats, scratch.components, len(prior.mean)
-    for k in range(2):
-        clear(sides, k)
-    growth = 1.25 + prior.whiten.shape[1] / 32  # refits cost more with many columns
-    log_chance, chance, log_odds, refit_at = 0.0, 1.0, 0.0, 2
+    sides, fitted, terms = scratch.stats, scratch.components, scratch.terms
+    growth = 1.4 + prior.whiten.shape[1] / 32  # refits cost more with many columns
+    log_chance, chance, usual = 0.0, 1.0, np.int64(0)
+    fitted_to = 0.0, 0.0
     for position in range(n_rows):
         row, side = scratch.rows[position], position
         x = local.X[row]
-        if position == refit_at:
-            for k in range(2):
-                family_evidence(prior, np.int64(0), sides, k, scratch.root)
-                set_component(prior, np.int64(0), sides, k, fitted, k, scratch.root, stream[:0])
-            log_odds = math.log(sides.size[1] / sides.size[0])
-            log_odds += fitted.log_peak[1] - fitted.log_peak[0]
-            refit_at = int(position * growth) + 1
-        if position >= 2:
-            lean = log_odds
-            for k in range(2):
-                distance = squared_distance(fitted.whiten[k], fitted.mean[k], x, math.inf)
-                lean += (2 * k - 1) * (log_levels(fitted.log_level[k], x, n_columns) - distance / 2)
-            second_side = 1 / (1 + math.exp(-min(max(lean, -_SUREST), _SUREST)))
-            side = int(uniform(stream) < second_side if second < 0 else local.labels[row] == second)
-            chance *= second_side if side else 1 - second_side
+        if position < 2:
+            clear(sides, side)
+        else:
+            lean = log_weight(prior, fitted, np.int64(1), terms, JOIN, x)
+            lean -= log_weight(prior, fitted, np.int64(0), terms, JOIN, x)
+            odds = rough_exp(min(max(lean, -_SUREST), _SUREST))
+            odds *= sides.size[1] * fitted_to[0] / (sides.size[0] * fitted_to[1])
+            side = int(
+                uniform(stream) * (1 + odds) > 1 if second < 0 else local.labels[row] == second
+            )
+            chance *= (odds if side else 1.0) / (1 + odds)
             if chance < 1e-250:
                 log_chance, chance = log_chance + math.log(chance), 1.0
         scratch.sides[position] = side
         add_row(sides, side, x, 1.0)
+        size = sides.size[side]
+        if size >= growth * fitted_to[side]:
+            family_evidence(prior, usual, sides, side, scratch.root)
+            set_component(prior, usual, sides, side, fitted, side, scratch.root, stream[:0])
+            describe(prior, size, fitted, side, terms[side])
+            fitted_to = (fitted_to[0], size) if side else (size, fitted_to[1])
     return log_chance + math.log(chance)

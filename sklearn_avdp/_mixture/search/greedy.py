@@ -106,10 +106,10 @@ class Search:
         self.regroup(np.where(accepted[parent], np.arange(2 * count), 2 * parent))
         return int((parts.size.reshape(count, 2).min(axis=1)[accepted] > self._trifle).sum())
 
-    def merge(self, margin: float = 0.0) -> int:
-        """Merge neighbours that lose less than a margin; count the merges that matter."""
+    def merge(self) -> int:
+        """Merge neighbours that gain by it; count the merges that matter."""
         stats, count = self.stats, len(self.stats.size)
-        pairs, overlap = self.overlapping(margin)
+        pairs, overlap = self.overlapping()
         overlap *= self.rng.uniform(0.5, 1, len(overlap))
         target = np.arange(count)
         for _ in range(_MATCHINGS):
@@ -120,7 +120,7 @@ class Search:
             group[tried] = np.arange(len(tried))[:, None]
             redrawn, surprise = self.sweep(self.rows.fork(), stats, group, measure=True)
             gain = self._merge_gain(redrawn, tried) - surprise[tried].sum(axis=1)
-            merged = tried[(gain > -margin) | ~redrawn.size[tried].all(axis=1)]
+            merged = tried[(gain > 0) | ~redrawn.size[tried].all(axis=1)]
             target[merged[:, 1]] = merged[:, 0]
             untried = np.isin(pairs, merged).sum(axis=1) == 0
             untried[chosen] = False
@@ -129,13 +129,13 @@ class Search:
         smaller = np.minimum(stats.size, stats.size[target])[target != np.arange(count)]
         return int((smaller > max(SPECK, self._trifle)).sum())
 
-    def overlapping(self, margin: float = 0.0) -> tuple[Array, Array]:
+    def overlapping(self) -> tuple[Array, Array]:
         """Give the neighbours whose merging would raise the log joint, and that gain per row.
 
         The entropy can only lower the gain, so no other pair is worth a sweep.
         """
         pairs = self._neighbours()
-        gain = self._merge_gain(self.stats, pairs) + margin
+        gain = self._merge_gain(self.stats, pairs)
         return pairs[gain > 0], (gain / self.stats.size[pairs].sum(axis=1))[gain > 0]
 
     def join(self, pairs: Array, priority: Array) -> None:

@@ -54,8 +54,8 @@ def try_restarts(search: Search, more_to_come: bool) -> bool:
     return search.learned.dof and overlapping and _try_more(search, cells, True, doubt) > clearly
 
 
-def try_fewer(search: Search, margin: float = 0.0) -> float:
-    """Merge all that overlaps and split again; adopt that unless it loses more than a margin.
+def try_fewer(search: Search) -> float:
+    """Merge all that overlaps and split again; adopt that if it gains.
 
     One cluster can be cut into slices that only fit if all of them merge.
     """
@@ -75,7 +75,7 @@ def try_fewer(search: Search, margin: float = 0.0) -> float:
         if not restart.improve():
             break
     restart.settle(3)
-    return _adopt_if_better(search, restart, margin)
+    return _adopt_if_better(search, restart, 0.0)
 
 
 def _cells(search: Search) -> Statistics:
@@ -107,7 +107,7 @@ def _try_more(search: Search, cells: Statistics, like_narrow: bool, margin: floa
                 np.searchsorted(stats.size[by_width].cumsum(), n_rows * _NARROW_SHARE)
             ]
             covariance = stats.scatter[narrow] / stats.size[narrow]
-        restart.prior = _alike(search.prior, covariance, n_rows / len(cells.size), n_rows)
+        restart.prior = alike(search.prior, covariance, n_rows / len(cells.size), n_rows)
     for _ in range(3):
         restart.settle(3)
         restart.adapt_prior(1)
@@ -122,7 +122,7 @@ def _try_more(search: Search, cells: Statistics, like_narrow: bool, margin: floa
     return _adopt_if_better(search, restart, margin)
 
 
-def _alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:
+def alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:
     """Give a prior that holds components of this size close to one covariance."""
     covariance = symmetric(covariance) + (
         np.diag(prior.blur) if prior.form == FULL else prior.blur[:, None]
@@ -155,7 +155,7 @@ def _judge(search: Search) -> float:
     n_columns, width = search.prior.whiten.shape
     n_parameters = 1 if search.prior.form == SPHERICAL else n_columns * (width + 1) / 2
     pooled, scores = stats.scatter.sum(axis=0) / n_rows, []
-    for prior in search.prior, _alike(search.prior, pooled, n_rows, n_rows):
+    for prior in search.prior, alike(search.prior, pooled, n_rows, n_rows):
         judge.prior = prior
         informative = (stats.size * judge.prior.dof[0] / (stats.size + judge.prior.dof[0])).sum()
         charge = n_parameters / 2 * np.log1p(informative / (width + 1))

@@ -18,6 +18,8 @@ _TOUCHING, _INSIDE, _CORE = 0.02, 0.05, 0.12
 _CONCENTRIC, _NEAR, _WITHIN = 0.25, 4, 9
 # A core is narrower by this factor per column; less is the noise between like components.
 _NARROWER = 1.5
+# Tails widen by steps of two or three. What is this much narrower than all around it is a group.
+_TIGHT = 4.0
 # An inner component with less than this share of the outer's rows is a chance lump in it.
 _LUMP = 0.01
 # Shoulders lose this many nats per row by staying apart, and a cluster has at most this many.
@@ -32,6 +34,7 @@ def dissolve_halos(search: Search, sample: Array) -> bool:
     A cluster with a sharp peak or heavy tails takes a narrow Gaussian inside a wide one, and
     neighbours may share the wide one. That suits the density, but the wide one is no cluster.
     A thin background of noise is no halo: it explains too few of the rows inside a cluster.
+    Nor is the field around a group that is far tighter.
     """
     stats, count = search.stats, len(search.stats.size)
     # In these matrices the row is the inner component, and the column the outer.
@@ -44,6 +47,7 @@ def dissolve_halos(search: Search, sample: Array) -> bool:
     concentric = (confusion > _TOUCHING) & (distance < _CONCENTRIC)
     inside = (concentric | (confusion > _INSIDE) & (distance < _WITHIN)) & (log_narrowing > 0)
     inside &= stats.size[:, None] > SPECK + _LUMP * stats.size
+    inside &= (inside & (log_narrowing < np.log(_TIGHT))).any(axis=1, keepdims=True)
     core = (
         inside
         & (concentric | (confusion > _CORE) & (distance < _NEAR))

@@ -1,5 +1,7 @@
 """One representative mixture of Gaussians, out of the draws."""
 
+import copy
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -8,17 +10,19 @@ from ..._fitting.driver import Deadline
 from ..._kernels.jit import Array
 from ..model.posterior import posterior_components
 from ..model.state import Statistics, concatenate, pool, scaled, take
-from ..model.units import repetition, sample_rows
+from ..model.units import sample_rows
 from ..sampler.global_step import tie_covariance
 from ..search.greedy import FEW_ROWS, Overdue, Search
 from ..search.restarts import try_fewer
+from .gaps import part_at_gaps
 from .halos import dissolve_halos, join_shoulders
 from .predictive import Mixture, gaussians
 
-# Two components stay apart only if that wins by this many nats: odds of 20 to 1.
-_MARGIN = 3.0
-# Repeated rows multiply a chance lump's gain, but not the price of a component: about this.
-_MARGIN_PER_COPY = 8.0
+# A component with fewer rows per column than this has the prior's shape and not its own. Beside
+# larger ones it is mostly a lump in their tails, so it must gain as many more nats.
+_ROWS_PER_COLUMN = 4
+# Up to this many rows, this many of the smallest components are each tried without.
+_PRUNED_ROWS, _MOST_PRUNED = 5000, 12
 # Enough rows to measure how components overlap.
 _SAMPLED_ROWS = 5000
 # Merging hardly ever goes on for more rounds.
@@ -29,23 +33,27 @@ _AVERAGED_LABELS, _FEWEST_SWEEPS, _MOST_SWEEPS = 100_000, 3, 16
 _LEAST_SIZE = 0.75
 
 
-def summarise(search: Search, sample: Array, overdue: Deadline) -> Mixture:
+def summarise(search: Search, sample: Array, scale: Array, overdue: Deadline) -> Mixture:
     """Rid a draw of what is accidental in it, and sort its components by weight.
 
-    ``search`` holds the draw, and rows whose labels it may overwrite.
+    ``search`` holds the draw, and rows whose labels it may overwrite. ``scale`` leads
+    back to the units of X.
     """
-    margin = _MARGIN + _MARGIN_PER_COPY * (repetition(sample[:, : len(search.prior.mean)])[0] - 1)
+    # A component must win by odds of the number of rows to 1.
+    search.log_alpha -= math.log(len(search.rows))
     sample = sample_rows(sample, _SAMPLED_ROWS)
     with suppress(Overdue):
         for _ in range(_MOST_MERGE_ROUNDS):
             search.settle(1)
             count = len(search.stats.size)
-            search.merge(margin)
+            search.merge()
             search.overdue = overdue  # the first round is essential
             if len(search.stats.size) == count:
                 break
         if len(search.rows) <= FEW_ROWS:
-            try_fewer(search, margin)
+            try_fewer(search)
+        if len(search.rows) <= _PRUNED_ROWS:
+            _prune(search)
     search.overdue = None
     most = _FEWEST_SWEEPS if overdue() else _MOST_SWEEPS
     n_sweeps = int(np.clip(_AVERAGED_LABELS // len(search.rows), _FEWEST_SWEEPS, most))
@@ -55,11 +63,42 @@ def summarise(search: Search, sample: Array, overdue: Deadline) -> Mixture:
     stats = _average(search, n_sweeps)
     by_size = np.argsort(-stats.size, kind="stable")
     stats = take(stats, by_size[: max(1, (stats.size >= _LEAST_SIZE).sum())])
+    if len(stats.size) == 1 and (parted := part_at_gaps(search, sample, scale)):
+        return parted
     components, _ = posterior_components(search.prior, stats, search.threads)
     if search.learned.tied_covariance:
         prior = tie_covariance(search.prior, stats, components.family, search.threads)
         components, _ = posterior_components(prior, stats, search.threads)
     return gaussians(stats.size, components, search.prior)
+
+
+def _prune(search: Search) -> None:
+    """Drop small components whose rows the others, between them, explain almost as well."""
+    n_kept, present = 0, _log_probability(search)
+    for _ in range(_MOST_PRUNED):
+        size = search.stats.size
+        if n_kept >= len(size) - 1:
+            return
+        k, few = size.argsort()[n_kept], _ROWS_PER_COLUMN * len(search.prior.mean)
+        trial = copy.copy(search)
+        trial.rows = search.rows.fork()
+        trial.rows.relabel(np.zeros(len(size)))
+        trial.stats = take(search.stats, np.delete(np.arange(len(size)), k))
+        trial.settle(4)
+        without = _log_probability(trial)
+        if present - without < (few if size[k] < min(few, size.max() / 2) else 0):
+            vars(search).update(vars(trial))
+            present = without
+        else:
+            n_kept += 1
+
+
+def _log_probability(search: Search) -> float:
+    """Estimate that of the mixture, with the labels summed out."""
+    sweeps = [search.sweep(search.rows.fork(), search.stats, measure=True) for _ in range(3)]
+    return float(
+        np.mean([search.score(s)[s.size > 0].sum() + surprise.sum() for s, surprise in sweeps])
+    )
 
 
 def _average(search: Search, n_sweeps: int) -> Statistics:

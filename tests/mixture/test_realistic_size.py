@@ -1,0 +1,105 @@
+"""Labels and data drawn from the prior are a draw from the posterior: iterating shifts nothing."""
+
+import numpy as np
+import pytest
+
+from sklearn_avdp._fitting.driver import iterate
+from sklearn_avdp._mixture.model.prior import with_scale, with_shared_whiten
+from sklearn_avdp._mixture.sampler import chain as chain_module
+from sklearn_avdp._mixture.sampler import local_step, rounds, rows
+from sklearn_avdp._mixture.sampler.effort import MoveCounts
+
+from .. import reference
+from .test_geweke import BROAD_PRECISION, default_chain, draw_hyper, draw_rows
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_blas_thread")]
+
+N_ROWS = 300
+CASES = {
+    "rounds": ({}, MoveCounts(0, 0, 0.0, 2)),
+    "long splits": ({}, MoveCounts(0, 20, np.inf)),
+    "spatial shards": ({"n_shards": 4}, MoveCounts(100, 8, 200.0)),
+    "random shards": ({"n_shards": 3, "sharding": "random"}, MoveCounts(100, 8, 200.0)),
+    "tied with NaN": ({"covariance_type": "tied", "n_shards": 2}, MoveCounts(100, 2, 200.0, 1)),
+}
+
+
+def describe(chain):
+    size, prior, stats = chain.stats.size, chain.prior, chain.stats
+    spread = stats.scatter[:, 0, 0] + prior.scale[0, 0, 0]
+    return [
+        len(size),
+        (size == 1).sum(),
+        (size > 30).sum(),
+        size.max(),
+        size @ np.log(spread / (size + 1)),
+        np.log(chain.alpha),
+        np.log(prior.mean_precision[0]),
+        np.log(prior.dof[0]),
+        prior.log_det[0],
+        np.log(prior.whiten[1, 1]),
+        np.log(abs(chain.rows.X[:, 0] - stats.mean[chain.rows.labels, 0]).mean()),
+    ]
+
+
+def worst_shift(case, n_replicates=1500):
+    rng, (params, moves) = np.random.default_rng(0), CASES[case]
+    X, kind = rng.normal(size=(N_ROWS, 2)), params.get("covariance_type", "full")
+    if "NaN" in case:
+        X[rng.random(X.shape) < 0.2] = np.nan
+    chain = default_chain(X, **params)
+    first, shifts, accepted = chain.prior, [], 0
+    broad = BROAD_PRECISION, first.dof[1], first.scale[1]
+    for _ in range(n_replicates):
+        chain.alpha, hyper = rng.exponential(), draw_hyper(rng, kind)
+        chain.rows.labels[:] = reference.chinese_restaurant(rng, N_ROWS, chain.alpha)
+        chain.rows.X[:], tied = draw_rows(rng, kind, chain.rows.labels, hyper, broad)
+        prior = with_scale(first, *hyper[1:])
+        prior = prior._replace(mean_precision=np.array([hyper[0], BROAD_PRECISION]))
+        if kind == "tied":
+            prior = with_shared_whiten(prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied))))
+        chain.adopt(chain.rows, chain.rows.statistics(prior), prior)
+        chain.moves, before = moves, describe(chain)
+        for _ in range(3):
+            accepted += iterate(chain)["split_merges"]
+        shifts.append(np.subtract(describe(chain), before))
+    assert accepted > n_replicates / 20
+    error = np.std(shifts, axis=0) / np.sqrt(n_replicates) + 1e-12
+    return (abs(np.mean(shifts, axis=0)) / error).max()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_nothing_shifts(case):
+    assert worst_shift(case) < reference.Z_LIMIT
+
+
+@pytest.mark.parametrize("case", ["long splits", "spatial shards", "random shards"])
+def test_rejects_a_wrong_weight_for_new_components(monkeypatch, case):
+    def generous(*args):
+        local = local_step.open_local_state(*args)
+        return local._replace(log_birth=local.log_birth + 0.7)
+
+    monkeypatch.setattr(chain_module, "open_local_state", generous)
+    assert worst_shift(case) > reference.Z_LIMIT
+
+
+def test_rejects_rounds_that_forget_the_broad_family(monkeypatch):
+    right = rounds._run
+
+    def forgetful(local, prior, *rest):
+        return right(local, prior._replace(log_share=np.array([0.0, -50])), *rest)
+
+    monkeypatch.setattr(rounds, "_run", forgetful)
+    assert worst_shift("rounds") > reference.Z_LIMIT
+
+
+def test_rejects_missing_values_drawn_too_narrowly(monkeypatch):
+    right = rows.redraw_incomplete
+
+    def narrow(*args):
+        plan = args[-1]
+        sharper = plan.components._replace(whiten=1.1 * plan.components.whiten)
+        right(*args[:-1], plan._replace(components=sharper))
+
+    monkeypatch.setattr(rows, "redraw_incomplete", narrow)
+    assert worst_shift("tied with NaN") > reference.Z_LIMIT

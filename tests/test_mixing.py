@@ -1,0 +1,56 @@
+"""``target_ess`` and ``mixed_``, and what a default fit spends on mixing."""
+
+import warnings
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_iris
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_avdp import ParallelDPGaussianMixture
+from sklearn_avdp._fitting.mixing import has_mixed
+from sklearn_avdp._mixture.run import MixtureRun
+
+from .support import blobs
+
+
+def test_samples_on_to_the_target(estimator, X):
+    with warnings.catch_warnings(action="error"):
+        estimator.set_params(target_ess=120, max_iter=50_000, n_chains=2).fit(X)
+    assert min(estimator.ess_.values()) >= 120
+    assert not any(value > 1.05 for value in estimator.rhat_.values())
+    assert estimator.mixed_
+    assert estimator.n_iter_ < 50_000
+
+
+def test_a_missed_target_warns_and_leaves_converged_alone(estimator, X):
+    with pytest.warns(ConvergenceWarning, match="target_ess=100000.*Raise max_iter"):
+        estimator.set_params(target_ess=100_000, max_iter=250).fit(X)
+    assert estimator.converged_
+    assert estimator.n_iter_ == 250
+
+
+def test_a_short_run_has_not_mixed(estimator, X):
+    assert estimator.set_params(max_iter=40, burn_in=20).fit(X).mixed_ is False
+
+
+def test_chains_that_disagree_have_not_mixed():
+    noise = np.random.default_rng(0).normal(size=(4, 1000))
+    assert has_mixed({"log_joint": noise, "alpha": np.ones((4, 1000))}, 100)
+    assert not has_mixed({"log_joint": noise * [[1], [1], [1], [4]]}, 100)
+
+
+def test_the_draws_of_an_extended_run_span_all_of_it(monkeypatch):
+    chosen, choose = [], MixtureRun.choose_draws
+    monkeypatch.setattr(MixtureRun, "choose_draws", lambda *a: (chosen.extend(a[1]), choose(*a)))
+    ParallelDPGaussianMixture(target_ess=500, random_state=0).fit(blobs(20)[0])
+    assert len(set(chosen)) == 25
+    assert np.sum(np.array(chosen) < 25) <= 6  # those of the first hundred iterations
+
+
+@pytest.mark.slow
+def test_a_small_table_gets_the_same_posterior_from_any_seed():
+    fits = [ParallelDPGaussianMixture(random_state=s).fit(load_iris().data) for s in range(6)]
+    laws = np.array([np.pad(each.n_components_posterior_, (0, 20))[:20] for each in fits])
+    assert abs(laws - laws.mean(axis=0)).sum(axis=1).max() / 2 < 0.08
+    assert all(each.mixed_ and each.n_components_ == 3 for each in fits)
