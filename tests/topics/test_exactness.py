@@ -25,7 +25,7 @@ ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED = (
 law = cache(reference.topic_law)
 
 
-def make_chain(monkeypatch, n_groups=2, gamma=0.8, moves=None, **params):
+def make_chain(monkeypatch, n_groups=2, gamma=0.8, moves=None, X=X, **params):
     monkeypatch.setattr(preparation, "count_groups", lambda n_tokens: n_groups)
     estimator = ParallelHDPTopicModel(alpha=ALPHA, gamma=gamma, topic_word_prior=ETA, **params)
     chain = start_chain(estimator, X)
@@ -53,6 +53,13 @@ def test_full_sampler(monkeypatch, n_shards, gamma):
 @pytest.mark.parametrize("n_groups", [1, 2, 3])
 def test_blocked_sweep(monkeypatch, n_groups):
     assert error(make_chain(monkeypatch, n_groups, gamma=3, moves=MOSTLY_BLOCKED)) < Z_LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_shards", [1, 2])
+def test_blocked_sweep_over_runs_of_one_word(monkeypatch, n_shards):
+    runs = np.array([[3, 0, 1], [0, 2, 0], [1, 0, 0]])
+    assert error(make_chain(monkeypatch, 1, 3, MOSTLY_BLOCKED, runs, n_shards=n_shards)) < Z_LIMIT
 
 
 @pytest.mark.slow

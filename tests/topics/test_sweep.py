@@ -44,3 +44,37 @@ def test_frequencies_match_the_conditional(n_topics, n_shards, dtype):
 
 def test_rejects_a_wrong_eta():
     assert redraw(62, 1, np.int16, eta=0.4) > Z_LIMIT
+
+
+def redraw_runs(least):
+    """Start runs of three tokens from their law under fixed topics; return the worst z after."""
+    rng, n_documents, n_topics = np.random.default_rng(0), 100_000, 40
+    corpus, _ = spell_out(sparse.csr_array(np.full((n_documents, 1), 3.0)), 1)
+    layout, slots = lay_out(np.zeros(n_topics, int), rng.gamma(0.3, size=n_topics), np.ones(1))
+    table = rng.uniform(0.2, 1, (1, len(layout.mass))).astype(np.float32)
+    a, b, c = np.meshgrid(slots, slots, slots, indexing="ij")
+    mass, chance = layout.mass, table[0]
+    law = mass[a] * (mass[b] + (a == b)) * (mass[c] + (a == c) + (b == c))
+    law = (law * chance[a] * chance[b] * chance[c]).ravel()
+    law /= law.sum()
+    states = np.stack([a.ravel(), b.ravel(), c.ravel()], axis=1)
+    before = states[rng.choice(len(law), n_documents, p=law)]
+    after, size = before.copy(), np.full(len(mass), 10**6)
+    model = WordModel(table, size, np.ones(len(mass)), 0.0, 1.0, 0, least)
+    redraw_block(corpus, after.ravel(), layout, model, 0, 0, 1)
+    assert (after != before).mean() > 0.3
+
+    def features(topics):
+        return np.hstack([topics == np.roll(topics, 1, axis=1), topics % 2, topics >= 32])
+
+    expected = law @ features(states)
+    error = np.sqrt(expected * (1 - expected) / n_documents)
+    return (abs(features(after).mean(axis=0) - expected) / error).max()
+
+
+def test_runs_of_one_word_keep_their_law():
+    assert redraw_runs(least=1) < Z_LIMIT
+
+
+def test_rejects_the_warm_ups_runs():
+    assert redraw_runs(least=-1) > Z_LIMIT

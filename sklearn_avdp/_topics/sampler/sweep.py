@@ -5,7 +5,7 @@ totals. So the share of each topic that falls on each group of words is drawn fi
 those shares such blocks are independent, and can run at the same time.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from ..._kernels.simd import (
 from ..._kernels.streams import stream_state, uniform
 from ..model.state import Corpus, Layout
 
+# A longer run could hold so many topics that their list would be slower than the vectors.
+_LONGEST_RUN = 32
+
 
 class WordModel(NamedTuple):
     """A topic gives a word ``share * (table[word] + eta) / (size + total_eta)``."""
@@ -36,6 +39,7 @@ class WordModel(NamedTuple):
     #: 1 if ``table`` counts tokens. 0 if it is fixed, and then ``size`` is left out above.
     step: int
     #: A topic with this size loses no token. At 1 no topic can vanish, which exactness needs.
+    #: -1 asks for the warm-up's quicker, inexact sweep.
     least: int
 
 
@@ -46,6 +50,9 @@ class _Work(NamedTuple):
     weight: Array  # (used + mass) * scale
     running: Array  # (n_slots / LANES, LANES)
     lane: Array  # 0, 1, 2 and so on
+    listed: Array  # (2 * _LONGEST_RUN,) the topics that the run has held
+    held: Array  # (n_slots,) tokens of the run; -1 for a topic that is not listed
+    surplus: Array  # (n_slots,)
 
 
 @kernel
@@ -69,11 +76,14 @@ def redraw_block(
         np.empty(n_slots, np.float32),
         np.empty((n_slots // LANES, LANES), np.float32),
         np.empty(LANES, np.float32),
+        np.empty(2 * _LONGEST_RUN, np.uintp),
+        np.empty(n_slots, np.int32),
+        np.empty(n_slots, np.float64),
     )
     for lane in range(LANES):
         work.lane[lane] = lane
     for k in range(n_slots):
-        work.mass[k] = layout.mass[k]
+        work.mass[k], work.held[k] = layout.mass[k], -1
         work.scale[k] = model.share[k] / (model.step * model.size[k] + model.total_eta)
     for document in range(corpus.document_edges[span], corpus.document_edges[span + 1]):
         cell = document * n_groups
@@ -99,39 +109,156 @@ def _count_document(topics: Array, work: _Work) -> None:
 def _redraw_tokens(
     words: Array, topics: Array, layout: Layout, model: WordModel, work: _Work, stream: Array
 ) -> None:
-    table, n_slots, eta = model.table, len(work.used), splat(model.eta)
-    for token in range(len(words)):
-        word, old = np.uintp(words[token]), np.uintp(topics[token])
-        if model.size[old] == model.least or model.share[old] == 0:
-            continue
+    """Take the tokens in *runs*: neighbours of one word and one shard, which no draw changes."""
+    stop = 0
+    while stop < len(words):
+        start, word = stop, np.uintp(words[stop])
+        old, stop = np.uintp(topics[start]), stop + 1
         shard = np.uintp(layout.shard[old])
-        first, last = layout.edges[shard], layout.edges[shard + np.uintp(1)]
-        row = np.int64(word) * n_slots
-        ahead = np.int64(words[min(token + 2, len(words) - 1)]) * n_slots
-        _count(model, work, word, old, np.int64(-1))
+        while (
+            stop < min(len(words), start + _LONGEST_RUN)
+            and words[stop] == words[start]
+            and layout.shard[np.uintp(topics[stop])] == layout.shard[old]
+        ):
+            stop += 1
+        slots = layout.edges[shard], layout.edges[shard + np.uintp(1)]
+        ahead = np.uintp(words[min(stop + 1, len(words) - 1)])
+        if model.least == -1:
+            _redraw_together(topics[start:stop], word, ahead, slots, model, work, stream)
+        elif stop > start + 1:
+            _redraw_run(topics[start:stop], word, ahead, slots, model, work, stream)
+        elif model.size[old] != model.least and model.share[old] != 0:
+            _count(model, work, word, old, np.int64(-1))
+            sums = _weigh(word, ahead, slots, model, work)
+            new = _choose(sums, uniform(stream), slots, old, work, stream)
+            topics[start] = new
+            _count(model, work, word, new, np.int64(1))
 
-        total, k, n_vectors = splat(0), first, 0
-        while k + LANES < last:
-            prefetch(table, ahead + k)
-            total = total + load(work.weight, k) * (load(table, row + k) + eta)
-            store(work.running, n_vectors * LANES, total)
-            k, n_vectors = k + LANES, n_vectors + 1
-        inside = greater(splat(last - k), load(work.lane, 0))
-        total = total + inside * load(work.weight, k) * (load(table, row + k) + eta)
-        store(work.running, n_vectors * LANES, total)
 
-        # Choose a lane by its total, and then a vector within that lane.
-        sums = cumulative_sum(total)
-        lane = count_greater(splat(np.float32(uniform(stream)) * last_lane(sums)), sums) % LANES
-        target = np.float32(uniform(stream)) * work.running[np.uintp(n_vectors), np.uintp(lane)]
-        vector = 0
-        for earlier in range(n_vectors):
-            vector += work.running[np.uintp(earlier), np.uintp(lane)] < target
-        chosen = first + vector * LANES + lane
-        # Only rounding could lead outside the shard or to a topic of no weight.
-        new = np.uintp(chosen) if chosen < last and work.weight[np.uintp(chosen)] > 0 else old
+@inline
+def _redraw_run(
+    topics: Array,
+    word: np.uintp,
+    ahead: np.uintp,
+    slots: tuple[int, int],
+    model: WordModel,
+    work: _Work,
+    stream: Array,
+) -> None:
+    """Give each token its Gibbs step, with one pass over the topics for all of them.
+
+    That pass leaves the whole run out. The run's other tokens add a *surplus* to the few topics
+    that they hold, so a draw comes either from that short list or from the pass.
+    """
+    n_listed, surplus = 0, 0.0
+    for topic in topics:
+        n_listed = _hold(work, np.uintp(topic), n_listed)
+    for k in work.listed[:n_listed]:
+        _count(model, work, word, k, -np.int64(work.held[k]))
+        surplus += _update_surplus(model, work, word, k)
+    sums = _weigh(word, ahead, slots, model, work)
+    without = np.float64(last_lane(sums))
+    for token in range(len(topics)):
+        old = new = np.uintp(topics[token])
+        if model.size[old] + work.held[old] == model.least or model.share[old] == 0:
+            continue
+        work.held[old] -= 1
+        surplus += _update_surplus(model, work, word, old)
+        target = uniform(stream) * (without + surplus) - without
+        if target < 0:
+            new = _choose(sums, 1 + target / without, slots, old, work, stream)
+        else:
+            for k in work.listed[:n_listed]:
+                target -= work.surplus[k]
+                if target < 0:
+                    new = k
+                    break
+        topics[token] = new
+        n_listed = _hold(work, new, n_listed)
+        surplus += _update_surplus(model, work, word, new)
+    for k in work.listed[:n_listed]:
+        _count(model, work, word, k, np.int64(work.held[k]))
+        work.held[k] = -1
+
+
+@inline
+def _redraw_together(
+    topics: Array,
+    word: np.uintp,
+    ahead: np.uintp,
+    slots: tuple[int, int],
+    model: WordModel,
+    work: _Work,
+    stream: Array,
+) -> None:
+    """Draw a run's tokens independently, all without the run. Only the warm-up may: it is inexact.
+
+    Under Gibbs steps the tokens of a run hold each other in their topic.
+    """
+    for topic in topics:
+        _count(model, work, word, np.uintp(topic), np.int64(-1))
+    sums = _weigh(word, ahead, slots, model, work)
+    for token in range(len(topics)):
+        new = _choose(sums, uniform(stream), slots, np.uintp(topics[token]), work, stream)
         topics[token] = new
         _count(model, work, word, new, np.int64(1))
+
+
+@inline
+def _hold(work: _Work, k: np.uintp, n_listed: int) -> int:
+    """Give a topic one more of the run's tokens, and return the list's new length."""
+    if work.held[k] < 0:
+        work.listed[n_listed], work.held[k], work.surplus[k] = k, 0, 0
+        n_listed += 1
+    work.held[k] += 1
+    return n_listed
+
+
+@inline
+def _update_surplus(model: WordModel, work: _Work, word: np.uintp, k: np.uintp) -> float:
+    """Work out what the held tokens add to a topic's weight, and return the change."""
+    held, before = work.held[k], work.surplus[k]
+    document, own = work.used[k] + np.float64(work.mass[k]), model.table[word, k] + model.eta
+    size = model.step * (model.size[k] + held) + model.total_eta
+    weight = (document + held) * (own + model.step * held) * model.share[k] / size
+    work.surplus[k] = max(weight - work.weight[k] * own, 0.0) if held else 0.0
+    return work.surplus[k] - before
+
+
+@inline
+def _weigh(
+    word: np.uintp, ahead: np.uintp, slots: tuple[int, int], model: WordModel, work: _Work
+) -> Any:
+    """Write each lane's running total over a shard's topics; give the lanes' cumulative sums."""
+    table, eta, (k, last) = model.table, splat(model.eta), slots
+    row, later = np.int64(word) * len(work.used), np.int64(ahead) * len(work.used)
+    total, at = splat(0), 0
+    while k + LANES < last:
+        prefetch(table, later + k)
+        total = total + load(work.weight, k) * (load(table, row + k) + eta)
+        store(work.running, at, total)
+        k, at = k + LANES, at + LANES
+    inside = greater(splat(last - k), load(work.lane, 0))
+    total = total + inside * load(work.weight, k) * (load(table, row + k) + eta)
+    store(work.running, at, total)
+    return cumulative_sum(total)
+
+
+@inline
+def _choose(
+    sums: Any, share: float, slots: tuple[int, int], old: np.uintp, work: _Work, stream: Array
+) -> np.uintp:
+    """Choose a lane by a uniform share of the total, and then a vector within that lane."""
+    first, last = slots
+    n_vectors = np.uintp(last - first - 1) // np.uintp(LANES)
+    lane = count_greater(splat(np.float32(share) * last_lane(sums)), sums) % LANES
+    target = np.float32(uniform(stream)) * work.running[n_vectors, np.uintp(lane)]
+    vector = 0
+    for earlier in range(n_vectors):
+        vector += work.running[np.uintp(earlier), np.uintp(lane)] < target
+    chosen = first + vector * LANES + lane
+    # Only rounding could lead outside the shard or to a topic of no weight.
+    return np.uintp(chosen) if chosen < last and work.weight[np.uintp(chosen)] > 0 else old
 
 
 @inline
