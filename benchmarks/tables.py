@@ -27,7 +27,8 @@ def _stepmix_labels(table, n_classes, seed):
     from stepmix import StepMix
     from stepmix.utils import get_mixed_descriptor
 
-    numbers = table.select_dtypes("number")
+    # On a column of a few values, such as zoo's legs, its variances would collapse.
+    numbers = table.select_dtypes("number").loc[:, lambda each: each.nunique() > 10]
     numbers = (numbers - numbers.mean()) / numbers.std()
     others = table.drop(columns=numbers.columns)
     levels = pd.DataFrame({name: others[name].factorize()[0] for name in others}, table.index)
