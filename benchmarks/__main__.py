@@ -21,6 +21,7 @@ BENCHMARKS = {
     "topic_speed": ("topics",),
     "scaling": ("two_threads", "shards", "ten_times", "kernels", "compilation"),
     "quality": ("clusters", "densities", "starts", "corpora"),
+    "mixing": ("mixing", "four_chains"),
     "battery": ("battery", "moons"),
     "themes": ("themes", "themes_ten_times"),
     "tables": ("mixed_tables", "imputation", "wide_data"),

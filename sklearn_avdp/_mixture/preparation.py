@@ -35,6 +35,7 @@ from .summary.representative import summarise
 
 MOST_FULL_COLUMNS = 1024
 _MOST_REACH = 1e15
+_AUTO_SHARDS, _SHARDED_ROWS, _SHARDED_COLUMNS = 8, 500_000, 2
 
 
 class PreparedData(NamedTuple):
@@ -134,6 +135,15 @@ def check_width(given: Given, n_columns: int) -> None:
         )
 
 
+def _choose_shards(n_rows: int, n_columns: int) -> int:
+    """Shards spare a row the other shards' components, but slow its moves to them.
+
+    That pays only where many components overlap, so that the sweep cannot skip them, and each
+    has rows enough to be known well: on very many rows of very few columns.
+    """
+    return _AUTO_SHARDS if n_rows >= _SHARDED_ROWS and n_columns <= _SHARDED_COLUMNS else 1
+
+
 def prepare(
     X: Array | Blocks, given: Given, settings: Settings, sharding: str, n_levels: Array = NO_LEVELS
 ) -> PreparedData:
@@ -172,7 +182,7 @@ def prepare(
             "the column, for example by a logarithm."
         )
     prior, learned = build_prior(given, units, sample, reach)
-    n_shards = settings.n_shards or 1
+    n_shards = settings.n_shards or _choose_shards(int(edges[-1]), sample.shape[1])
     spatial = n_shards > 1 and sharding != "random" and n_numeric > 0
     landmarks = np.nan_to_num(sample_rows(sample, 1024)[:, :n_numeric]) if spatial else None
     log_volume = float(n_observed @ np.log(units.scale))

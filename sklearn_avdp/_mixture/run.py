@@ -11,7 +11,7 @@ from .._kernels.streams import new_seed
 from .model.prior import with_scale
 from .sampler.chain import MixtureChain, Model
 from .sampler.effort import affordable_iterations
-from .search.greedy import Overdue, Search
+from .search.greedy import FEW_ROWS, Overdue, Search
 from .search.warm_up import Stages
 from .summary.draws import Draw
 
@@ -29,6 +29,7 @@ class MixtureRun:
         self.negligible_drift += 2e-3 * model.prior.whiten.size  # large matrices settle slowly
         # Draws differ most, and iterations cost least, when the data are small.
         self.thinning = 4 if model.n_rows * n_columns <= 50_000 else 2
+        self.thinning -= model.n_rows > FEW_ROWS
         self.draws: list[Draw] = []
 
     @property

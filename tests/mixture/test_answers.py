@@ -47,6 +47,19 @@ def test_heavy_tails_are_not_clusters():
     assert pair_f1_score(y, model.labels_) > 0.99
 
 
+def test_sharp_peaks_that_all_clusters_have_are_not_clusters():
+    centres = 12 * np.dstack(np.meshgrid(range(3), range(3))).reshape(-1, 2)
+    rng, y = np.random.default_rng(0), np.arange(3600) % 9
+    X = centres[y] + rng.normal(size=(3600, 2)) * np.where(rng.random((3600, 1)) < 0.2, 0.12, 1)
+    assert fit(X).n_components_ == 9
+
+
+def test_a_close_grid_with_few_rows_in_each_cluster():
+    centres = 4.3 * np.dstack(np.meshgrid(range(10), range(10))).reshape(-1, 2)
+    X, _ = make_blobs(7000, centers=centres, random_state=1)
+    assert abs(fit(X).n_components_ - 100) <= 2
+
+
 def test_background_noise_keeps_a_component_of_its_own():
     noise = np.random.default_rng(0).uniform(-30, 40, (150, 3))
     model = fit(np.vstack([blobs(500)[0], noise]))

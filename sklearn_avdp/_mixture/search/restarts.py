@@ -17,13 +17,16 @@ _CLEAR_GAIN = 2
 # The labels' entropy per row: below the first, components stand apart; above the second, they
 # overlap enough to hide narrow ones.
 _APART, _OVERLAPPING = 0.1, 0.3
-# Up to this many components a restart is cheap enough to try even where they stand apart.
-_FEW_COMPONENTS = 20
+# A restart is cheap enough to try even where components stand apart, if the rows times the square
+# of their number stay below this.
+_CHEAP = 1e6
 # From this many rows on, narrow components that nearly win will win on more; and how nearly,
 # in clear gains.
 _TELLING_ROWS, _DOUBT = 10_000, 3
 # Parts per present component: enough that k-means leaves no hidden cluster without one.
 _OVERSUPPLY = 2.5
+# And the parts per component for a last try, where each would still get this many rows.
+_LAST_OVERSUPPLY, _LEAST_ROWS = 10, 25
 # Rows per part that k-means needs to place it.
 _ROWS_PER_CELL = 60
 # The narrow component to resemble is the one at this share of the rows, narrowest first.
@@ -33,8 +36,12 @@ _NARROW_SHARE = 1 / 8
 _TIGHTNESS, _MOST_DOF = 4, 5000
 
 
-def try_restarts(search: Search, more_to_come: bool) -> bool:
-    """Try fewer components and then more, and say whether either was much better."""
+def try_restarts(search: Search, n_rows: int) -> bool:
+    """Try fewer components and then more, and say whether either was much better.
+
+    The search holds some or all of the ``n_rows`` that X has.
+    """
+    last, more_to_come = n_rows == len(search.rows), n_rows > 2 * len(search.rows)
     clearly = _CLEAR_GAIN * len(search.stats.size)
     if try_fewer(search) > clearly:
         return True
@@ -42,16 +49,24 @@ def try_restarts(search: Search, more_to_come: bool) -> bool:
     # costly and in vain.
     surprise = search.sweep(search.rows.fork(), search.stats, measure=True)[1]
     entropy = surprise.sum() / len(search.rows)
-    if entropy <= _APART and len(search.stats.size) > _FEW_COMPONENTS:
+    if entropy <= _APART and len(search.rows) * len(search.stats.size) ** 2 > _CHEAP:
         return False
-    cells = _cells(search)
+    cells = _cells(search, _OVERSUPPLY)
     if _try_more(search, cells, False) > clearly:
         return True
     # Narrow components win only on many rows, and are hard to find by then. So while most rows
     # are still to come, they get the benefit of the doubt.
     doubt = _DOUBT * clearly if more_to_come and len(search.rows) > _TELLING_ROWS else 0
     overlapping = entropy > (_APART if doubt else _OVERLAPPING)
-    return search.learned.dof and overlapping and _try_more(search, cells, True, doubt) > clearly
+    if not search.learned.dof or not overlapping:
+        return False
+    if _try_more(search, cells, True, doubt) > clearly:
+        return True
+    # A small table has no further stage to show what its few broad components hide.
+    n_cells = _LAST_OVERSUPPLY * (search.stats.size > SPECK).sum()
+    if last and _LEAST_ROWS * n_cells <= len(search.rows) <= 2 * _TELLING_ROWS:
+        return _try_more(search, _cells(search, _LAST_OVERSUPPLY), False) > clearly
+    return False
 
 
 def try_fewer(search: Search) -> float:
@@ -78,9 +93,9 @@ def try_fewer(search: Search) -> float:
     return _adopt_if_better(search, restart, 0.0)
 
 
-def _cells(search: Search) -> Statistics:
+def _cells(search: Search, oversupply: float) -> Statistics:
     """Cut the rows into more parts than there are components, by k-means on a sample."""
-    n_rows, count = len(search.rows), int(_OVERSUPPLY * (search.stats.size > SPECK).sum()) + 2
+    n_rows, count = len(search.rows), int(oversupply * (search.stats.size > SPECK).sum()) + 2
     sample = search.rows.subset(
         search.rng.choice(n_rows, min(n_rows, _ROWS_PER_CELL * count), replace=False)
     )

@@ -50,20 +50,29 @@ class Stages:
         # Each stage to come needs a few rounds.
         hurried = rounds_left < _STAGE_ROUNDS * math.log(self.n_rows / size, _GROWTH)
         if not self.complete and (self.settled or hurried):
-            self.grow(search, size * _GROWTH if rounds_left > _STAGE_ROUNDS - 1 else self.n_rows)
+            self.grow(search, self._next(size) if rounds_left > _STAGE_ROUNDS - 1 else self.n_rows)
+        before = len(search.stats.size)
         if self.complete:
             search.seed()
         changes, count = search.improve(), len(search.stats.size)
         quiet = changes <= _hovering(count)
         self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
         patience = 1 if not self.complete else 3 if self.n_rows <= FEW_ROWS else 2
+        if self.n_rows > FEW_ROWS and self.rounds == 1 and count == before:
+            patience = 1  # these rows have shown nothing that the last ones had not
         self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
         if self.settled and self._restarts_due(len(search.rows)) and rounds_left > _RESTART_ROUNDS:
             self.restarts, self.tried_on = self.restarts + 1, len(search.rows)
-            if try_restarts(search, more_to_come=self.n_rows > 4 * len(search.rows)):
+            if try_restarts(search, self.n_rows):
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0
         self.finished = self.complete and self.settled
         return hurried
+
+    def _next(self, size: int) -> int:
+        """Give the next stage's rows. Large data get a stage of just the rows that restarts need."""
+        size *= _GROWTH
+        needed = _RESTART_ROWS / 2 <= size <= 2 * _RESTART_ROWS <= self.n_rows
+        return _RESTART_ROWS if needed else size
 
     def _restarts_due(self, size: int) -> bool:
         """Restarts go on until enough rows have had them. Large data skip the first stages."""

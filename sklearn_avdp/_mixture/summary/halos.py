@@ -18,8 +18,10 @@ _TOUCHING, _INSIDE, _CORE = 0.02, 0.05, 0.12
 _CONCENTRIC, _NEAR, _WITHIN = 0.25, 4, 9
 # A core is narrower by this factor per column; less is the noise between like components.
 _NARROWER = 1.5
-# Tails widen by steps of two or three. What is this much narrower than all around it is a group.
-_TIGHT = 4.0
+# Tails widen by steps of up to about five, so what is six times narrower than all around it is a
+# group. But where more than a few components have sharp peaks, that is just the clusters' shape,
+# and a group must be far tighter still.
+_SHARP, _TIGHT, _FEW_PEAKS, _FAR_TIGHTER = 4.0, 6.0, 4, 20.0
 # An inner component with less than this share of the outer's rows is a chance lump in it.
 _LUMP = 0.01
 # Shoulders lose this many nats per row by staying apart, and a cluster has at most this many.
@@ -47,7 +49,9 @@ def dissolve_halos(search: Search, sample: Array) -> bool:
     concentric = (confusion > _TOUCHING) & (distance < _CONCENTRIC)
     inside = (concentric | (confusion > _INSIDE) & (distance < _WITHIN)) & (log_narrowing > 0)
     inside &= stats.size[:, None] > SPECK + _LUMP * stats.size
-    inside &= (inside & (log_narrowing < np.log(_TIGHT))).any(axis=1, keepdims=True)
+    least = np.where(inside, log_narrowing, np.inf).min(axis=1)
+    n_peaks = (least[inside.any(axis=1)] > np.log(_SHARP)).sum()
+    inside[least > np.log(_TIGHT if n_peaks <= _FEW_PEAKS else _FAR_TIGHTER)] = False
     core = (
         inside
         & (concentric | (confusion > _CORE) & (distance < _NEAR))
