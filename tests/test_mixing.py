@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._fitting.mixing import has_mixed
 from sklearn_avdp._mixture.run import MixtureRun
+from sklearn_avdp.plotting import ComponentCountDisplay
 
 from .support import blobs
 
@@ -30,8 +31,9 @@ def test_a_missed_target_warns_and_leaves_converged_alone(estimator, X):
     assert estimator.n_iter_ == 250
 
 
-def test_a_short_run_has_not_mixed(estimator, X):
+def test_a_short_run_has_not_mixed_and_its_plot_says_so(estimator, X):
     assert estimator.set_params(max_iter=40, burn_in=20).fit(X).mixed_ is False
+    assert "do not trust" in ComponentCountDisplay.from_estimator(estimator).ax_.get_title()
 
 
 def test_chains_that_disagree_have_not_mixed():

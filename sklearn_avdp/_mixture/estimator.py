@@ -70,7 +70,8 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         values from collapsing a component.
     n_shards : int or "auto", default="auto"
         The number of shards, P. It affects speed and mixing, but not the posterior. "auto" is
-        1, whose work is already shared among the threads.
+        8 for one column of 500,000 rows or more, and otherwise 1, whose work is already shared
+        among the threads.
     sharding : {"auto", "random", "spatial"}, default="auto"
         Whether components go to shards at random or by where they lie. "auto" is "spatial".
     n_jobs : int or None, default=-1
@@ -85,7 +86,8 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     burn_in : int or "auto", default="auto"
         The iterations of warm-up. With an integer, exactly ``max_iter`` run in all, and 0 skips
         the warm-up's search. With "auto" the warm-up ends when the chain has levelled off, and
-        the fit ends when it has its draws.
+        the fit ends when it has its draws; a small table then samples on until its chain has
+        mixed, for about a second at most.
     n_draws : int, default=25
         The posterior states kept from each chain.
     n_chains : int, default=1

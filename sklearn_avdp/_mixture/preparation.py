@@ -35,7 +35,7 @@ from .summary.representative import summarise
 
 MOST_FULL_COLUMNS = 1024
 _MOST_REACH = 1e15
-_AUTO_SHARDS, _SHARDED_ROWS, _SHARDED_COLUMNS = 8, 500_000, 2
+_AUTO_SHARDS, _SHARDED_ROWS, _SHARDED_COLUMNS = 8, 500_000, 1
 
 
 class PreparedData(NamedTuple):
@@ -139,7 +139,7 @@ def _choose_shards(n_rows: int, n_columns: int) -> int:
     """Shards spare a row the other shards' components, but slow its moves to them.
 
     That pays only where many components overlap, so that the sweep cannot skip them, and each
-    has rows enough to be known well: on very many rows of very few columns.
+    has rows enough to be known well: on very many rows of one column.
     """
     return _AUTO_SHARDS if n_rows >= _SHARDED_ROWS and n_columns <= _SHARDED_COLUMNS else 1
 

@@ -80,6 +80,8 @@ class ComponentCountDisplay:
         Entry k is the probability of k components.
     n_in_summary : int
         The number that the summary keeps.
+    mixed : bool, default=None
+        Whether the chains have mixed. The title says so, unless this is None.
 
     Attributes
     ----------
@@ -87,8 +89,10 @@ class ComponentCountDisplay:
         Set by ``plot``.
     """
 
-    def __init__(self, probabilities: NDArray[Any], n_in_summary: int) -> None:
-        self.probabilities, self.n_in_summary = probabilities, n_in_summary
+    def __init__(
+        self, probabilities: NDArray[Any], n_in_summary: int, mixed: bool | None = None
+    ) -> None:
+        self.probabilities, self.n_in_summary, self.mixed = probabilities, n_in_summary, mixed
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
@@ -102,7 +106,7 @@ class ComponentCountDisplay:
             Where to draw.
         """
         model = final_step(estimator, *_EITHER)
-        return cls(model.n_components_posterior_, model.n_components_).plot(ax)
+        return cls(model.n_components_posterior_, model.n_components_, model.mixed_).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on ``ax``, or on a new figure."""
@@ -112,5 +116,8 @@ class ComponentCountDisplay:
         self.ax_.axvline(self.n_in_summary, color="black", linestyle="--", label="in the summary")
         self.ax_.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
         self.ax_.set(xlabel="occupied components, however small", ylabel="probability")
+        if self.mixed is not None:
+            doubt = "Not mixed: do not trust these probabilities"
+            self.ax_.set_title("The chains have mixed" if self.mixed else doubt)
         self.ax_.legend()
         return self

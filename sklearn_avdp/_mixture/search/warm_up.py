@@ -69,7 +69,7 @@ class Stages:
         return hurried
 
     def _next(self, size: int) -> int:
-        """Give the next stage's rows. Large data get a stage of just the rows that restarts need."""
+        """Give the next stage's rows. Large data get a stage of just what restarts need."""
         size *= _GROWTH
         needed = _RESTART_ROWS / 2 <= size <= 2 * _RESTART_ROWS <= self.n_rows
         return _RESTART_ROWS if needed else size
