@@ -82,3 +82,14 @@ def test_exact_moves_split_and_merge_thousands_of_rows():
         largest = np.sort(np.bincount(model._saved["chains"][0]["rows"]["labels"]))[-3:]
         assert model.trace_["split_merges"].sum() >= 2
         np.testing.assert_allclose(largest, 2000, atol=20)
+
+
+def test_the_quick_outlier_scores_of_large_data_match_the_exact_ones(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = np.r_[rng.normal(size=(80_000, 1)), rng.normal(9, 0.3, (20, 1)), [[40.0]]]
+    quick = fit(X).outlier_scores_
+    monkeypatch.setattr("sklearn_avdp._mixture.summary.left_out._STEADY", np.inf)
+    exact = fit(X).outlier_scores_
+    assert (quick != exact).mean() > 0.9
+    np.testing.assert_allclose(quick, exact, atol=0.02)
+    np.testing.assert_allclose(quick[80_000:], exact[80_000:])

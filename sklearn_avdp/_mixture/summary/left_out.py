@@ -4,6 +4,7 @@ Draws keep no labels, so a row is taken out of its most probable component. The 
 density under what remains has the posterior mean 1 / p(row | other rows).
 """
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple, Self
@@ -15,7 +16,9 @@ from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
 from ..model.state import SPHERICAL
 from ..model.units import Units
+from ..search.greedy import FEW_ROWS
 from .blocks import by_blocks, log_volume
+from .density import Density
 from .draws import Draw
 from .predictive import Mixture, Terms, log_total
 
@@ -24,6 +27,11 @@ from .predictive import Mixture, Terms, log_total
 _AFFORDABLE = 4_000_000
 # A term this many nats below another is too small to need more than its bound.
 _NEGLIGIBLE = 20
+# A component with this many rows per entry of its matrix hardly changes when one leaves: by about
+# a thousandth of a nat, and a tenth at five standard deviations.
+_STEADY = 2000
+# A row is taken out exactly if the other components have over 1% of its density.
+_MINOR = math.log(0.01)
 
 
 class Removal(NamedTuple):
@@ -38,6 +46,8 @@ class Removal(NamedTuple):
     level_change: Array
     #: The change in every log weight, which is shared among one row fewer.
     weight_change: float
+    #: On large data, the densities of the steady components and of the others.
+    parts: tuple[Density, Density] | None
 
     @classmethod
     def of(cls, draw: Draw, mixture: Mixture) -> Self:
@@ -49,7 +59,12 @@ class Removal(NamedTuple):
             held, less = prior.level_prior + counts, np.minimum(counts, 1)
             totals = np.add.reduceat(held, starts, axis=1).repeat(widths, axis=1)
             level_change = np.log1p(-less / held) - np.log1p(-less / totals)
-        total = size.sum() + draw.alpha
+        total, parts = size.sum() + draw.alpha, None
+        steady = size >= _STEADY * (prior.whiten.size + len(prior.level_prior))
+        if size[steady].sum() > max(0.9 * total, FEW_ROWS):
+            chosen = steady.nonzero()[0]
+            others = np.delete(np.arange(len(mixture.mean)), chosen)
+            parts = Density([mixture.take(chosen)], 1e-4), Density([mixture.take(others)], 1e-4)
         return cls(
             mixture,
             size,
@@ -57,10 +72,20 @@ class Removal(NamedTuple):
             prior.form == SPHERICAL,
             level_change,
             float(np.log(total) - np.log(size.sum() - 1 + draw.alpha)),
+            parts,
         )
 
     def log_density(self, X: Array) -> Array:
         """Give the log density of standardised rows, each without itself."""
+        if self.parts is None:
+            return self._log_density_exactly(X)
+        steady, others = (part.log_density(X) for part in self.parts)
+        result, affected = steady + np.exp(np.minimum(others - steady, 0)), others - steady > _MINOR
+        if affected.any():
+            result[affected] = self._log_density_exactly(X[affected])
+        return result
+
+    def _log_density_exactly(self, X: Array) -> Array:
         terms, rows = Terms(self.mixture, X), np.arange(len(X))
         terms.settle_near_best(0, len(self.size))
         own = terms.values[:, : len(self.size)].argmax(axis=1)
@@ -125,5 +150,5 @@ class LeftOut(NamedTuple):
             total = reduce(np.logaddexp, (-each.log_density(rows) for each in self.removals))
             return np.log(len(self.removals)) - total - log_volume(self.units, rows)
 
-        count = len(self.removals[0].size)
+        count = len(self.removals[0].size) if self.removals[0].parts is None else 4
         return by_blocks(of_block, X, self.units, count, threads or Threads())
