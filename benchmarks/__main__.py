@@ -18,7 +18,7 @@ from .data import lopsided, write_stand_ins
 BENCHMARKS = {
     "mixture_speed": ("paper", "tables", "birch1", "iterations"),
     "serving": ("serving",),
-    "topic_speed": ("topics",),
+    "topic_speed": ("topics", "warplda", "topic_serving", "topic_chains"),
     "scaling": ("two_threads", "shards", "ten_times", "kernels", "compilation"),
     "quality": ("clusters", "densities", "starts", "corpora"),
     "mixing": ("mixing", "four_chains"),
@@ -82,6 +82,9 @@ def main():
     parser.add_argument(
         "--quick", action="store_true", help="tiny synthetic data, to check that it runs"
     )
+    parser.add_argument(
+        "--warplda", type=Path, help="the folder of WarpLDA's programs; without it that is skipped"
+    )
     args = parser.parse_args()
     if not args.quick and not (args.data and (args.data / "points").is_dir()):
         parser.error("give --data a folder laid out as doc/benchmarks.md describes, or use --quick")
@@ -92,7 +95,9 @@ def main():
         out = args.out or (folder if args.quick else Path(__file__).parents[1] / "doc")
         (out / "results").mkdir(parents=True, exist_ok=True)
         (out / "benchmarks.md").touch()
-        context = Context(folder if args.quick else args.data, out, args.cache, args.quick)
+        context = Context(
+            folder if args.quick else args.data, out, args.cache, args.quick, args.warplda
+        )
         if args.quick:
             write_stand_ins(folder)
         # Compile first: that cost is reported apart.

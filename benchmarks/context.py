@@ -19,6 +19,7 @@ class Context:
     out: Path
     cache: Path | None
     quick: bool
+    warplda: Path | None = None
 
     def size(self, full, quick):
         return quick if self.quick else full
