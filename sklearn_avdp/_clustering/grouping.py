@@ -15,7 +15,7 @@ from .borders import border_evidence
 from .joining import join, order_merges
 from .pieces import Cuts, cut_pieces
 from .sample import Sample
-from .space import Space, coordinates, measure_space, without_copies
+from .space import Space, coordinates, measure_space, without_copies, without_doubt
 from .strands import Strands, divide, find_strands, keep_strands
 from .survey import take_survey
 
@@ -37,7 +37,7 @@ def group_components(
 ) -> Grouping:
     """Group the components into ``count`` clusters, or into as many as have borders."""
     space = measure_space(mixture, sample)
-    distinct = without_copies(sample, space)
+    distinct = without_doubt(without_copies(sample, space), space)
     points = coordinates(distinct, space, rng)
     strands, strand = divide(points, distinct.shares, find_strands(points))
     rule: dict[str, Any] = {}

@@ -77,6 +77,16 @@ def without_copies(sample: Sample, space: Space) -> Sample:
     return sample.take(np.sort(kept))._replace(thinning=sample.thinning * len(points) / len(kept))
 
 
+def without_doubt(sample: Sample, space: Space) -> Sample:
+    """Leave an incomplete row only its likeliest component, among whose rows it will be put.
+
+    Its shares of the others would stretch them to that place, and across any gap on the way.
+    """
+    incomplete = np.isnan(sample.rows[:, space.column[space.telling]]).any(axis=1)
+    others = np.arange(sample.shares.shape[1]) != sample.shares.argmax(axis=1)[:, None]
+    return sample._replace(shares=np.where(incomplete[:, None] & others, 0, sample.shares))
+
+
 def coordinates(sample: Sample, space: Space, rng: np.random.Generator) -> Array:
     """Give the rows as points among which to count: complete, untied and in few directions."""
     points, labels = space.place(sample.rows)[:, space.telling], sample.shares.argmax(axis=1)

@@ -54,7 +54,7 @@ def moons_with_gaps(rng):
     X, y = moons(rng)
     holed = moons(rng)[0][:300]
     holed[np.arange(300), rng.integers(2, size=300)] = np.nan
-    return np.r_[X, holed], y
+    return np.r_[X, holed, np.full((80, 2), np.nan)], y
 
 
 def moons_many_times_over(rng):
@@ -72,7 +72,18 @@ def a_hundred_rows_of_moons(rng):
     return make_moons(100, noise=0.02, random_state=rng.integers(2**31))
 
 
+def six_rows(rng):
+    return stack([[2, 1], [3, 5], [2, 3]], [[20, 2], [21, 5], [20, 4]])
+
+
+def flat_colours(rng):
+    y = rng.integers(5, size=1000)
+    return rng.integers(256, size=(5, 3))[y], y
+
+
 KINDS = [
+    six_rows,
+    flat_colours,
     sparse_spirals,
     a_hundred_rows_of_moons,
     moons,

@@ -2,6 +2,7 @@
 
 import pickle
 import pickletools
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -168,3 +169,12 @@ def test_dask_arrays_give_lazy_results():
     assert adjusted_rand_score(truth, model.labels_.compute()) > 0.98
     np.testing.assert_array_equal(model.transform(lazy).compute(), model.transform(rows))
     assert pickle.loads(pickle.dumps(model)).score(lazy) == pytest.approx(model.score(rows))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_models_of_format_1_open():
+    saved = pickle.loads(
+        (Path(__file__).parents[1] / "saved/clustering-format-1.pickle").read_bytes()
+    )
+    for model, shares in zip(saved["models"], saved["transforms"], strict=True):
+        np.testing.assert_allclose(model.transform(saved["X"]), shares, atol=1e-5)
