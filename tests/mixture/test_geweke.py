@@ -130,7 +130,7 @@ def test_rejects_a_prior_learned_from_wrong_components(monkeypatch, part):
 
     def wrong(rng, prior, learned, stats, components, threads):
         if part == "dof":  # the Metropolis steps, which read only the statistics
-            stats = stats._replace(scatter=0.5 * stats.scatter)
+            stats = stats._replace(size=2 * stats.size)
         elif part == "scale":
             components = components._replace(
                 whiten=1.2 * components.whiten, mean=components.mean / 1.2

@@ -97,9 +97,9 @@ def test_rejects_missing_values_drawn_too_narrowly(monkeypatch):
     right = rows.redraw_incomplete
 
     def narrow(*args):
-        plan = args[-1]
+        plan = args[-2]
         sharper = plan.components._replace(whiten=1.1 * plan.components.whiten)
-        right(*args[:-1], plan._replace(components=sharper))
+        right(*args[:-2], plan._replace(components=sharper), args[-1])
 
     monkeypatch.setattr(rows, "redraw_incomplete", narrow)
     assert worst_shift("tied with NaN") > reference.Z_LIMIT

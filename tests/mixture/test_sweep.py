@@ -7,9 +7,37 @@ from scipy import special, stats
 from sklearn_avdp._kernels.threads import Threads
 from sklearn_avdp._mixture.model.state import Components
 from sklearn_avdp._mixture.sampler import sweep
+from sklearn_avdp._mixture.sampler.missing import marginal_bounds
 from sklearn_avdp._mixture.sampler.rows import Rows
 
 from ..reference import Z_LIMIT
+
+
+def incomplete_error():
+    """Redraw many copies of rows with gaps, among correlated components near and far."""
+    rng = np.random.default_rng(0)
+    means = rng.normal(size=(12, 5)) * np.linspace(0.3, 6, 12)[:, None]
+    whiten = np.eye(5) + np.tril(rng.normal(size=(12, 5, 5)), -1) * 0.7
+    points = means[[0, 3, 9]] + rng.normal(size=(3, 5))
+    missing = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 0, 0], [1, 0, 1, 0, 1]], bool)
+    covariances = np.linalg.inv(whiten.swapaxes(1, 2) @ whiten)
+    densities = [
+        [
+            stats.multivariate_normal(mean[seen], covariance[seen][:, seen]).logpdf(x[seen])
+            for mean, covariance in zip(means, covariances, strict=True)
+        ]
+        for x, seen in zip(points, ~missing, strict=True)
+    ]
+    which, zeros = np.arange(60_000) % 3, np.zeros(12)
+    labels = rng.integers(12, size=len(which)).astype(np.int32)
+    rows = Rows(points[which], missing[which], labels, Threads())
+    components = Components(means, whiten, zeros, zeros.astype(int), np.empty((12, 0)))
+    relabel, no_lead = np.arange(12, dtype=np.int32), np.empty(0, int)
+    rows.sweep(sweep.Plan(relabel, components, zeros, zeros.astype(int), no_lead, False, 1))
+    expected = special.softmax(densities, axis=1)
+    assert (expected < 1e-20).any()
+    counts = np.bincount(12 * which + rows.labels, minlength=36).reshape(3, 12)
+    return (abs(counts - 20_000 * expected) / np.sqrt(20_000 * expected * (1 - expected) + 1)).max()
 
 
 def redraw(n_columns, full, shift=0.0, sharpen=1.0):
@@ -76,3 +104,11 @@ def test_frequencies_match_the_conditional(n_columns, full, shift):
 
 def test_rejects_slightly_wrong_distances():
     assert redraw(5, True, sharpen=1.1) > Z_LIMIT
+
+
+def test_rows_with_gaps_skip_only_what_is_negligible(monkeypatch):
+    assert incomplete_error() < Z_LIMIT
+    monkeypatch.setattr(
+        "sklearn_avdp._mixture.sampler.rows.marginal_bounds", lambda w: 50 * marginal_bounds(w)
+    )
+    assert incomplete_error() > Z_LIMIT

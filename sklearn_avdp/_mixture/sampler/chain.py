@@ -57,6 +57,8 @@ class MixtureChain:
         self.model, self.rng, self.threads = model, rng, rows.threads
         self.alpha = model.alpha or 1.0
         self.split_merges, self.sweep_seconds = 0, 0.0
+        #: Whether the prior has been drawn. Rounds wait for that, lest they undo a good start.
+        self.prior_drawn = False
         self.adopt(rows, stats, model.prior)
 
     def local_step(self) -> None:
@@ -78,13 +80,14 @@ class MixtureChain:
     def global_step(self) -> None:
         """Redraw the prior, alpha, the components' parameters, and then their shards."""
         rng, model = self.rng, self.model
-        if self.moves.n_rounds:
+        if self.moves.n_rounds and self.prior_drawn:
             self._run_rounds()
             if not model.learned.tied_covariance:  # the rounds have redrawn all but that
                 return self._place()
         self.prior = redraw_prior(
             rng, self.prior, model.learned, self.stats, self.components, self.threads
         )
+        self.prior_drawn = True
         if model.alpha is None:
             self.alpha = redraw_alpha(rng, self.alpha, len(self.stats.size), len(self.rows))
         self._redraw_components()
@@ -113,7 +116,7 @@ class MixtureChain:
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Take up a saved state, whose rows this chain already has."""
-        self.prior = Prior(**as_plain(saved["prior"]))
+        self.prior, self.prior_drawn = Prior(**as_plain(saved["prior"])), True
         self.alpha = self.model.alpha or saved["alpha"]
         self.rng.bit_generator.state = saved["rng"]
         self._redraw_components()

@@ -9,11 +9,12 @@ from ..._kernels.threads import Threads, spans, tapered
 from ..model.distances import furthest_row
 from ..model.state import Components, Prior, Statistics
 from .local_step import Lead, choose_lead
-from .missing import redraw_incomplete
+from .missing import marginal_bounds, redraw_incomplete
 from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
 from .sweep import Plan, redraw_block
 
 N_WORST = 4
+_NO_BOUNDS = np.empty((0, 3, 0))
 
 
 @kernel
@@ -53,6 +54,8 @@ class Rows:
         # Blocks depend on the shape alone. They are long enough to fill the vector lanes, many
         # enough to share out, and short enough for Ctrl-C.
         most = min(max(len(X) // 8, 8192), 65_536, max(64, 2**26 // X.shape[1] ** 2))
+        if missing is not None:  # such rows cost tens of times more
+            most = min(most, max(len(X) // 8, 512))
         self.blocks = tapered(spans(len(X), most))
 
     def __len__(self) -> int:
@@ -87,6 +90,7 @@ class Rows:
     def sums(self, plan: Plan) -> Sums:
         """Redraw the labels by a plan, and add up the rows."""
         whiten, log_level = plan.components.whiten.astype(np.float32), plan.components.log_level
+        bounds = _NO_BOUNDS if self.missing is None else marginal_bounds(plan.components.whiten)
 
         def run(span: tuple[int, int]) -> Sums:
             block, first_row = slice(*span), self.first_row + span[0]
@@ -94,16 +98,17 @@ class Rows:
             sums = zero_sums(whiten.shape, log_level.shape[1])
             redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
             if self.missing is not None:
-                redraw_incomplete(X, self.missing[block], labels, first_row, plan)
+                redraw_incomplete(X, self.missing[block], labels, first_row, plan, bounds)
             add_up_block(X, labels, plan.components.mean, sums)
             return sums
 
         # In batches, so that the blocks' sums never take much memory.
         batch = max(self.threads.count, 2**22 // (whiten.size + log_level.size))
+        cost = self.X.size * (30 if self.missing is None else 300)
         return add_sums(
             sums
             for start in range(0, len(self.blocks), batch)
-            for sums in self.threads.map(run, self.blocks[start : start + batch], 30 * self.X.size)
+            for sums in self.threads.map(run, self.blocks[start : start + batch], cost)
         )
 
     def save(self) -> dict[str, Any]:
