@@ -109,19 +109,26 @@ NO_GROUPS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+def slow_but(cases, *quick):
+    return [each if each in quick else pytest.param(each, marks=pytest.mark.slow) for each in cases]
+
+
+@pytest.mark.parametrize(
+    "kind", slow_but(KINDS, six_rows, moons_with_gaps, touching_gaussians_beside_a_far_one)
+)
 def test_groups_are_found(kind):
     X, y = kind(np.random.default_rng(0))
     labels = ParallelDPClustering(random_state=0).fit_predict(X)
     assert adjusted_rand_score(y, labels[: len(y)]) > 0.88
 
 
-@pytest.mark.parametrize("kind", NO_GROUPS)
+@pytest.mark.parametrize("kind", slow_but(NO_GROUPS, "square", "constant"))
 def test_data_without_groups_is_one_cluster(kind):
     X = NO_GROUPS[kind](np.random.default_rng(0))
     assert ParallelDPClustering(random_state=0).fit(X).n_clusters_ == 1
 
 
+@pytest.mark.slow
 def test_a_rare_group_survives_the_sampling():
     rng = np.random.default_rng(0)
     X, y = stack(rng.random((200_000, 2)), rng.normal(3, 0.02, (25, 2)))
@@ -130,12 +137,13 @@ def test_a_rare_group_survives_the_sampling():
     np.testing.assert_array_equal(model.labels_, y)
 
 
+@pytest.mark.slow
 def test_fewer_clusters_join_the_nearest():
     X, y = touching_gaussians_beside_a_far_one(np.random.default_rng(0))
     assert adjusted_rand_score(y == 2, ParallelDPClustering(2, random_state=0).fit_predict(X)) == 1
 
 
-@pytest.mark.parametrize("count", ["auto", 2, 25])
+@pytest.mark.parametrize("count", slow_but(["auto", 2, 25], "auto"))
 def test_new_rows_follow_the_strands_that_components_lie_across(count):
     rng = np.random.default_rng(0)
     (X, _), (new, y) = sparse_spirals(rng), sparse_spirals(rng)
@@ -177,7 +185,7 @@ def test_groups_in_categories_alone():
     assert adjusted_rand_score(y, ParallelDPClustering(random_state=0).fit_predict(frame)) > 0.95
 
 
-@pytest.mark.parametrize("covariance_type", ["auto", "diag"])
+@pytest.mark.parametrize("covariance_type", slow_but(["auto", "diag"], "auto"))
 def test_groups_in_many_columns(covariance_type):
     rng, y = np.random.default_rng(0), np.arange(400) % 4
     X = rng.normal(size=(4, 200))[y] + rng.normal(0, 1.5, (400, 200))

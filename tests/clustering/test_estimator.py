@@ -136,6 +136,7 @@ def test_an_interrupted_fit_changes_nothing(monkeypatch):
     assert pickle.dumps(model) == before
 
 
+@pytest.mark.slow
 def test_grid_search_reaches_the_default_mixture():
     pipeline = make_pipeline(StandardScaler(), ParallelDPClustering(random_state=0))
     grid = {"alpha": [0.5], "n_shards": [1, 3]}
