@@ -112,9 +112,9 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         vectors, word_topic = as_vectors(counts, weights), table.by_word()[table.locate(columns)]
 
         levels = list(descend(vectors, leading_topics(vectors, word_topic, threads), count, rng))
-        labels = (
-            levels[-1] if count else choose_level(counts, vectors, copies > 1, levels, rng, threads)
-        )
+        labels, n_topics = levels[-1], len(table.totals)
+        if count is None:
+            labels = choose_level(counts, vectors, copies > 1, levels, n_topics, rng, threads)
         labels = largest_first(settle(vectors, labels), copies)
 
         self.weights_ = np.bincount(labels, copies) / copies.sum()

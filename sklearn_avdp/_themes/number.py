@@ -24,6 +24,9 @@ _OWN_COSINE = 0.5
 _ENOUGH_ROOM = 0.75
 # Documents on a single subject reach about this quality, since the groups were fitted to them.
 _NOISE = 0.2
+# Documents of this many tokens mix subjects, and those between two can pass for a third. They
+# also show the topic model every subject, so a level with more groups than topics is doubted.
+_LONG, _DOUBT = 20, 0.85
 # The peak is sharp among a few groups of equal size, and flatter with each one more.
 _FEW, _SLACK_PER_GROUP, _MOST_SLACK = 4.5, 0.0125, 0.08
 # A sound group keeps this share of the edges that an average group keeps at the peak.
@@ -35,6 +38,7 @@ def choose_level(
     vectors: sparse.csr_array,
     copied: Array,
     levels: Sequence[Array],
+    n_topics: int,
     rng: np.random.Generator,
     threads: Threads,
 ) -> Array:
@@ -53,9 +57,11 @@ def choose_level(
         within[at], by_chance[at] = inside.sum(), volumes @ volumes
         retention[at] = (inside[volumes > 0] / volumes[volumes > 0]).sum()
     quality = (within - by_chance) / np.sqrt(np.clip(1 - by_chance, 1e-9, _ENOUGH_ROOM))
-    peak = quality.argmax()
-    if quality[peak] < _NOISE:
+    if quality.max() < _NOISE:
         return levels[-1]
+    if counts.sum() >= _LONG * counts.shape[0]:
+        quality[sizes > n_topics] *= _DOUBT
+    peak = quality.argmax()
     slack = np.clip(_SLACK_PER_GROUP * (1 / by_chance[peak] - _FEW), 1e-9, _MOST_SLACK)
     soundness = retention - _SOUND * within[peak] * sizes
     soundness[quality < (1 - slack) * quality[peak]] = -np.inf

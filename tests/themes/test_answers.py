@@ -83,8 +83,8 @@ def fit(X, seed=0):
     [
         bursty,
         copied,
-        nearly_copied,
-        deep,
+        pytest.param(nearly_copied, marks=pytest.mark.slow),
+        pytest.param(deep, marks=pytest.mark.slow),
         shared_background,
         one_large_theme,
         many_short,
@@ -107,6 +107,7 @@ def test_background_is_in_no_theme_but_is_predicted():
     assert model.perplexity(X) < 1.1 * model.topic_model_.perplexity(X)
 
 
+@pytest.mark.slow
 def test_mixed_documents_get_their_proportions():
     X, topics, proportions = make_topic_corpus(400, n_words=500, n_topics=5, random_state=0)
     model = fit(X)
@@ -115,6 +116,14 @@ def test_mixed_documents_get_their_proportions():
     assert abs(model.transform(X)[:, order] - proportions).mean() < 0.07
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_documents_between_two_themes_make_no_third(seed):
+    X = make_topic_corpus(100, n_words=100, n_topics=3, document_length=50, random_state=seed)[0]
+    assert fit(X).n_components_ == 3
+
+
+@pytest.mark.slow
 def test_a_huge_document_does_not_rule_its_theme():
     X, _ = planted(np.random.default_rng(0), [100] * 2)
     X[0, X[0].nonzero()[0][-1]] = 5000

@@ -115,6 +115,7 @@ def test_fits_a_dask_array():
     assert adjusted_rand_score(Y, labels.compute()) == 1
 
 
+@pytest.mark.slow
 def test_grid_search_on_raw_text():
     words = np.array([f"word{j}" for j in range(X.shape[1])])
     texts = [" ".join(words.repeat(row)) for row in DENSE]

@@ -66,7 +66,7 @@ def test_weighted_rows_give_what_their_counts_give(weigh):
     np.testing.assert_array_equal(model.transform(X), expected)
 
 
-@pytest.mark.parametrize("where", ["memory", "dask"])
+@pytest.mark.parametrize("where", ["memory", pytest.param("dask", marks=pytest.mark.slow)])
 def test_weights_that_cannot_be_undone_exactly(where):
     weighted = TfidfTransformer(sublinear_tf=True).fit(X[:60]).transform(X).toarray()
     with pytest.warns(UserWarning, match="tf-idf"):
