@@ -16,7 +16,7 @@ from .context import Context, installed, timed
 from .data import lopsided, write_stand_ins
 
 BENCHMARKS = {
-    "mixture_speed": ("paper", "tables", "birch1", "iterations"),
+    "mixture_speed": ("paper", "default_shards", "tables", "birch1", "iterations"),
     "serving": ("serving",),
     "topic_speed": ("topics", "warplda", "topic_serving", "topic_chains"),
     "scaling": ("two_threads", "shards", "ten_times", "kernels", "compilation"),
@@ -101,7 +101,8 @@ def main():
         if args.quick:
             write_stand_ins(folder)
         # Compile first: that cost is reported apart.
-        ParallelDPGaussianMixture(n_shards=2).fit(lopsided(300))
+        for n_rows in 300, 3000:  # with collapsed rounds, and without
+            ParallelDPGaussianMixture(n_shards=2).fit(lopsided(n_rows)).score(lopsided(300))
         counts = make_topic_corpus(30, random_state=0)[0]
         ParallelHDPTopicModel().fit(counts).score(counts)
         describe_machine(context)

@@ -89,6 +89,27 @@ def paper(context):
     context.table("paper_speed", rows)
 
 
+def default_shards(context):
+    """Whole default fits beside those with one shard, in turn, on another mixture each time."""
+    seconds, gaps = [], []
+    for seed in context.seeds:
+        data = PaperData(context.size(1_000_000, 3000), seed)
+        models = [ParallelDPGaussianMixture(n_shards=n, random_state=seed) for n in ("auto", 1)]
+        seconds.append([timed(model.fit, data.X)[1] for model in models])
+        gaps.append([data.compare(model)[0] for model in models])
+    seconds, gaps = np.mean(seconds, axis=0), np.mean(gaps, axis=0)
+    rows = [
+        {
+            "`n_shards`": label,
+            "fit, s": f"{seconds[index]:.2f}",
+            "times as fast": f"{seconds[1] / seconds[index]:.2f}",
+            "log density less the truth's": f"{gaps[index]:.4f}",
+        }
+        for index, label in enumerate(('`"auto"`, which is 8', "1"))
+    ]
+    context.table("default_shards", rows)
+
+
 def _whole_fits(context, cases):
     rows = []
     for name, count in cases:

@@ -144,6 +144,7 @@ def test_rows_sorted_by_class():
     assert pair_f1_score(y, model.labels_.compute()) == 1
 
 
+@pytest.mark.slow
 def test_documents_sorted_by_topic():
     X, _, proportions = make_topic_corpus(400, n_words=300, n_topics=6, gamma=0.5, random_state=0)
     train, test = X[:300][proportions[:300].argmax(axis=1).argsort()], X[300:]

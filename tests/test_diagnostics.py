@@ -20,6 +20,7 @@ def test_match_arviz(shape, memory, ties):
     assert effective_sample_size(chains) == pytest.approx(arviz.ess(chains))
 
 
+@pytest.mark.slow
 def test_the_documented_recipe_for_arviz(estimator, X):
     estimator.set_params(n_chains=2).fit(X)
     pages = (Path(__file__).parents[1] / "doc").glob("*.md")

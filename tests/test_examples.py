@@ -42,7 +42,8 @@ def test_example(path, capsys, tmp_path, monkeypatch):
 def test_readme_snippet():
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     exec(code, names := {})
-    assert names["mixture"].n_components_ == 5
+    assert names["clusters"].n_clusters_ == 2
+    assert names["themes"].n_components_ == 8
 
 
 @pytest.mark.parametrize(

@@ -148,7 +148,7 @@ import numpy as np
 from sklearn_avdp._fitting.progress import progress_bar
 from sklearn_avdp._mixture.sampler.split_merge import draw_anchors
 with progress_bar(True):
-    print(draw_anchors(np.arange(999.0)[:, None], 3, 0).tolist())
+    print(draw_anchors(np.arange(999.0)[:, None], 1, 3, 0).tolist())
 """
 
 

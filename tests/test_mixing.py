@@ -15,13 +15,14 @@ from sklearn_avdp.plotting import ComponentCountDisplay
 from .support import blobs
 
 
-def test_samples_on_to_the_target(estimator, X):
+def test_samples_on_to_the_target(estimator):
+    X = np.array([[3, 1, 0, 0], [2, 2, 0, 1], [0, 0, 3, 2], [0, 1, 1, 3]])
     with warnings.catch_warnings(action="error"):
         estimator.set_params(target_ess=120, max_iter=50_000, n_chains=2).fit(X)
     assert min(estimator.ess_.values()) >= 120
     assert not any(value > 1.05 for value in estimator.rhat_.values())
     assert estimator.mixed_
-    assert estimator.n_iter_ < 50_000
+    assert estimator.burn_in_ + 50 < estimator.n_iter_ < 50_000
 
 
 def test_a_missed_target_warns_and_leaves_converged_alone(estimator, X):

@@ -82,7 +82,7 @@ def without_doubt(sample: Sample, space: Space) -> Sample:
 
     Its shares of the others would stretch them to that place, and across any gap on the way.
     """
-    incomplete = np.isnan(sample.rows[:, space.column[space.telling]]).any(axis=1)
+    incomplete = np.isnan(sample.rows[:, space.column[space.telling]]).sum(axis=1) > 0
     others = np.arange(sample.shares.shape[1]) != sample.shares.argmax(axis=1)[:, None]
     return sample._replace(shares=np.where(incomplete[:, None] & others, 0, sample.shares))
 

@@ -18,7 +18,7 @@ from .._fitting.estimator import SamplingEstimator
 from .._fitting.settings import Settings, generators
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
-from .preparation import PreparedData, check_width, prepare
+from .preparation import PreparedData, prepare
 from .run import MixtureRun
 from .summary.fitted import Fitted
 from .table.attributes import describe
@@ -439,7 +439,6 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         warm = self._is_warm()
         table = learn_table(self, X, not warm, stack)
         given, layout = table.given, table.layout
-        check_width(given, layout.n_numeric if self.covariance_type == "auto" else layout.n_columns)
         prepared = prepare(table.working, given, settings, self.sharding, layout.n_levels)
         if saved := self._chains_to_resume(prepared.fingerprint(given), len(rngs)):
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]

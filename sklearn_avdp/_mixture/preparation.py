@@ -12,7 +12,7 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .model.copies import has_copies, without_copies
 from .model.prior import Given, build_prior
-from .model.state import FULL, SPHERICAL
+from .model.state import SPHERICAL
 from .model.units import (
     NO_LEVELS,
     SAMPLE_SIZE,
@@ -33,7 +33,6 @@ from .summary.left_out import LeftOut
 from .summary.predictive import predictive
 from .summary.representative import summarise
 
-MOST_FULL_COLUMNS = 1024
 _MOST_REACH = 1e15
 _AUTO_SHARDS, _SHARDED_ROWS, _SHARDED_COLUMNS = 8, 500_000, 1
 
@@ -124,15 +123,6 @@ class PreparedData(NamedTuple):
             assert second is not None
             return RemoteRows(data, second, self.sample.shape[1], threads)
         return Rows(data, second, np.zeros(len(data), np.int32), threads)
-
-
-def check_width(given: Given, n_columns: int) -> None:
-    """Refuse covariance matrices that would take hours and gigabytes."""
-    if given.form(n_columns) == FULL and n_columns > MOST_FULL_COLUMNS:
-        raise ValueError(
-            f"X has {n_columns:,} columns, above the limit of {MOST_FULL_COLUMNS:,} for full or "
-            'tied covariances. Use covariance_type="diag", or reduce the columns with PCA.'
-        )
 
 
 def _choose_shards(n_rows: int, n_columns: int) -> int:

@@ -17,6 +17,7 @@ from ..model.prior import Given
 from ..model.units import SAMPLE_SIZE, sample_rows
 from ..remote.rows import fetch_sample
 from ..remote.worker import load_block
+from ..width import check_width
 from .containers import NUMBER, Column, as_table, library
 from .dependence import apart_from_the_rest, dependent_columns, follows_neighbours, without_copies
 from .indicators import Category, find_one_hot, zero_one_columns
@@ -66,6 +67,8 @@ def learn_table(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Table:
     else:
         X = read(estimator, X, reset)
     names = column_names(estimator)
+    if given.covariance_type != "auto":
+        check_width(given, len(names))
     wanted, named = estimator.categorical_features, hasattr(estimator, "feature_names_in_")
     chosen = chosen_columns(wanted, names if named else None, len(names))
 
@@ -94,6 +97,7 @@ def learn_table(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Table:
         given = given._replace(covariance_type="full")
         if free and is_wide(len(sample), len(layout.numeric)):
             layout = layout._replace(subspace=fit_subspace(sample.take(layout.numeric, axis=1)))
+    check_width(given, layout.n_numeric)
     uncoded = schema.only(schema.levels.keys() - coded)
     if not blocks:
         X = uncoded.encode_numbers(X)
