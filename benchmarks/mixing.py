@@ -12,10 +12,9 @@ import numpy as np
 from scipy.stats import gmean
 from sklearn.datasets import load_iris, load_wine
 
-from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
+from sklearn_avdp import ParallelDPGaussianMixture
 
 from .context import timed
-from .data import load_corpus
 
 RELEASE = "92fe421"
 SMALL = "iris", "faithful", "galaxies", "wine"
@@ -112,19 +111,14 @@ def mixing(context):
 
 def four_chains(context):
     long = {"target_ess": 1000, "max_iter": context.size(10**6, 150), "max_time": 10}
-    cases = [
-        (f"s1, ten seconds, seed {seed}", ParallelDPGaussianMixture(**long), "s1", seed)
-        for seed in context.seeds[:3]
-    ]
-    cases.append(("ap, defaults", ParallelHDPTopicModel(), "ap", 0))
-    rows = []
-    for label, model, name, seed in cases:
-        X = load_corpus(context.data, name)[0] if name == "ap" else _load(context, name)
+    X, rows = _load(context, "s1"), []
+    for seed in context.seeds[:3]:
+        model = ParallelDPGaussianMixture(n_chains=4, random_state=seed, **long)
         with warnings.catch_warnings(action="ignore"):
-            seconds = timed(model.set_params(n_chains=4, random_state=seed).fit, X)[1]
+            seconds = timed(model.fit, X)[1]
         rows.append(
             {
-                "run": label,
+                "seed": seed,
                 "seconds": f"{seconds:.1f}",
                 "R-hat": f"{model.rhat_['n_components']:.2f}",
                 "effective draws": f"{model.ess_['n_components']:.0f}",

@@ -35,9 +35,10 @@ def _follow(step, quality, limit):
 def _follow_ours(estimator, X, quality, limit):
     records = []
     with open_threads(2) as threads, ExitStack() as stack:
-        (chain,), summarise = estimator._start_chains(
+        (run,), summarise = estimator._start_chains(
             X, check_settings(estimator), [np.random.default_rng(0)], threads, stack
         )
+        chain = run.chain
         curve = _follow(
             lambda: records.append(iterate(chain)), lambda: quality(chain, summarise.args), limit
         )

@@ -89,7 +89,9 @@ def topics_error(n_shards, n_iterations=6000):
         chain.moves = chain.moves._replace(n_lead=3)
         read = lambda chain: np.concatenate(chain.tokens.states.handles).tolist()  # noqa: E731
         samples = sample_states(chain, read, n_iterations)
-    truth = topics.law((0, 0, 0, 2, 2, 3, 3), (0, 0, 1, 0, 2, 1, 2), 4, topics.ALPHA, 3, topics.ETA)
+    truth = topics.law(
+        (0, 0, 0, 2, 2, 3, 3), (0, 0, 1, 0, 2, 1, 2), topics.N_WORDS, topics.ALPHA, 3, topics.ETA
+    )
     return reference.worst_z(samples, truth)
 
 

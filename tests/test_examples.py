@@ -20,7 +20,7 @@ EXPECTED = {
     "plot_choosing_alpha_and_shards": r"pair-F1 0\.[789]",
     "plot_beside_bayesian_mixture": r"ParallelDPGaussianMixture: 25 clusters",
     "plot_any_shape": r"ParallelDPClustering: 2, 2, 9, 3, 1 clusters",
-    "plot_density_and_outliers": r"[345]\d of 60",
+    "plot_density_and_outliers": r"[4-7] of 8 strays and 1?\d of 1,000",
     "plot_topics_from_text": r"Themes: \d\d? components.*\n.*TopicModel: \d{2,3} components",
     "plot_themes": r"\d+ topics make \d\d? themes(.*\n)*.*%.*kernel.*: ",
     "plot_convergence": r"alpha: R-hat 1\.0",
