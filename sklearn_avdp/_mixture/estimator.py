@@ -87,7 +87,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         The iterations of warm-up. With an integer, exactly ``max_iter`` run in all, and 0 skips
         the warm-up's search. With "auto" the warm-up ends when the chain has levelled off, and
         the fit ends when it has its draws; a small table then samples on until its chain has
-        mixed, for about a second at most.
+        mixed, for a second or two at most.
     n_draws : int, default=25
         The posterior states kept from each chain.
     n_chains : int, default=1
@@ -166,7 +166,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     """
 
     _format = 2
-    _closing_iterations = 18
+    _closing_iterations = 26
 
     def __init__(
         self,

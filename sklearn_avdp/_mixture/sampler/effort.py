@@ -49,7 +49,7 @@ def count_rounds(n_rows: int, prior: Prior) -> int:
 
 
 def affordable_iterations(n_rows: int, prior: Prior, n_rounds: int, n_components: int) -> int:
-    """Give the iterations of this many rounds that take about a second."""
+    """Give the iterations of this many rounds that take a second or two."""
     if not n_rounds:
         return 0
     return int(_AFFORDABLE / (n_rounds * _round_cost(n_rows, prior, n_components)))
