@@ -105,4 +105,5 @@ def make_topic_corpus(
         [rng.choice(n_words, n, p=p) for n, p in zip(sizes, topics, strict=True)]
     )
     X = sparse.csr_matrix((np.ones(len(words), np.int64), (documents, words)), shape)
+    X.sum_duplicates()  # SciPy 1.13.0 leaves them
     return X, topics, proportions

@@ -68,7 +68,7 @@ def test_every_count_is_met_and_agrees_with_the_tree(frozen):
         count = 2 if count == "auto" else count
         assert model.n_clusters_ == len(set(model.labels_)) == count
         assert hierarchy.is_valid_linkage(model.linkage_) and hierarchy.is_monotonic(model.linkage_)
-        leaves = hierarchy.fcluster(model.linkage_, count, "maxclust")
+        leaves = hierarchy.cut_tree(model.linkage_, count).ravel()
         assert adjusted_rand_score(leaves, model.leaf_labels_) == 1
         shares = model.predict_proba(X)
         np.testing.assert_array_equal(shares.argmax(axis=1), model.labels_)

@@ -18,7 +18,7 @@ def test_merges_give_scipys_linkage():
 
 @pytest.mark.parametrize("count", [1, 2, 7, 30, 31])
 def test_cut_agrees_with_scipy(count):
-    expected = hierarchy.fcluster(LINKAGE, count, "maxclust")
+    expected = hierarchy.cut_tree(LINKAGE, count).ravel()
     assert adjusted_rand_score(expected, tree.cut(LINKAGE, count)) == 1
 
 

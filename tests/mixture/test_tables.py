@@ -194,7 +194,7 @@ def test_impute_keeps_the_type_of_dates(dtype):
     holed = FRAME[["size"]].assign(joined=dates.mask(np.arange(300) % 9 == 0))
     filled = fit(holed).impute(holed).joined
     assert filled.dtype == dates.dtype and filled.notna().all()
-    assert (filled - dates).abs().max() < pd.Timedelta(days=45)
+    assert all(abs((a - b).days) < 45 for a, b in zip(filled, dates, strict=True))
 
 
 def test_a_mask_marks_missing_entries():

@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.cluster.hierarchy import fcluster, is_monotonic, is_valid_linkage
+from scipy.cluster.hierarchy import cut_tree, is_monotonic, is_valid_linkage
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import adjusted_rand_score
@@ -59,7 +59,7 @@ def test_any_number_of_themes_with_a_tree_that_holds_them(frozen, count):
     assert (np.diff(model.weights_) <= 0).all() and model.weights_.sum() == pytest.approx(1)
     np.testing.assert_allclose(model.transform(X).sum(axis=1), 1)
     assert is_valid_linkage(model.linkage_) and is_monotonic(model.linkage_)
-    cut = fcluster(model.linkage_, count, "maxclust")
+    cut = cut_tree(model.linkage_, count).ravel()
     assert len(set(zip(cut, model.leaf_labels_, strict=True))) == len(set(cut)) == count
     np.testing.assert_array_equal(model.leaf_labels_[: frozen.n_components_], model.topic_labels_)
 
