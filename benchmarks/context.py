@@ -51,7 +51,7 @@ class Context:
         print(f"\n{name}\n{text}", flush=True)
         page, marker = self.out / "benchmarks.md", f"<!-- table: {name} -->\n\n"
         changed, count = re.subn(
-            rf"{marker}(\|.*\n)*", lambda _: marker + text, page.read_text("utf-8")
+            rf"{marker}(\|.*\n)*\n*", lambda _: f"{marker}{text}\n", page.read_text("utf-8")
         )
         page.write_text(changed if count else f"{changed}\n{marker}{text}", "utf-8")
 

@@ -171,6 +171,7 @@ def test_lazy_results_match(estimator, X):
     assert np.isfinite(estimator.set_params(warm_start=True).fit(lazy).score(X))
 
 
+@pytest.mark.slow
 def test_awkward_arrays(estimator, X):
     dense = X.toarray() if sparse.issparse(X) else X
     estimator.set_params(max_iter=4, burn_in=2)
@@ -193,6 +194,7 @@ def test_awkward_arrays(estimator, X):
         estimator.fit(lazy.to_dask_dataframe())
 
 
+@pytest.mark.slow
 def test_saved_model_predicts_without_dask(estimator, X, tmp_path):
     estimator.set_params(max_iter=4, burn_in=2).fit(in_blocks(X, 100))
     (tmp_path / "saved").write_bytes(pickle.dumps((estimator, X, estimator.predict(X))))

@@ -21,9 +21,18 @@ from sklearn_avdp.datasets import make_topic_corpus
 from .support import assert_same_fit, blobs
 
 
+@pytest.mark.slow
 @parametrize_with_checks([ParallelDPGaussianMixture(), ParallelHDPTopicModel()])
 @pytest.mark.filterwarnings("ignore:X holds fractional counts")
 def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@parametrize_with_checks(
+    [kind(max_iter=20, burn_in=10) for kind in (ParallelDPGaussianMixture, ParallelHDPTopicModel)]
+)
+@pytest.mark.filterwarnings("ignore:X holds fractional counts")
+def test_scikit_learn_checks_on_short_runs(estimator, check):
     check(estimator)
 
 

@@ -52,6 +52,7 @@ def python(script, **options):
 
 
 @linux_only
+@pytest.mark.slow
 def test_limits_refuse_before_allocating():
     python(PAST_THE_LIMITS)
 
@@ -129,6 +130,7 @@ def test_after_a_fork(estimator, X):
         assert_same_fit(pool.apply_async(estimator.fit, [X]).get(300), expected)
 
 
+@pytest.mark.slow
 def test_joblib_workers_take_only_their_share_of_the_cores():
     counts = joblib.Parallel(2)(joblib.delayed(count_threads)(-1) for _ in range(2))
     assert counts == [max(1, joblib.cpu_count() // 2)] * 2
@@ -152,6 +154,7 @@ with progress_bar(True):
 """
 
 
+@pytest.mark.slow
 def test_a_wait_for_the_compiler_is_explained_and_no_stale_kernel_runs(installation):
     first, second = (python(ANCHORS, **installation) for _ in range(2))
     assert ("Compiling" in first.stderr, "Compiling" in second.stderr) == (True, False)
@@ -161,6 +164,7 @@ def test_a_wait_for_the_compiler_is_explained_and_no_stale_kernel_runs(installat
     assert python(ANCHORS, **installation).stdout != first.stdout
 
 
+@pytest.mark.slow
 def test_without_a_writable_directory(installation):
     """Files stand where the cache's folders would go, which stops even root."""
     root = installation["cwd"]
@@ -173,6 +177,7 @@ def test_without_a_writable_directory(installation):
 
 
 @pytest.mark.parametrize("writable", [True, False], ids=["cached", "no home"])
+@pytest.mark.slow
 def test_from_a_zip_file(installation, writable):
     """That is how Dask and Spark send a package to their workers."""
     root = installation["cwd"]

@@ -42,6 +42,7 @@ def test_pair_edge_cases(true, predicted, expected):
     assert pair_precision_recall_f1(true, predicted) == expected
 
 
+@pytest.mark.slow
 def test_no_overflow_at_a_hundred_million_rows():
     predicted = np.zeros(10**8, np.int8)
     predicted[::2] = 1

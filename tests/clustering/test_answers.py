@@ -123,6 +123,7 @@ def test_groups_are_found(kind):
 
 
 @pytest.mark.parametrize("kind", slow_but(NO_GROUPS, "square", "constant"))
+@pytest.mark.slow
 def test_data_without_groups_is_one_cluster(kind):
     X = NO_GROUPS[kind](np.random.default_rng(0))
     assert ParallelDPClustering(random_state=0).fit(X).n_clusters_ == 1

@@ -21,6 +21,7 @@ def test_small_real_tables(load):
 
 
 @pytest.mark.parametrize("shape", [(50, 1), (500, 2), (5000, 5), (300, 20)])
+@pytest.mark.slow
 def test_one_blob_is_one_component(shape):
     assert fit(np.random.default_rng(0).normal(size=shape)).n_components_ == 1
 

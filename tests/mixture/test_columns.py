@@ -35,6 +35,7 @@ def embeddings(rng, n_rows, n_columns, n_groups=6, n_factors=0):
 
 
 @pytest.mark.parametrize("shape", [(150, 20), (300, 30), (900, 50), (400, 300)])
+@pytest.mark.slow
 def test_groups_are_found_among_noise(shape):
     X, y = groups(np.random.default_rng(shape), *shape)
     model = fit(X)
@@ -46,6 +47,7 @@ def test_groups_are_found_among_noise(shape):
 
 
 @pytest.mark.parametrize("kind", UNRELATED)
+@pytest.mark.slow
 def test_an_unrelated_column_changes_no_cluster_and_costs_no_density(kind):
     rng = np.random.default_rng(1)
     X, y = groups(rng, 4000)
@@ -149,6 +151,7 @@ def test_noise_is_seldom_kept(copies):
     assert sum(find_idle(X, 3)[0][2] for X in tables) >= 27
 
 
+@pytest.mark.slow
 def test_no_column_is_idle_if_all_would_be_or_if_the_model_binds_them():
     rng = np.random.default_rng(0)
     assert fit(rng.normal(size=(300, 4))).feature_importances_.all()
@@ -201,6 +204,7 @@ def test_a_subspace_of_one_gaussian_has_that_density_and_those_samples():
     np.testing.assert_allclose(np.cov(white), np.eye(30), atol=0.05)
 
 
+@pytest.mark.slow
 def test_narrow_data_keep_full_covariances():
     X = embeddings(np.random.default_rng(0), 200, 20)[0]
     model = fit(X)

@@ -47,6 +47,7 @@ def test_finds_the_blobs(case, start):
 
 @pytest.mark.parametrize("case", ["constant column", "rounded", "tripled", "outlier", "missing"])
 @pytest.mark.parametrize("kind", ["tied", "diag", "spherical"])
+@pytest.mark.slow
 def test_other_covariance_types(case, kind):
     data, truth = CASES[case]
     assert pair_f1_score(truth, fit(data, covariance_type=kind).labels_[: len(truth)]) > 0.99
@@ -80,6 +81,7 @@ def test_an_outlier_does_not_distort_the_learned_priors():
     ids=["one row", "two rows", "equal rows", "wide", "one-hot", "empty column", "empty row"],
 )
 @pytest.mark.filterwarnings("ignore:.*no value at all")
+@pytest.mark.slow
 def test_degenerate_data_fit(data, kind):
     model = fit(data, covariance_type=kind)
     assert np.isfinite(model.score_samples(data)).all()
@@ -115,6 +117,7 @@ def test_containers(tmp_path):
     shift=st.lists(st.floats(-1e6, 1e6), min_size=3, max_size=3),
     exponent=st.lists(st.floats(-30, 30), min_size=3, max_size=3),
 )
+@pytest.mark.slow
 def test_shifts_and_scales_carry_through(shift, exponent):
     scale = 10.0 ** np.array(exponent)
     model = fit((X + shift) * scale)
@@ -125,6 +128,7 @@ def test_shifts_and_scales_carry_through(shift, exponent):
 
 
 @given(dtype=st.sampled_from(["f2", "f4", ">f8", "i2", "i8", "u1", "O"]), seed=st.integers(0, 99))
+@pytest.mark.slow
 def test_dtypes(dtype, seed):
     data, truth = blobs(seed=seed)
     assert pair_f1_score(truth, fit((3 * data + 60).round().astype(dtype)).labels_) == 1

@@ -26,6 +26,7 @@ def test_copies_change_nothing(copies, decimals):
 
 
 @pytest.mark.parametrize("size", [150, 3000])
+@pytest.mark.slow
 def test_rounded_rows_drawn_with_replacement(size):
     X, y = load_iris(return_X_y=True)
     rng = np.random.default_rng(size)

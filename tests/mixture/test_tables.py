@@ -85,6 +85,7 @@ def test_a_mixed_frame_is_described_by_its_columns(model):
 
 
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+@pytest.mark.slow
 def test_every_container_gives_the_same_fit():
     frame = with_gaps(FRAME)[0].astype({"grade": object}).assign(grade=lambda f: f.region.str[0])
     expected = fit(frame)
@@ -106,6 +107,7 @@ def test_every_container_gives_the_same_fit():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_categories_alone_are_clustered(seed):
     table, truth = answers(seed)
     model = fit(table)
@@ -125,6 +127,7 @@ def test_density_of_categories_sums_to_one():
 
 
 @pytest.mark.parametrize("drop_first", [False, True])
+@pytest.mark.slow
 def test_a_one_hot_block_is_one_category(drop_first):
     frame = FRAME[["size", "member", "region"]]
     plain, spelt = fit(frame), pd.get_dummies(frame, drop_first=drop_first, dtype=int)
@@ -234,6 +237,7 @@ CSV = FRAME[["size", "weight", "region", "member"]].to_csv(index=False)
     ids=["empty rows", "empty column", "spaces", "case", "markers"],
 )
 @pytest.mark.filterwarnings("ignore:.*(no value at all|letter case)")
+@pytest.mark.slow
 def test_spreadsheets_give_the_clean_answer(text, read):
     model = fit(table := read(io.StringIO(text)))
     assert model.is_categorical_.nonzero()[0].tolist() == [2, 3]
@@ -317,6 +321,7 @@ def test_a_value_beyond_the_sample_of_a_boolean_column_is_unseen():
 
 
 @pytest.mark.parametrize(("seed", "n_columns"), [(0, 20), (1, 3), (2, 150)])
+@pytest.mark.slow
 def test_outliers_among_the_training_rows_rank_first(seed, n_columns):
     rng = np.random.default_rng(seed)
     table = rng.standard_normal((605, n_columns)) + 8 * (np.arange(605) % 2)[:, None]
