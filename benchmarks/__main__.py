@@ -19,7 +19,7 @@ BENCHMARKS = {
     "mixture_speed": ("paper", "default_shards", "tables", "birch1", "iterations"),
     "serving": ("serving",),
     "topic_speed": ("topics", "warplda", "topic_serving", "topic_chains"),
-    "scaling": ("two_threads", "shards", "ten_times", "kernels", "compilation"),
+    "scaling": ("two_threads", "shards", "limits", "ten_times", "kernels", "compilation"),
     "quality": ("clusters", "densities", "starts", "corpora"),
     "mixing": ("mixing", "four_chains"),
     "battery": ("battery", "moons"),

@@ -22,14 +22,28 @@ SHARDS = 1, 2, 4, 8
 
 
 def _follow(step, quality, limit):
-    """Step for some seconds; give (seconds, steps, quality) at times that grow by a third."""
+    """Step until the limit; give (seconds, steps, quality) at times that grow by a third.
+
+    The limit is a number of seconds, or a function that says of the points so far whether to stop.
+    """
     step()  # compiles
+    stops = limit if callable(limit) else lambda points: points[-1][0] >= limit
     points, seconds, steps = [], 0.0, 1
-    while seconds < limit:
-        seconds, steps = seconds + timed(step)[1], steps + 1
-        if seconds >= limit or seconds > 1.33 * (points[-1][0] if points else limit / 100):
-            points.append((seconds, steps, quality()))
+    while not points or not stops(points):
+        due = 1.33 * points[-1][0] if points else 0 if callable(limit) else limit / 100
+        due = due if callable(limit) else min(due, limit)
+        while seconds <= due:
+            seconds, steps = seconds + timed(step)[1], steps + 1
+        points.append((seconds, steps, quality()))
     return np.array(points)
+
+
+def _has_converged(points):
+    """The paper's rule, a change under 0.1%, for each ten of the last quarter of the steps."""
+    if len(points) < 2 or points[-1][1] < 40:
+        return False
+    (_, earlier, before), (_, steps, now) = points[-2:]
+    return abs(now / before - 1) < 1e-3 * (steps - earlier) / 10
 
 
 def _follow_ours(estimator, X, quality, limit):
@@ -72,12 +86,10 @@ def _report(context, name, measure, curves, steps, variational):
         convergence.plot(SHARDS, times, "o-")
         rows.append({"method": method})
         for n_shards, curve in zip(SHARDS, each, strict=True):
-            rows[-1][f"P = {n_shards}"] = f"{curve[-1, 2]:.4g} in {curve[-1, 1]:.0f} steps"
+            rows[-1][f"P = {n_shards}"] = "{2:.4g} in {1:.0f} steps, {0:.0f} s".format(*curve[-1])
     for label, points in variational.items():
         by_method.plot(*np.transpose(points), "k*:", label=label)
         rows.append({"method": label, "P = 1": f"{points[-1][1]:.4g} in {points[-1][0]:.0f} s"})
-    limit = min(curve[-1, 0] for curve in curves["exact"])
-    convergence.axhline(limit, color="grey", linestyle="--", label="end of the run")
     local, shared = 1e3 * np.transpose(steps)
     shares.bar(list(map(str, SHARDS)), local, label="local step")
     shares.bar(list(map(str, SHARDS)), shared, bottom=local, label="global step")
@@ -87,12 +99,12 @@ def _report(context, name, measure, curves, steps, variational):
         xlabel="P",
         xticks=SHARDS,
         ylabel="seconds",
-        ylim=(0, 1.25 * limit),
+        ylim=(0, None),
         title="(c) Time until under 0.1% is left to gain",
     )
     shares.set(xlabel="P", ylabel="ms per iteration", title="(d) Local and global steps")
     shares.margins(y=0.15)
-    for panel in by_shards, convergence, shares:
+    for panel in by_shards, shares:
         panel.legend(fontsize="small", ncols=2)
     figure.legend(
         *by_method.get_legend_handles_labels(),
@@ -165,7 +177,7 @@ def figure_1(context):
 
 
 def figure_2(context):
-    (train, test), limit = load_corpus(context.data, "nips12"), context.size(12, 0.01)
+    (train, test), limit = load_corpus(context.data, "nips12"), context.size(_has_converged, 0.01)
     labels = KMeans(80, random_state=0).fit_predict(
         TfidfTransformer().fit_transform(train).toarray()
     )

@@ -1,4 +1,4 @@
-"""The answers of default fits, beside the peers', over five seeds."""
+"""The answers of default fits, beside the peers', over several seeds."""
 
 import numpy as np
 from scipy import stats
@@ -110,12 +110,13 @@ def starts(context):
 
 
 def corpora(context):
-    rows = []
+    rows, seeds = [], context.seeds[:3]
     for name in context.size(CORPORA, ["ap"]):
         train, test = load_corpus(context.data, name)
         for start in 1, 400:
             perplexities, covering = [], []
-            for model in _fits(context, ParallelHDPTopicModel, train, n_components_init=start):
+            for seed in seeds:
+                model = ParallelHDPTopicModel(n_components_init=start, random_state=seed).fit(train)
                 tokens = np.sort((model.components_ - model.topic_word_prior_).sum(axis=1))[::-1]
                 covering.append(np.searchsorted(tokens.cumsum(), 0.95 * train.sum()) + 1)
                 perplexities.append(completion_perplexity(model.components_, test))
@@ -128,9 +129,7 @@ def corpora(context):
                 }
             )
         if installed("tomotopy"):
-            found = [
-                context.cached(references.lda_topics)(context.data, name, s) for s in context.seeds
-            ]
+            found = [context.cached(references.lda_topics)(context.data, name, s) for s in seeds]
             rows.append(
                 {
                     "corpus": name,

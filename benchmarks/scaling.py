@@ -4,16 +4,18 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
-from sklearn_avdp._kernels import simd, threads
-from sklearn_avdp._mixture.sampler import sweep as mixture_sweep
-from sklearn_avdp._topics.sampler import sweep as topic_sweep
+from sklearn_avdp._kernels import relay, simd, threads
+from sklearn_avdp._mixture.sampler.sweep import redraw_block
+from sklearn_avdp._topics.sampler.sweep import redraw_group
 
 from .context import timed
 from .data import PaperData, load_corpus, load_points, lopsided, split
@@ -21,13 +23,17 @@ from .mixture_speed import iteration_seconds
 
 
 def _profile(estimator, X):
-    """Fit on one thread; give its seconds, and those of the tasks of each parallel stretch."""
+    """Fit on one thread; give its seconds, and those of the tasks of each parallel stretch.
+
+    With each stretch comes the share of a task by which the next must lag it.
+    """
     stretches, plain = [], threads.Threads.map
 
-    def recording(self, function, tasks, cost=float("inf"), needs=()):
+    def recording(self, function, tasks, cost=float("inf")):
         results = [timed(function, task) for task in tasks]
         if cost >= threads._WORTH_A_THREAD and len(results) > 1:
-            stretches.append(([seconds for _, seconds in results], needs))
+            lag = relay.HEAD_START / X.shape[0] if function.__module__ == relay.__name__ else 0
+            stretches.append(([seconds for _, seconds in results], lag))
         return [result for result, _ in results]
 
     threads.Threads.map = recording
@@ -44,11 +50,12 @@ def _serial(seconds, stretches):
 def _project(seconds, stretches, n_cores):
     """Deal each stretch's tasks to the core that is free first; all else stays serial."""
     total = _serial(seconds, stretches)
-    for tasks, needs in stretches:
-        busy, ends = np.zeros(n_cores), []
-        for index, task in enumerate(tasks):
-            ends.append(task + max([busy.min(), *(ends[i] for i in needs and needs[index])]))
-            busy[busy.argmin()] = ends[-1]
+    for tasks, lag in stretches:
+        busy, ready, end = np.zeros(n_cores), 0, 0
+        for task in tasks:
+            start = max(busy.min(), ready)
+            end = max(start + task, end + lag * task if lag else 0)
+            busy[busy.argmin()], ready = end, start + lag * task
         total += busy.max()
     return seconds / total
 
@@ -57,8 +64,9 @@ def two_threads(context):
     rows, n_rows = [], context.size(1_000_000, 2000)
     for label, estimator, X, repeats in (
         ("the paper's points", ParallelDPGaussianMixture(), PaperData(n_rows).X, 7),
+        ("ten times as many", ParallelDPGaussianMixture(), PaperData(10 * n_rows).X, 3),
         ("8 columns, 90% in one cluster", ParallelDPGaussianMixture(), lopsided(n_rows), 5),
-        ("nips12", ParallelHDPTopicModel(), load_corpus(context.data, "nips12")[0], 3),
+        ("nips12", ParallelHDPTopicModel(), load_corpus(context.data, "nips12")[0], 1),
     ):
         estimator.set_params(random_state=0)
         runs = [
@@ -67,12 +75,13 @@ def two_threads(context):
         ]
         runs.sort(key=lambda run: run[0][0] / run[1])
         ratios, ((one, stretches), two) = [a[0] / b for a, b in runs], runs[len(runs) // 2]
+        extremes = f" ({ratios[0]:.2f} to {ratios[-1]:.2f})" if len(runs) > 1 else ""
         rows.append(
             {
                 "data": label,
                 "one thread, s": f"{one:.1f}",
                 "two, s": f"{two:.1f}",
-                "speed-up": f"{one / two:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})",
+                "speed-up": f"{one / two:.2f}{extremes}",
                 "serial share": f"{_serial(one, stretches) / one:.1%}",
                 **{
                     f"projected, {n} cores": f"{_project(one, stretches, n):.1f}"
@@ -108,6 +117,23 @@ def shards(context):
             seconds, score = np.mean(results, axis=0)
             rows[-1][name] = f"{score:.3f} in {seconds:.1f} s"
     context.table("shards", rows)
+
+
+def limits(context):
+    """The seconds that fits take under ever shorter values of ``max_time``."""
+    rows, n_rows = [], context.size(1_000_000, 2000)
+    for label, estimator, X in (
+        ("the paper's points", ParallelDPGaussianMixture, PaperData(n_rows).X),
+        ("8 columns, 90% in one cluster", ParallelDPGaussianMixture, lopsided(n_rows)),
+        ("hipc_1228", ParallelDPGaussianMixture, load_points(context.data, "hipc_1228")[0]),
+        ("ap", ParallelHDPTopicModel, load_corpus(context.data, "ap")[0]),
+    ):
+        rows.append({"data": label})
+        for limit in context.size((None, 2, 1, 0.5, 0.25, 0.001), (0.001,)):
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                fits = [estimator(max_time=limit, random_state=seed) for seed in context.seeds[:3]]
+                rows[-1][f"`{limit}`"] = f"{np.median([timed(m.fit, X)[1] for m in fits]):.2f}"
+    context.table("limits", rows)
 
 
 def _equal_components(kind, folder, n_rows, copies):
@@ -243,11 +269,11 @@ def kernels(context):
             }
         )
     if not context.quick:
-        for name, module in ("mixture", mixture_sweep), ("topic", topic_sweep):
+        for name, sweep in ("mixture", redraw_block), ("topic", redraw_group):
             rows.append(
                 {
                     "kernel": f"multiply-add instructions, {name} sweep",
-                    "note": _widest_fma(module.redraw_block),
+                    "note": _widest_fma(sweep),
                 }
             )
     context.table("kernels", rows)

@@ -128,12 +128,13 @@ def test_topics_match_enumeration(directly, n_shards):
 
 @pytest.mark.slow
 def test_rejects_a_sweep_that_ignores_the_words(directly, monkeypatch):
-    redraw = worker.redraw_block
+    redraw = worker.redraw_tokens
 
-    def blind(corpus, slots, layout, model, *rest):
-        redraw(corpus, slots, layout, model._replace(table=np.ones_like(model.table)), *rest)
+    def blind(corpus, slots, layout, models, *rest):
+        models = [model._replace(table=np.ones_like(model.table)) for model in models]
+        redraw(corpus, slots, layout, models, *rest)
 
-    monkeypatch.setattr(worker, "redraw_block", blind)
+    monkeypatch.setattr(worker, "redraw_tokens", blind)
     assert topics_error(1) > reference.Z_LIMIT
 
 

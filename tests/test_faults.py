@@ -97,10 +97,7 @@ def test_no_kernel_returns_arrays_in_a_tuple():
     assert not [each for each in results if each.startswith("tuple") and "array" in each.lower()]
 
 
-@pytest.mark.parametrize(
-    "needs", [(), [[]] + [[index] for index in range(9999)]], ids=["free", "in turn"]
-)
-def test_ctrl_c_abandons_the_waiting_tasks(needs):
+def test_ctrl_c_abandons_the_waiting_tasks():
     started = []
 
     def task(index):
@@ -110,7 +107,7 @@ def test_ctrl_c_abandons_the_waiting_tasks(needs):
         time.sleep(0.01)
 
     with pytest.raises(KeyboardInterrupt), open_threads(3) as threads:
-        threads.map(task, range(10_000), needs=needs)
+        threads.map(task, range(10_000))
     assert len(started) < 5000
 
 

@@ -21,6 +21,8 @@ from .jit import Array
 
 LANES = 32
 DOUBLES = 4
+#: The bytes of a cache line.
+LINE = 64
 
 # Callers do not pass the first argument, which numba's stubs do not know.
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
@@ -71,8 +73,8 @@ def padded(size: Any) -> Any:
 def aligned_empty(shape: tuple[int, int], dtype: type) -> Array:
     """Allocate a matrix that starts on a cache line."""
     size = shape[0] * shape[1]
-    spare: Array = np.empty(size + 64, dtype)
-    start = -spare.ctypes.data % 64 // spare.itemsize
+    spare: Array = np.empty(size + LINE, dtype)
+    start = -spare.ctypes.data % LINE // spare.itemsize
     return spare[start : start + size].reshape(shape)
 
 
@@ -219,16 +221,14 @@ def exp(typing: Any, a: Any) -> Any:
 
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start to fetch what ``load`` will soon read."""
+    """Start to fetch the cache line at a flat index. One beyond the array does no harm."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = builder.bitcast(
-            _address(context, builder, signature, args, _INTS), cgutils.voidptr_t
-        )
+        data = context.make_array(array)(context, builder, args[0]).data
+        start = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
         hint_type = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
         hint = cgutils.get_or_insert_function(builder.module, hint_type, "llvm.prefetch.p0")
-        for line in range(0, array.dtype.bitwidth // 8 * LANES, 64):
-            builder.call(hint, [builder.gep(start, [_INT(line)]), _INT(0), _INT(3), _INT(1)])
+        builder.call(hint, [start, _INT(0), _INT(3), _INT(1)])
         return context.get_dummy_value()
 
-    return types.none(array, index), emit
+    return types.none(array, types.intp), emit

@@ -45,6 +45,15 @@ def uniform(stream: Array) -> float:
 
 
 @inline
+def two_uniforms(stream: Array) -> tuple[np.float32, np.float32]:
+    """Draw twice from (0, 1], in float32."""
+    stream[0] += _STEP
+    bits, half, unit = scramble(stream[0]), np.float32(0.5), np.float32(2.0**-31)
+    high, low = np.int32(bits >> np.uint64(33)), np.int32(bits & np.uint64(0x7FFFFFFF))
+    return (np.float32(high) + half) * unit, (np.float32(low) + half) * unit
+
+
+@inline
 def uniforms(stream: Array, scratch: Array) -> Any:
     """Draw a vector from (0, 1], by way of ``LANES // 2`` uint64 of scratch."""
     state = stream[0]

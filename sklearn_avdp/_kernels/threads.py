@@ -1,12 +1,10 @@
 """A pool of threads that lives for one call of an estimator's method."""
 
 import os
-import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from itertools import pairwise
 from numbers import Integral
 from typing import Any, Self, TypeVar
 
@@ -52,12 +50,10 @@ class Threads:
         function: Callable[[Task], Result],
         tasks: Iterable[Task],
         cost: float = float("inf"),
-        needs: Sequence[Sequence[int]] = (),
     ) -> list[Result]:
         """Return the results in the order of the tasks, which is also the order they start in.
 
         ``cost`` is a rough total in nanoseconds. It decides only whether threads are used.
-        ``needs`` may list, for each task, the earlier ones that must end before it runs.
         """
         if cost < _WORTH_A_THREAD:
             return [function(task) for task in tasks]
@@ -68,7 +64,6 @@ class Threads:
             self.count - 1, "sklearn_avdp", limit_new_thread if self._blas else None
         )
         results: list[Any] = [None] * len(waiting)
-        ended, failed = [threading.Event() for _ in needs], threading.Event()
 
         def work() -> None:
             try:
@@ -77,17 +72,9 @@ class Threads:
                         index, task = waiting.popleft()
                     except IndexError:
                         return
-                    for earlier in needs[index] if needs else ():
-                        ended[earlier].wait()
-                    if failed.is_set():
-                        return
                     results[index] = function(task)
-                    if needs:
-                        ended[index].set()
-            except BaseException:  # after an error or Ctrl-C, no thread starts another task
-                for event in failed, *ended:
-                    event.set()
-                raise
+            finally:  # after an error or Ctrl-C, no thread starts another task
+                waiting.clear()
 
         others = [self._executor.submit(work) for _ in range(min(self.count, len(results)) - 1)]
         work()
@@ -126,13 +113,3 @@ def spans(size: int, most: int) -> list[tuple[int, int]]:
     """Cut ``range(size)`` into equal spans of at most ``most``: one, or an even number."""
     count = 1 if size <= most else 2 * -(-size // (2 * most))
     return [(size * index // count, size * (index + 1) // count) for index in range(count)]
-
-
-def tapered(even: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Cut the last two of many spans finer, so that threads run out of work together."""
-    if len(even) < 16:
-        return even
-    edges = [start for start, _ in even[:-2]]
-    for (start, stop), count in zip(even[-2:], (2, 4), strict=True):
-        edges += [start + (stop - start) * part // count for part in range(count)]
-    return list(pairwise([*edges, even[-1][1]]))

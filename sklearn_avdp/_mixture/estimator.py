@@ -439,7 +439,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         warm = self._is_warm()
         table = learn_table(self, X, not warm, stack)
         given, layout = table.given, table.layout
-        prepared = prepare(table.working, given, settings, self.sharding, layout.n_levels)
+        prepared = prepare(table.working, given, settings, self.sharding, layout.n_levels, threads)
         if saved := self._chains_to_resume(prepared.fingerprint(given), len(rngs)):
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:

@@ -9,12 +9,11 @@ from .._dask.blocks import Blocks, is_dask
 from .._fitting.driver import Deadline
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
-from .._kernels.threads import Threads
+from .._kernels.threads import Threads, spans
 from .model.copies import has_copies, without_copies
 from .model.prior import Given, build_prior
 from .model.state import SPHERICAL
 from .model.units import (
-    NO_LEVELS,
     SAMPLE_SIZE,
     Units,
     measure_units,
@@ -134,8 +133,32 @@ def _choose_shards(n_rows: int, n_columns: int) -> int:
     return _AUTO_SHARDS if n_rows >= _SHARDED_ROWS and n_columns <= _SHARDED_COLUMNS else 1
 
 
+def _standardise(
+    X: Array, units: Units, threads: Threads
+) -> tuple[tuple[Array, Array | None], float, Array]:
+    """Give the rows and where they are missing, and then their ``survey``."""
+    rows, missing = np.empty(X.shape), np.zeros((len(X), units.n_numeric), bool)
+
+    def run(span: tuple[int, int]) -> tuple[float, Array]:
+        block = slice(*span)
+        part = split_missing(units.standardise(X[block], rows[block]), units.n_numeric)
+        if part[1] is not None:
+            missing[block] = part[1]
+        return survey(*part, units.n_numeric)
+
+    reaches, counts = zip(*threads.map(run, spans(len(X), 1 + 2**16 // X.shape[1])), strict=True)
+    n_observed = np.sum(counts, axis=0)
+    complete = (n_observed[: units.n_numeric] == len(X)).all()
+    return (rows, None if complete else missing), max(reaches), n_observed
+
+
 def prepare(
-    X: Array | Blocks, given: Given, settings: Settings, sharding: str, n_levels: Array = NO_LEVELS
+    X: Array | Blocks,
+    given: Given,
+    settings: Settings,
+    sharding: str,
+    n_levels: Array,
+    threads: Threads,
 ) -> PreparedData:
     """Standardise X and build its model.
 
@@ -161,8 +184,7 @@ def prepare(
     if isinstance(X, Blocks):
         source, (reach, n_observed) = (X, edges), standardise(X, units)
     else:
-        source = rows = split_missing(units.standardise(X), n_numeric)
-        reach, n_observed = survey(*rows, n_numeric)
+        source, reach, n_observed = _standardise(X, units, threads)
     if not n_observed.any():
         raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
     if reach > _MOST_REACH:

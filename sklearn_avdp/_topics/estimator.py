@@ -55,8 +55,8 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
     n_jobs : int or None, default=-1
         The number of threads; -1 uses all that are available. It changes no result.
     init : {"auto", "kmeans", "random"} or array-like of shape (n_samples,), default="auto"
-        The first topics: one per document, by k-means or as given, or one per token at random
-        ("random" and "auto").
+        The first topics: one per document, by k-means or as given; one per token at random; or
+        one per word ("auto").
     n_components_init : int or "auto", default="auto"
         The number of topics to start from: "auto" is 80 for k-means and otherwise 10. The
         warm-up adds and removes topics.
@@ -221,7 +221,7 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
         seed = self._saved["rounding_seed"] if warm else new_seed(rngs[0])
         saved = self._chains_to_resume(None if is_dask(X) else fingerprint(counts), len(rngs))
         self._saved["rounding_seed"] = seed
-        prepared = prepare(counts, Fixed(settings.alpha, gamma, eta), settings, seed)
+        prepared = prepare(counts, Fixed(settings.alpha, gamma, eta), settings, seed, saved)
         if saved:
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:

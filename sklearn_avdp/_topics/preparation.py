@@ -116,16 +116,24 @@ def _on_block(block: sparse.csr_array, state: None, index: int, call: tuple[Any,
 
 
 def prepare(
-    X: sparse.csr_array | Blocks, fixed: Fixed, settings: Settings, rounding_seed: int
+    X: sparse.csr_array | Blocks,
+    fixed: Fixed,
+    settings: Settings,
+    rounding_seed: int,
+    saved: list[dict[str, Any]] | None = None,
 ) -> PreparedData:
-    """Round the counts in place, and spell them out."""
+    """Round the counts in place, and spell them out, in the order of any saved chains."""
     if isinstance(X, Blocks):
         survey = spell_out_blocks(X, rounding_seed)
         _check_rounded(survey.rounded, len(survey.vocabulary))
         return PreparedData((X, survey), survey.vocabulary, fixed, settings)
     check_tokens(X.data.sum())
     _check_rounded(round_counts(X, np.random.default_rng(rounding_seed)), X.nnz)
-    return PreparedData(*spell_out(X, count_groups(int(X.data.sum()))), fixed, settings)
+    n_tokens = int(X.data.sum())
+    n_groups = count_groups(n_tokens, X.shape[0])
+    if saved:  # one that does not say had its groups from the number of tokens alone
+        n_groups = saved[0].get("n_groups") or count_groups(n_tokens, n_tokens)
+    return PreparedData(*spell_out(X, n_groups), fixed, settings)
 
 
 def _check_rounded(changed: bool, n_left: int) -> None:

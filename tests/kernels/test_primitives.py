@@ -1,7 +1,5 @@
 """Random streams and vector operations against SciPy and NumPy."""
 
-import time
-
 import numba
 import numpy as np
 import pytest
@@ -9,7 +7,7 @@ from scipy import stats
 
 from sklearn_avdp._fitting.driver import has_levelled
 from sklearn_avdp._kernels import simd, streams
-from sklearn_avdp._kernels.threads import open_threads, spans, tapered
+from sklearn_avdp._kernels.threads import spans
 
 
 @numba.njit
@@ -63,22 +61,9 @@ def test_exp():
     np.testing.assert_allclose(exponentials(x)[:3], np.exp(-60), rtol=1e-4)
 
 
-def test_tasks_wait_for_those_they_need():
-    ended, needs = [], [[], [], [0], [1], [2, 3], [0]]
-
-    def task(index):
-        before = set(ended)
-        time.sleep(0.05 if index == 0 else 0)
-        ended.append(index)
-        return before >= set(needs[index])
-
-    with open_threads(4) as threads:
-        assert all(threads.map(task, range(6), needs=needs))
-
-
 @pytest.mark.parametrize("size", [0, 5, 999, 1000, 1601, 100_003])
 def test_spans_cover_every_row_once(size):
-    rows = [row for span in tapered(spans(size, 64)) for row in range(*span)]
+    rows = [row for span in spans(size, 64) for row in range(*span)]
     assert rows == list(range(size))
 
 

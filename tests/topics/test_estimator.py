@@ -9,6 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_avdp import ParallelHDPTopicModel
 from sklearn_avdp._kernels.threads import Threads
+from sklearn_avdp._topics import preparation
 from sklearn_avdp._topics.model.corpus import as_counts, round_counts
 from sklearn_avdp._topics.model.fold_in import N_STEPS, fold_in
 from sklearn_avdp.datasets import make_topic_corpus
@@ -190,3 +191,19 @@ def test_top_words(model):
     assert model.top_words(n_words=999).shape == model.components_.shape
     with pytest.raises(ValueError, match="vocabulary"):
         model.top_words({"a": 0})
+
+
+@pytest.mark.parametrize("says_its_groups", [True, False])
+def test_a_saved_chain_continues_in_its_own_order_of_tokens(monkeypatch, says_its_groups):
+    """Format 1 does not say, and gave long documents fewer groups than they get now."""
+    counts = make_topic_corpus(100, n_topics=5, document_length=1000, random_state=0)[0]
+    count = preparation.count_groups
+    assert count(100_000, 100) == 4
+    with monkeypatch.context() as patch:
+        patch.setattr(preparation, "count_groups", lambda *shape: 3 if says_its_groups else 2)
+        model = ParallelHDPTopicModel(warm_start=True, random_state=0).fit(counts)
+    if not says_its_groups:
+        del model._saved["chains"][0]["n_groups"]
+    before = model.trace_["log_joint"][0, -1]
+    after = model.fit(counts).trace_["log_joint"][0, 0]
+    assert after == pytest.approx(before, rel=0.01)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from sklearn_avdp import ParallelHDPTopicModel
+from sklearn_avdp._kernels.threads import open_threads
 from sklearn_avdp._topics import preparation
-from sklearn_avdp._topics.sampler import global_step, local_step, tokens
+from sklearn_avdp._topics.sampler import global_step, local_step, sweep, tokens
 from sklearn_avdp._topics.sampler.local_step import MoveCounts
 
 from .. import reference
@@ -26,7 +27,7 @@ law = cache(reference.topic_law)
 
 
 def make_chain(monkeypatch, n_groups=2, gamma=0.8, moves=None, X=X, **params):
-    monkeypatch.setattr(preparation, "count_groups", lambda n_tokens: n_groups)
+    monkeypatch.setattr(preparation, "count_groups", lambda *shape: n_groups)
     estimator = ParallelHDPTopicModel(alpha=ALPHA, gamma=gamma, topic_word_prior=ETA, **params)
     chain = start_chain(estimator, X)
     chain.moves = moves or chain.moves
@@ -71,14 +72,14 @@ def test_each_sequential_move_alone(monkeypatch, moves, n_shards):
 
 
 def test_tiny_corpus_reaches_every_path(monkeypatch):
-    changed, widened, redraw, widen = [], [], tokens.redraw_block, local_step.LocalStep._widen
+    changed, widened, redraw, widen = [], [], tokens.redraw_tokens, local_step.LocalStep._widen
 
     def spy(corpus, topics, *rest):
         before = topics.copy()
         redraw(corpus, topics, *rest)
         changed.append((topics != before).any())
 
-    monkeypatch.setattr(tokens, "redraw_block", spy)
+    monkeypatch.setattr(tokens, "redraw_tokens", spy)
     monkeypatch.setattr(local_step.LocalStep, "_widen", lambda *args: widened.append(widen(*args)))
     accepted = sample_states(make_chain(monkeypatch), lambda chain: chain.split_merges, 2000)
     assert np.mean(changed) > 0.02
@@ -97,10 +98,10 @@ def test_rejects_shards_that_balance_the_load(monkeypatch):
 
 @pytest.mark.slow
 def test_rejects_a_sweep_that_lets_topics_vanish(monkeypatch):
-    sweep = tokens.Tokens.sweep
+    plain = tokens.Tokens.sweep
 
     def careless(self, rng, layout, eta):
-        sweep(self, rng, layout, eta, exact=False)
+        plain(self, rng, layout, eta, exact=False)
         layout.mass[self.counts.group_topic.sum(axis=0) == 0] = 0
 
     monkeypatch.setattr(tokens.Tokens, "sweep", careless)
@@ -109,12 +110,13 @@ def test_rejects_a_sweep_that_lets_topics_vanish(monkeypatch):
 
 @pytest.mark.slow
 def test_rejects_word_groups_that_ignore_their_shares(monkeypatch):
-    redraw = tokens.redraw_block
+    redraw = tokens.redraw_tokens
 
-    def ignoring(corpus, topics, layout, model, *rest):
-        redraw(corpus, topics, layout, model._replace(share=np.sign(model.share)), *rest)
+    def ignoring(corpus, topics, layout, models, *rest):
+        models = [model._replace(share=np.sign(model.share)) for model in models]
+        redraw(corpus, topics, layout, models, *rest)
 
-    monkeypatch.setattr(tokens, "redraw_block", ignoring)
+    monkeypatch.setattr(tokens, "redraw_tokens", ignoring)
     assert error(make_chain(monkeypatch, gamma=3, moves=MOSTLY_BLOCKED), 16_000) > Z_LIMIT
 
 
@@ -129,21 +131,47 @@ def test_rejects_splits_that_ignore_the_shards(monkeypatch):
     assert error(make_chain(monkeypatch, moves=ONLY_SPLIT_MERGE, n_shards=2)) > Z_LIMIT
 
 
-@pytest.mark.parametrize("n_groups", [2, 3, 6])
-def test_blocks_that_share_words_or_documents_never_overlap(monkeypatch, n_groups):
-    """So threads give what one thread does, which is what the tests above enumerate."""
-    monkeypatch.setattr(preparation, "count_groups", lambda n_tokens: n_groups)
-    chain, blocks, earlier = start_chain(ParallelHDPTopicModel(), np.ones((8, 8), int)), [], []
+@pytest.mark.slow
+def test_rejects_a_topic_that_may_enter_groups_before_the_one_that_keeps_it(monkeypatch):
+    keep = tokens.keep_topics
 
-    def record(function, tasks, needs):
-        for task, direct in zip(tasks, needs, strict=True):
-            function(task)
-            earlier.append(set(direct).union(*(earlier[each] for each in direct)))
+    def open_everywhere(rng, size):
+        return np.zeros(size.shape, bool), keep(rng, size)[1]
 
-    monkeypatch.setattr(tokens, "redraw_block", lambda *args: blocks.append(args[4:6]))
-    monkeypatch.setattr(chain.tokens.threads, "map", record)
-    chain.tokens.sweep(chain.rng, chain.layout, ETA)
-    assert len(set(blocks)) == len(blocks) == n_groups**2
-    for index, (span, group) in enumerate(blocks):
-        clashing = {at for at in range(index) if blocks[at][0] == span or blocks[at][1] == group}
-        assert clashing <= earlier[index]
+    monkeypatch.setattr(tokens, "keep_topics", open_everywhere)
+    assert error(make_chain(monkeypatch, 3, gamma=3, moves=MOSTLY_BLOCKED), 16_000) > Z_LIMIT
+
+
+def swept(monkeypatch, n_jobs, exact):
+    """Sweep long and short documents, with 7 groups of words."""
+    monkeypatch.setattr(preparation, "count_groups", lambda *shape: 7)
+    counts = np.random.default_rng(0).poisson(np.tile([[0.02], [0.5]], (300, 300)))
+    chain = start_chain(ParallelHDPTopicModel(init="random", n_components_init=50), counts)
+    before = chain.tokens.topics.copy()
+    with open_threads(n_jobs) as chain.tokens.threads:
+        for _ in range(3):
+            chain.tokens.sweep(chain.rng, chain.layout, ETA, exact)
+    assert (chain.tokens.topics != before).mean() > 0.5
+    return chain.tokens.topics
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("n_jobs", [2, 7])
+def test_threads_give_what_one_thread_does(monkeypatch, n_jobs, exact):
+    """One thread is what the tests above enumerate."""
+    np.testing.assert_array_equal(swept(monkeypatch, n_jobs, exact), swept(monkeypatch, 1, exact))
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_tallies_give_what_counting_afresh_does(monkeypatch, exact):
+    """Counting afresh is what the tests above enumerate."""
+    redraw, rows = sweep.redraw_group, []
+
+    def afresh(corpus, topics, layout, model, tallies, *rest):
+        rows.append(tallies.row)
+        redraw(corpus, topics, layout, model, tallies._replace(row=tallies.row * 0 - 1), *rest)
+
+    expected = swept(monkeypatch, 1, exact)
+    monkeypatch.setattr(sweep, "redraw_group", afresh)
+    np.testing.assert_array_equal(swept(monkeypatch, 1, exact), expected)
+    assert np.mean(rows[0] >= 0) == 0.5

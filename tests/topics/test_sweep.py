@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from sklearn_avdp._kernels.threads import Threads
 from sklearn_avdp._topics.model.corpus import spell_out
+from sklearn_avdp._topics.sampler.draws import WordModel
 from sklearn_avdp._topics.sampler.shards import lay_out
-from sklearn_avdp._topics.sampler.sweep import WordModel, redraw_block
+from sklearn_avdp._topics.sampler.sweep import redraw_tokens
 
 from ..reference import Z_LIMIT
 
 
-def redraw(n_topics, n_shards, dtype, eta=0.3):
+def redraw(n_topics, n_shards, dtype, eta=0.3, exact=True):
     """Redraw the one token of many documents under fixed counts; return the worst z."""
     rng, n_documents = np.random.default_rng(0), 200_000
     corpus, _ = spell_out(sparse.csr_array(np.ones((n_documents, 1))), 1)
@@ -20,15 +22,8 @@ def redraw(n_topics, n_shards, dtype, eta=0.3):
     table, size = rng.integers(3, size=(1, len(layout.mass))), rng.integers(5, 9, len(layout.mass))
     share = rng.uniform(0.5, 1, len(layout.mass))
     topics = np.full(n_documents, slots[-1])
-    redraw_block(
-        corpus,
-        topics,
-        layout,
-        WordModel(table.astype(dtype), size, share, eta, 2.0, 0, -(10**9)),
-        0,
-        0,
-        1,
-    )
+    model = WordModel(table.astype(dtype), size, share, eta, 2.0, 0, size * 0 - 10**9, exact)
+    redraw_tokens(corpus, topics, layout, [model], 1, Threads())
     weight = layout.mass * share * (table[0] + 0.3) * (layout.shard == shard[-1])
     expected = n_documents * weight / weight.sum()
     counts = np.bincount(topics, minlength=len(weight))
@@ -42,11 +37,16 @@ def test_frequencies_match_the_conditional(n_topics, n_shards, dtype):
     assert redraw(n_topics, n_shards, dtype) < Z_LIMIT
 
 
+@pytest.mark.parametrize("n_topics", [30, 62, 150])
+def test_the_warm_up_draws_a_lone_token_from_its_conditional(n_topics):
+    assert redraw(n_topics, 1, np.int16, exact=False) < Z_LIMIT
+
+
 def test_rejects_a_wrong_eta():
     assert redraw(62, 1, np.int16, eta=0.4) > Z_LIMIT
 
 
-def redraw_runs(least):
+def redraw_runs(exact):
     """Start runs of three tokens from their law under fixed topics; return the worst z after."""
     rng, n_documents, n_topics = np.random.default_rng(0), 100_000, 40
     corpus, _ = spell_out(sparse.csr_array(np.full((n_documents, 1), 3.0)), 1)
@@ -60,8 +60,8 @@ def redraw_runs(least):
     states = np.stack([a.ravel(), b.ravel(), c.ravel()], axis=1)
     before = states[rng.choice(len(law), n_documents, p=law)]
     after, size = before.copy(), np.full(len(mass), 10**6)
-    model = WordModel(table, size, np.ones(len(mass)), 0.0, 1.0, 0, least)
-    redraw_block(corpus, after.ravel(), layout, model, 0, 0, 1)
+    model = WordModel(table, size, np.ones(len(mass)), 0.0, 1.0, 0, np.sign(size), exact)
+    redraw_tokens(corpus, after.ravel(), layout, [model], 1, Threads())
     assert (after != before).mean() > 0.3
 
     def features(topics):
@@ -73,8 +73,8 @@ def redraw_runs(least):
 
 
 def test_runs_of_one_word_keep_their_law():
-    assert redraw_runs(least=1) < Z_LIMIT
+    assert redraw_runs(exact=True) < Z_LIMIT
 
 
 def test_rejects_the_warm_ups_runs():
-    assert redraw_runs(least=-1) > Z_LIMIT
+    assert redraw_runs(exact=False) > Z_LIMIT

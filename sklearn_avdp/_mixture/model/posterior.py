@@ -46,4 +46,4 @@ def one_family(prior: Prior, family: int) -> Prior:
 def _tasks(prior: Prior, count: int) -> tuple[list[tuple[int, int]], float]:
     # In nanoseconds, roughly.
     each = prior.whiten.size * (prior.whiten.shape[1] // 4 + 30) + 60 * len(prior.level_prior)
-    return spans(count, max(1, 400_000 // each)), count * each
+    return spans(count, max(1, 1_200_000 // each)), count * each

@@ -130,6 +130,11 @@ def _add_by(target: Array, values: Array, count: int) -> Array:
     each = values[0].size
     if not each:
         return np.empty((count, *values.shape[1:]))
+    if each > 500:  # a call to NumPy per component then costs less than an index per entry
+        totals = np.zeros((count, *values.shape[1:]))
+        for k, value in zip(target, values, strict=True):
+            totals[k] += value
+        return totals
     cells = (target[:, None] * each + np.arange(each)).ravel()
     return np.bincount(cells, values.ravel(), count * each).reshape(count, *values.shape[1:])
 

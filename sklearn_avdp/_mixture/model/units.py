@@ -26,9 +26,9 @@ class Units(NamedTuple):
         """The number of numeric columns."""
         return len(self.scale) - len(self.n_levels)
 
-    def standardise(self, X: Array) -> Array:
-        """Give a new float64 array in C order."""
-        result = np.subtract(X, self.centre, dtype=np.float64, order="C")
+    def standardise(self, X: Array, out: Array | None = None) -> Array:
+        """Give a float64 array in C order: a new one, or ``out``."""
+        result = np.subtract(X, self.centre, out=out, dtype=np.float64, order="C")
         result /= self.scale
         return result
 
@@ -66,8 +66,8 @@ def measure_units(sample: Array, common_scale: bool, n_levels: Array = NO_LEVELS
     """Take each column's mean and standard deviation, without its gross outliers."""
     sample = sample[:, : sample.shape[1] - len(n_levels)]
     centre, scale = np.zeros((2, sample.shape[1]))
-    for j, column in enumerate(sample.T):
-        values = np.sort(column[~np.isnan(column)].astype(np.float64))
+    for j, column in enumerate(sample.T.astype(np.float64, order="C")):
+        values = np.sort(column[~np.isnan(column)])
         if not len(values):
             continue
         trimmed = (len(values) + 17) // 20
@@ -105,9 +105,8 @@ def measure_blur(sample: Array, patch: float, rounded: bool) -> Array:
 def _steps(sample: Array) -> Array:
     """Give the usual gap between the values of each column that has ties, and 0 for others."""
     step = np.zeros(sample.shape[1])
-    for j, gaps in enumerate(np.diff(np.sort(sample, axis=0), axis=0).T):
-        positive = np.sort(gaps[gaps > 0])
-        if len(positive) and (gaps == 0).any():
+    for j, gaps in enumerate(np.diff(np.sort(sample.T.copy()))):
+        if (gaps == 0).any() and len(positive := np.sort(gaps[gaps > 0])):
             step[j] = positive[(len(positive) - 1) // 2]
     return step
 

@@ -5,7 +5,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from ..._kernels.jit import Array, kernel
-from ..._kernels.threads import Threads, spans, tapered
+from ..._kernels.threads import Threads, spans
 from ..model.distances import furthest_row
 from ..model.state import Components, Prior, Statistics
 from .local_step import Lead, choose_lead
@@ -53,10 +53,11 @@ class Rows:
         self.n_columns, self.first_row = X.shape[1], first_row
         # Blocks depend on the shape alone. They are long enough to fill the vector lanes, many
         # enough to share out, and short enough for Ctrl-C.
-        most = min(max(len(X) // 8, 8192), 65_536, max(64, 2**26 // X.shape[1] ** 2))
+        most = max(-(-len(X) // 32), 8192, 256 * X.shape[1])
+        most = min(most, 65_536, max(64, 2**26 // X.shape[1] ** 2))
         if missing is not None:  # such rows cost tens of times more
             most = min(most, max(len(X) // 8, 512))
-        self.blocks = tapered(spans(len(X), most))
+        self.blocks = spans(len(X), most)
 
     def __len__(self) -> int:
         return len(self.X)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Array, helper, kernel
-from ..._kernels.simd import DOUBLES, load, splat_double, store
+from ..._kernels.simd import DOUBLES, load, prefetch, splat_double, store
 from ..model.levels import count_levels
 from ..model.state import Statistics, outer
 
 _BATCH = 8
+# Entries of X are sent for this long before they are read.
+_AHEAD = 256
 
 
 class Sums(NamedTuple):
@@ -80,6 +82,7 @@ def _add_up_matrices(
         else:
             for start in range(0, n_columns, DOUBLES):
                 i = min(start, n_columns - DOUBLES)  # the last vector may overlap the one before
+                prefetch(X, row * X.shape[1] + i + _AHEAD)
                 store(batches, into + i, load(X, row * X.shape[1] + i) - load(means, mean + i))
         if position == _BATCH - 1:
             _add_batch(batches[k], totals[k])
@@ -124,7 +127,8 @@ def to_statistics(sums: Sums, means: Array) -> Statistics:
     """Move sums about ``means`` to the rows' own means."""
     root = np.sqrt(np.maximum(sums.size, 1))[:, None]
     scaled = sums.first / root
-    scatter = sums.second - outer(scaled, sums.second.shape[2])
+    scatter = outer(scaled, sums.second.shape[2])
+    np.subtract(sums.second, scatter, out=scatter)
     return Statistics(sums.size, means + scaled / root, scatter, sums.counts)
 
 

@@ -26,6 +26,9 @@ _STAGE_ROUNDS, _RESTART_ROUNDS = 4, 8
 _MOST_RESTARTS = 3
 # Fewer rows than this may not tell a hundred close clusters from a few broad ones.
 _RESTART_ROWS = 32_000
+# The degrees of freedom take about this many steps to settle. On many rows, those are better
+# taken without a sweep for each.
+_PRIOR_STEPS = 30
 
 
 class Stages:
@@ -50,7 +53,8 @@ class Stages:
         # Each stage to come needs a few rounds.
         hurried = rounds_left < _STAGE_ROUNDS * math.log(self.n_rows / size, _GROWTH)
         if not self.complete and (self.settled or hurried):
-            self.grow(search, self._next(size) if rounds_left > _STAGE_ROUNDS - 1 else self.n_rows)
+            in_steps = rounds_left > _STAGE_ROUNDS - 1
+            self.grow(search, _next_stage(size, self.n_rows) if in_steps else self.n_rows)
         before = len(search.stats.size)
         if self.complete:
             search.seed()
@@ -66,13 +70,9 @@ class Stages:
             if try_restarts(search, self.n_rows):
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0
         self.finished = self.complete and self.settled
+        if self.finished and self.n_rows > FEW_ROWS:
+            search.adapt_prior(_PRIOR_STEPS)
         return hurried
-
-    def _next(self, size: int) -> int:
-        """Give the next stage's rows. Large data get a stage of just what restarts need."""
-        size *= _GROWTH
-        needed = _RESTART_ROWS / 2 <= size <= 2 * _RESTART_ROWS <= self.n_rows
-        return _RESTART_ROWS if needed else size
 
     def _restarts_due(self, size: int) -> bool:
         """Restarts go on until enough rows have had them. Large data skip the first stages."""
@@ -93,6 +93,12 @@ class Stages:
         self.rounds = self.quiet_rounds = self.restarts = 0
 
 
+def _next_stage(size: int, n_rows: int) -> int:
+    """Give the next stage's rows. Large data get a stage of just what restarts need."""
+    size *= _GROWTH
+    return _RESTART_ROWS if _RESTART_ROWS / 2 <= size <= 2 * _RESTART_ROWS <= n_rows else size
+
+
 def _hovering(count: int) -> int:
     """Give the changes per round that many components make without getting any better."""
     return max(count // 30, (count - 40) // 6)
@@ -102,11 +108,10 @@ def first_stage(rng: np.random.Generator, rows: RowStore, size: int) -> Stages:
     """Begin with a subsample, or with all rows if they are in memory and not many more."""
     if isinstance(rows, Rows) and 2 * size > len(rows):
         return Stages(rows, np.arange(0), rows)
-    order = rng.choice(
-        len(rows),
-        min(len(rows), max(size, min(len(rows) // 2, rows.most_in_subset))),
-        replace=False,
-    )
+    largest = size
+    while (larger := _next_stage(largest, len(rows))) <= min(len(rows) // 2, rows.most_in_subset):
+        largest = larger
+    order = rng.choice(len(rows), min(len(rows), largest), replace=False)
     return Stages(rows, order, rows.subset(order[:size]))
 
 

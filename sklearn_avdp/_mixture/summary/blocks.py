@@ -10,8 +10,8 @@ from ..model.units import Units
 
 # Standardised values are clipped here, so that their squares stay finite.
 _FAR = 1e100
-# The values in a block: they fit in the cache, and outweigh the cost of a call to NumPy.
-_BLOCK = 2**16
+# The values in a block: they stay in the cache, and threads seldom meet between calls to NumPy.
+_BLOCK = 2**18
 
 
 def standardise(units: Units, X: Array) -> Array:

@@ -9,6 +9,8 @@ from ..._kernels.jit import Array
 from .state import Corpus
 
 MOST_TOKENS = 1_000_000_000
+# The tokens that make a group of words worth a thread, and a document worth opening for a group.
+_GROUP_TOKENS, _CELL_TOKENS, _MOST_GROUPS = 20_000, 40, 32
 
 
 def as_counts(X: Any, whom: str) -> sparse.csr_array:
@@ -61,9 +63,15 @@ def round_counts(counts: sparse.csr_array, rng: np.random.Generator) -> bool:
     return True
 
 
-def count_groups(n_tokens: int) -> int:
-    """Choose how many threads a sweep can use, from the corpus alone."""
-    return 1 if n_tokens < 20_000 else 2 * int(np.clip((n_tokens / 1e5) ** 0.4, 1, 16))
+def count_groups(n_tokens: int, n_documents: int) -> int:
+    """Choose how many threads a sweep can use, from the corpus alone.
+
+    Each group pays to open each document, so long documents can afford more groups.
+    """
+    if n_tokens < _GROUP_TOKENS:
+        return 1
+    affordable = min(n_tokens / n_documents / _CELL_TOKENS, n_tokens / _GROUP_TOKENS)
+    return 2 * int(np.clip(max((n_tokens / 1e5) ** 0.4, affordable / 2), 1, _MOST_GROUPS // 2))
 
 
 def spell_out(

@@ -149,9 +149,9 @@ class RemoteTokens:
         )
         self._report, self._next = None, []
 
-    def divide(self, rng: np.random.Generator, n_parts: Array) -> None:
-        """Cut each topic into parts at random."""
-        shared = self._relabel, n_parts, new_seed(rng)
+    def divide(self, n_parts: Array, lot: Array) -> None:
+        """Cut each topic into parts, by each word's lot."""
+        shared = self._relabel, n_parts, lot
         self.states, _ = self.blocks.step(divide_block, shared, self.states, len)
         self._relabel, self._report, self._next = None, None, []
 

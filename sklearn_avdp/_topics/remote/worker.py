@@ -13,7 +13,8 @@ from ..._kernels.threads import Threads
 from ..model.corpus import as_counts, check_tokens, round_counts, spell_out
 from ..model.state import Corpus, Layout
 from ..sampler.counting import sparse_table
-from ..sampler.sweep import WordModel, redraw_block
+from ..sampler.draws import WordModel
+from ..sampler.sweep import redraw_tokens
 from ..sampler.tokens import Tokens
 from ..search.start import Start, first_topics
 
@@ -99,12 +100,12 @@ def _open(state: Array, relabel: Array | None) -> Array:
 
 
 def divide_block(
-    corpus: Corpus, state: Array, index: int, shared: tuple[Any, Array, int]
+    corpus: Corpus, state: Array, index: int, shared: tuple[Any, Array, Array]
 ) -> tuple[Array, None]:
-    """Cut the topics into parts at random."""
-    relabel, n_parts, seed = shared
+    """Cut the topics into parts."""
+    relabel, n_parts, lot = shared
     tokens = Tokens(corpus, _open(state, relabel), Threads())
-    tokens.divide(np.random.default_rng([seed, index]), n_parts)
+    tokens.divide(n_parts, lot)
     return tokens.save(), None
 
 
@@ -156,15 +157,13 @@ def advance_block(corpus: Corpus, state: Array, index: int, order: Order) -> tup
         tokens.topics[span] = order.written[1][at]
     if order.sweep is not None:
         layout, table, eta = order.sweep
-        if table.dtype == np.float32:
-            size = np.bincount(tokens.topics, minlength=n_slots)
-            model = WordModel(table, size, np.sign(size).astype(float), 0.0, 1.0, 0, 1)
+        if exact := table.dtype == np.float32:
+            size, total_eta, step = np.bincount(tokens.topics, minlength=n_slots), 1.0, 0
         else:
-            size = table.sum(axis=0)
-            model = WordModel(
-                table.copy(), size, np.sign(size).astype(float), eta, eta * corpus.n_words, 1, -1
-            )
-        redraw_block(corpus, tokens.topics, layout, model, 0, 0, new_seed(rng))
+            table, size, total_eta, step = table.copy(), table.sum(axis=0), eta * corpus.n_words, 1
+        live = np.sign(size)
+        model = WordModel(table, size, live.astype(float), eta, total_eta, step, live, exact)
+        redraw_tokens(corpus, tokens.topics, layout, [model], new_seed(rng), Threads())
     tokens.recount(np.arange(n_slots, dtype=np.int32), n_slots)
     table = tokens.counts.word_topic
     cells = sparse_table(table, Threads())

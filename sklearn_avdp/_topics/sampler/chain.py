@@ -95,6 +95,7 @@ class TopicChain:
         """Give the state. It holds a topic per token, but not the words."""
         return {
             "topics": self.tokens.save(),
+            "n_groups": len(self.tokens.counts.group_topic),
             "mass": self.mass,
             "hyper": self.hyper._asdict(),
             "rng": self.rng.bit_generator.state,

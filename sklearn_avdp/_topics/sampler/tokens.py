@@ -11,7 +11,8 @@ from ..._kernels.threads import Threads, spans
 from ..model.corpus import document_lengths
 from ..model.state import Corpus, Counts, Layout
 from .counting import count_group, seat_span
-from .sweep import WordModel, redraw_block
+from .draws import WordModel
+from .sweep import redraw_tokens
 
 
 class TokenStore(Protocol):
@@ -29,10 +30,22 @@ class TokenStore(Protocol):
     ) -> None: ...
     def sample(self, rng: np.random.Generator) -> "Tokens": ...
     def relabel(self, target: Array) -> None: ...
-    def divide(self, rng: np.random.Generator, n_parts: Array) -> None: ...
+    def divide(self, n_parts: Array, lot: Array) -> None: ...
     def seat(self, rng: np.random.Generator, mass: Array) -> tuple[Array, float]: ...
     def recount(self, relabel: Array, n_slots: int) -> tuple[Array, Array]: ...
     def save(self) -> Array | None: ...
+
+
+def keep_topics(rng: np.random.Generator, size: Array) -> tuple[Array, Array]:
+    """Say, by group and slot, where a topic must stay empty, and where it must keep a token.
+
+    In a random order of the groups, it keeps one in the first that has any, and gains none before
+    that. So it cannot vanish, and every state that it can reach would give the same rule.
+    """
+    order = rng.permutation(len(size))
+    seen = np.empty_like(size)
+    seen[order] = (size[order] > 0).cumsum(axis=0)
+    return seen == 0, ((seen == 1) & (size > 0)).astype(np.int64)
 
 
 class Tokens:
@@ -54,31 +67,21 @@ class Tokens:
     def sweep(
         self, rng: np.random.Generator, layout: Layout, eta: float, exact: bool = True
     ) -> None:
-        """Redraw every token, diagonal by diagonal of blocks. Unless exact, topics may vanish."""
-        corpus, n_groups, (table, size) = self.corpus, self.n_groups, self.counts
-        n_words = np.diff(corpus.word_edges)
-        share = rng.standard_gamma(size + eta * n_words[:, None]) + 1e-300
-        share *= (size > 0 if exact else size.any(axis=0)) / share.sum(axis=0)
+        """Redraw every token. Unless exact, topics may vanish."""
+        (table, size), n_words = self.counts, np.diff(self.corpus.word_edges)
+        share = size + eta * n_words[:, None]
+        least = np.zeros_like(size)
+        if exact:
+            share = rng.standard_gamma(share) + 1e-300
+        share *= size.any(axis=0) / share.sum(axis=0)
+        if exact:
+            closed, least = keep_topics(rng, size)
+            share[closed] = 0
         models = [
-            WordModel(
-                table, size[group], share[group], eta, eta * n_words[group], 1, 1 if exact else -1
-            )
-            for group in range(n_groups)
+            WordModel(table, size[g], share[g], eta, eta * n_words[g], 1, least[g], exact)
+            for g in range(self.n_groups)
         ]
-        seed = new_seed(rng)
-
-        def run(block: int) -> None:
-            turn, group = divmod(block, n_groups)
-            span = (group + turn) % n_groups
-            redraw_block(corpus, self.topics, layout, models[group], span, group, seed)
-
-        # A block waits only for the two of the turn before that had its words or its documents.
-        needs = [
-            [turn * n_groups + each % n_groups for each in (group, group + 1) if turn >= 0]
-            for turn in range(-1, n_groups - 1)
-            for group in range(n_groups)
-        ]
-        self.threads.map(run, range(n_groups**2), needs=needs)
+        redraw_tokens(self.corpus, self.topics, layout, models, new_seed(rng), self.threads)
 
     def draw_lead(self, rng: np.random.Generator, n_lead: int) -> Self:
         """Give tokens in memory that the lead ones are chosen among: all of them."""
@@ -92,12 +95,15 @@ class Tokens:
         """Give each topic a new slot, which it may share. The counts go stale."""
         self.topics[:] = target.astype(np.int32)[self.topics]
 
-    def divide(self, rng: np.random.Generator, n_parts: Array) -> None:
-        """Cut each topic into parts at random. The counts go stale."""
+    def divide(self, n_parts: Array, lot: Array) -> None:
+        """Cut each topic into parts, by each word's lot from 0 to below 1. The counts go stale."""
         first = n_parts.cumsum() - n_parts
-        for span in spans(len(self), 2**18):
-            topics = self.topics[slice(*span)]
-            topics[:] = first[topics] + rng.random(len(topics)) * n_parts[topics]
+
+        def run(span: tuple[int, int]) -> None:
+            topics, words = self.topics[slice(*span)], self.corpus.words[slice(*span)]
+            topics[:] = first[topics] + (lot[words] * n_parts[topics]).astype(np.int64)
+
+        self.threads.map(run, spans(len(self), 2**16))
 
     def save(self) -> Array:
         """Give the topics, compactly."""

@@ -73,11 +73,15 @@ def merge_topics(rng: np.random.Generator, whole: TokenStore, mass: Array, hyper
 
 
 def divide_topics(rng: np.random.Generator, tokens: TokenStore, mass: Array, count: int) -> Array:
-    """Cut the larger topics up at random, to make about ``count``; return the masses."""
+    """Deal the words of the larger topics to parts, to make about ``count``; return the masses.
+
+    Parts with words of their own differ from the start. Tokens dealt one by one would leave them
+    alike for many sweeps.
+    """
     size = tokens.counts.group_topic.sum(axis=0)
     n_new = max(0, count - np.count_nonzero(size))
     n_parts = 1 + np.diff(np.round(size.cumsum() * (n_new / size.sum())), prepend=0).astype(int)
-    tokens.divide(rng, n_parts)
+    tokens.divide(n_parts, rng.random(tokens.n_words))
     return (mass / n_parts).repeat(n_parts)
 
 

@@ -35,6 +35,8 @@ def first_topics(
     if start.init == "kmeans":
         weighted = TfidfTransformer(sublinear_tf=True).fit_transform(_counts(corpus))
         return kmeans_labels(rng, weighted, start.n_topics, init="random")[corpus.documents]
+    if start.init == "auto":
+        return corpus.words % np.int32(start.n_topics)
     return rng.integers(start.n_topics, size=len(corpus.words), dtype=np.int32)
 
 

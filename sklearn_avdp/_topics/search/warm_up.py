@@ -38,6 +38,7 @@ class Rounds:
     def __init__(self) -> None:
         self.progress = 0.0  # from 0 to 1
         self.count = 0
+        self.skipped = 0.0  # by the present round
 
     @property
     def finished(self) -> bool:
@@ -47,7 +48,8 @@ class Rounds:
     def advance(self, rounds_left: float) -> bool:
         """Begin a round; say whether it had to skip ahead."""
         needed = (1 - self.progress) / max(rounds_left, 1)
-        self.progress += max(needed, 1 / _ROUNDS)
+        self.skipped = max(needed - 1 / _ROUNDS, 0)
+        self.progress += 1 / _ROUNDS + self.skipped
         self.count += 1
         return needed > 1.001 / _ROUNDS
 
@@ -60,14 +62,14 @@ class Rounds:
         return min(max(_DRAWS // n_tokens, _FEWEST_SWEEPS), _MOST_SWEEPS)
 
     def loosen(self, hyper: Hyper, eta_is_fixed: bool, mean_length: float) -> Hyper:
-        """Give the gamma and eta for this round's sweeps."""
-        eta = _SMOOTH_ETA
-        if self.progress > _FORMED:
+        """Give the gamma and eta for this round's sweeps, which come before what it skips."""
+        eta, progress = _SMOOTH_ETA, self.progress - self.skipped
+        if progress > _FORMED:
             eta = float(np.clip(_PRESSURE * hyper.eta, eta, 4 * eta))
         if eta_is_fixed:
             eta = max(eta, hyper.eta)
         gamma = _LOOSE_GAMMA * math.sqrt(mean_length)
-        heat = float(np.clip((_COOL - self.progress) / _COOLING, 0, 1))
+        heat = float(np.clip((_COOL - progress) / _COOLING, 0, 1))
         return hyper._replace(
             gamma=gamma**heat * hyper.gamma ** (1 - heat), eta=eta**heat * hyper.eta ** (1 - heat)
         )
