@@ -179,7 +179,7 @@ class Driver:
                 break
             each = max(min(self.round_seconds, default=0), 1e-9)
             in_time = self._seconds_left(_WARM_UP_SHARE) / each
-            if in_time < (1 if searching else 0):
+            if in_time < (0.5 if searching else 0):  # a round can end early
                 self.cut_by = "max_time"
                 break
             self.begin()

@@ -9,7 +9,7 @@ from .._dask.blocks import Blocks, is_dask
 from .._fitting.driver import Deadline
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
-from .._kernels.threads import Threads, spans
+from .._kernels.threads import Threads
 from .model.copies import has_copies, without_copies
 from .model.prior import Given, build_prior
 from .model.state import SPHERICAL
@@ -18,15 +18,14 @@ from .model.units import (
     Units,
     measure_units,
     sample_rows,
-    split_missing,
-    survey,
+    standardise_rows,
 )
 from .remote.rows import RemoteRows, fetch_originals, fetch_sample, standardise
 from .run import MixtureRun
 from .sampler.chain import Model
 from .sampler.rows import Rows, RowStore
 from .search.warm_up import first_stage, start
-from .summary.draws import central_draw
+from .summary.draws import Draw, central_draw
 from .summary.fitted import Fitted
 from .summary.left_out import LeftOut
 from .summary.predictive import predictive
@@ -99,7 +98,7 @@ class PreparedData(NamedTuple):
 
     def fitted(self, runs: list[MixtureRun], threads: Threads, overdue: Deadline) -> Fitted:
         """Turn the chains' draws into a model that predicts."""
-        draws = [draw for run in runs for draw in run.draws]
+        draws = _all_draws(runs)
         mixtures = [predictive(*draw, threads) for draw in draws]
         index = central_draw(mixtures, sample_rows(self.sample, 1000))
         run, central = runs[index // len(runs[0].draws)], draws[index]
@@ -110,7 +109,7 @@ class PreparedData(NamedTuple):
         self, runs: list[MixtureRun], fitted: Fitted, X: Any, threads: Threads
     ) -> Any:
         """Give each training row's log density as if it had been left out; lazily on Dask."""
-        draws = [draw for run in runs for draw in run.draws]
+        draws = _all_draws(runs)
         left_out = LeftOut.of(self.units, draws, fitted.draws, self.model.n_rows)
         if is_dask(X):
             return X.map_blocks(left_out.log_density, drop_axis=1, meta=np.empty(0))
@@ -124,6 +123,10 @@ class PreparedData(NamedTuple):
         return Rows(data, second, np.zeros(len(data), np.int32), threads)
 
 
+def _all_draws(runs: list[MixtureRun]) -> list[Draw]:
+    return [draw for run in runs for draw in run.draws]
+
+
 def _choose_shards(n_rows: int, n_columns: int) -> int:
     """Shards spare a row the other shards' components, but slow its moves to them.
 
@@ -131,25 +134,6 @@ def _choose_shards(n_rows: int, n_columns: int) -> int:
     has rows enough to be known well: on very many rows of one column.
     """
     return _AUTO_SHARDS if n_rows >= _SHARDED_ROWS and n_columns <= _SHARDED_COLUMNS else 1
-
-
-def _standardise(
-    X: Array, units: Units, threads: Threads
-) -> tuple[tuple[Array, Array | None], float, Array]:
-    """Give the rows and where they are missing, and then their ``survey``."""
-    rows, missing = np.empty(X.shape), np.zeros((len(X), units.n_numeric), bool)
-
-    def run(span: tuple[int, int]) -> tuple[float, Array]:
-        block = slice(*span)
-        part = split_missing(units.standardise(X[block], rows[block]), units.n_numeric)
-        if part[1] is not None:
-            missing[block] = part[1]
-        return survey(*part, units.n_numeric)
-
-    reaches, counts = zip(*threads.map(run, spans(len(X), 1 + 2**16 // X.shape[1])), strict=True)
-    n_observed = np.sum(counts, axis=0)
-    complete = (n_observed[: units.n_numeric] == len(X)).all()
-    return (rows, None if complete else missing), max(reaches), n_observed
 
 
 def prepare(
@@ -184,7 +168,7 @@ def prepare(
     if isinstance(X, Blocks):
         source, (reach, n_observed) = (X, edges), standardise(X, units)
     else:
-        source, reach, n_observed = _standardise(X, units, threads)
+        source, reach, n_observed = standardise_rows(X, units, threads)
     if not n_observed.any():
         raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
     if reach > _MOST_REACH:

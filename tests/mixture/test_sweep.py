@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._kernels.threads import Threads
-from sklearn_avdp._mixture.model.state import Components
+from sklearn_avdp._mixture.model.state import Components, pool
+from sklearn_avdp._mixture.model.units import Units, standardise_rows
 from sklearn_avdp._mixture.sampler import sweep
 from sklearn_avdp._mixture.sampler.missing import marginal_bounds
 from sklearn_avdp._mixture.sampler.rows import Rows
 
 from ..reference import Z_LIMIT
+from ..support import start_chain
 
 
 def incomplete_error():
@@ -95,7 +98,8 @@ def redraw(n_columns, full, shift=0.0, sharpen=1.0):
 
 
 @pytest.mark.parametrize(
-    ("n_columns", "full"), [(1, False), (2, True), (3, True), (5, True), (12, True), (20, False)]
+    ("n_columns", "full"),
+    [(1, False), (2, True), (3, True), (5, True), (12, True), (35, True), (20, False)],
 )
 @pytest.mark.parametrize("shift", [0, 1e9])
 def test_frequencies_match_the_conditional(n_columns, full, shift):
@@ -112,3 +116,25 @@ def test_rows_with_gaps_skip_only_what_is_negligible(monkeypatch):
         "sklearn_avdp._mixture.sampler.rows.marginal_bounds", lambda w: 50 * marginal_bounds(w)
     )
     assert incomplete_error() > Z_LIMIT
+
+
+@pytest.mark.parametrize("n_columns", [3, 30])
+def test_pooled_statistics_are_those_of_the_pooled_rows(n_columns):
+    X, labels = np.random.default_rng(0).normal(size=(500, n_columns)), np.arange(500) % 5
+    prior, target = start_chain(ParallelDPGaussianMixture(), X).prior, np.array([1, 0, 1, 2, 1])
+    parts, whole = (
+        Rows(X, None, each.astype(np.int32), Threads()).statistics(prior)
+        for each in (labels, target[labels])
+    )
+    pooled = pool(parts, target)
+    np.testing.assert_allclose(pooled.mean, whole.mean)
+    np.testing.assert_allclose(np.tril(pooled.scatter), np.tril(whole.scatter), atol=1e-9)
+
+
+def test_standardising_in_blocks_finds_a_lone_gap_and_the_furthest_value():
+    X, units = np.ones((100_000, 2)), Units(np.array([1.0, 0]), np.array([1.0, 2]))
+    X[70_000, 1], X[40_000, 0] = np.nan, -8
+    (rows, missing), reach, n_observed = standardise_rows(X, units, Threads())
+    assert np.argwhere(missing).tolist() == [[70_000, 1]]
+    np.testing.assert_array_equal(rows, np.nan_to_num((X - [1, 0]) / [1, 2]))
+    assert reach == 9 and n_observed.tolist() == [100_000, 99_999]

@@ -207,3 +207,16 @@ def test_a_saved_chain_continues_in_its_own_order_of_tokens(monkeypatch, says_it
     before = model.trace_["log_joint"][0, -1]
     after = model.fit(counts).trace_["log_joint"][0, 0]
     assert after == pytest.approx(before, rel=0.01)
+
+
+@pytest.mark.parametrize("side", [5, 8])
+def test_bars_with_fewer_words_than_topics_on_offer(side):
+    """The rows and columns of a grid of words (Griffiths and Steyvers 2004)."""
+    rng, ones = np.random.default_rng(0), np.ones(side)
+    bars = np.vstack([np.kron(np.eye(side), ones), np.kron(ones, np.eye(side))]) / side
+    shares = rng.dirichlet(np.full(2 * side, 0.2), 500)
+    model = ParallelHDPTopicModel(random_state=0).fit(rng.multinomial(100, shares @ bars))
+    topics = model.components_[model.weights_ > 0.02]
+    overlap = np.sqrt(topics / topics.sum(axis=1, keepdims=True)) @ np.sqrt(bars.T)
+    assert len(topics) <= 2 * side + 1
+    assert overlap.max(axis=0).min() > 0.9

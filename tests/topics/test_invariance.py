@@ -47,7 +47,7 @@ def describe(corpus, topics, mass):
     return [*counts, *pairs, special.xlogy(sizes, sizes).sum(), mass.sum(), mass.max()]
 
 
-def worst_shift(hyper, n_shards, moves, n_replicates=400):
+def worst_shift(hyper, n_shards, moves, n_replicates=800):
     """Give the largest z of a statistic's change, the widest shard, and the accepted moves."""
     rng, shifts, widest, accepted = np.random.default_rng(0), [], 0, 0
     while len(shifts) < n_replicates:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._kernels.jit import Array
+from ..._kernels.threads import Threads, spans
 
 SAMPLE_SIZE = 20_000
 NO_LEVELS = np.empty(0, np.int64)
@@ -48,6 +49,25 @@ def survey(X: Array, missing: Array | None, n_numeric: int) -> tuple[float, Arra
     n_missing = np.zeros(n_numeric, int) if missing is None else missing.sum(axis=0)
     n_missing = np.append(n_missing, np.isnan(levels).sum(axis=0))
     return max(numbers.max(initial=0), -numbers.min(initial=0)), len(X) - n_missing
+
+
+def standardise_rows(
+    X: Array, units: Units, threads: Threads
+) -> tuple[tuple[Array, Array | None], float, Array]:
+    """Give the rows and where they are missing, and then their ``survey``."""
+    rows, missing = np.empty(X.shape), np.zeros((len(X), units.n_numeric), bool)
+
+    def run(span: tuple[int, int]) -> tuple[float, Array]:
+        block = slice(*span)
+        part = split_missing(units.standardise(X[block], rows[block]), units.n_numeric)
+        if part[1] is not None:
+            missing[block] = part[1]
+        return survey(*part, units.n_numeric)
+
+    reaches, counts = zip(*threads.map(run, spans(len(X), 1 + 2**16 // X.shape[1])), strict=True)
+    n_observed = np.sum(counts, axis=0)
+    complete = (n_observed[: units.n_numeric] == len(X)).all()
+    return (rows, None if complete else missing), max(reaches), n_observed
 
 
 def sample_index(n_rows: int, count: int) -> Array:

@@ -53,8 +53,10 @@ class Rows:
         self.n_columns, self.first_row = X.shape[1], first_row
         # Blocks depend on the shape alone. They are long enough to fill the vector lanes, many
         # enough to share out, and short enough for Ctrl-C.
-        most = max(-(-len(X) // 32), 8192, 256 * X.shape[1])
-        most = min(most, 65_536, max(64, 2**26 // X.shape[1] ** 2))
+        n_rows, n_columns = X.shape
+        most = max(-(-n_rows // 32), 8192, 256 * n_columns)
+        most = min(most, max(-(-n_rows // 2), 2**23 // n_columns**2))
+        most = min(most, 65_536, max(64, 2**26 // n_columns**2))
         if missing is not None:  # such rows cost tens of times more
             most = min(most, max(len(X) // 8, 512))
         self.blocks = spans(len(X), most)

@@ -12,7 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Array, helper, inline, kernel
-from ..._kernels.simd import LANES, count_greater, exp, greater, load, maximum, splat, store
+from ..._kernels.simd import (
+    LANES,
+    LINE,
+    count_greater,
+    exp,
+    greater,
+    load,
+    maximum,
+    prefetch,
+    splat,
+    store,
+)
 from ..._kernels.streams import stream_state, uniforms
 from ..model.state import Components
 
@@ -132,6 +143,9 @@ def _list_candidates(plan: Plan, own: int, work: _Work) -> int:
 @helper
 def _fill_tile(X: Array, rows: Array, mean: Array, tile: Array, levels: Array) -> None:
     """Centre the rows, repeating the last in any lanes left over."""
+    for row in rows if len(mean) > LINE // 8 else rows[:0]:
+        for j in range(0, len(mean), LINE // 8):
+            prefetch(X, row * X.shape[1] + j)
     for j in range(len(mean)):
         centre = mean[j]
         for lane in range(len(rows)):

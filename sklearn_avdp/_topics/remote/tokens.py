@@ -149,9 +149,9 @@ class RemoteTokens:
         )
         self._report, self._next = None, []
 
-    def divide(self, n_parts: Array, lot: Array) -> None:
-        """Cut each topic into parts, by each word's lot."""
-        shared = self._relabel, n_parts, lot
+    def divide(self, n_parts: Array, lots: Array) -> None:
+        """Cut each topic into parts, by the words' lots."""
+        shared = self._relabel, n_parts, lots
         self.states, _ = self.blocks.step(divide_block, shared, self.states, len)
         self._relabel, self._report, self._next = None, None, []
 

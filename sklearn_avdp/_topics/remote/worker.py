@@ -103,9 +103,9 @@ def divide_block(
     corpus: Corpus, state: Array, index: int, shared: tuple[Any, Array, Array]
 ) -> tuple[Array, None]:
     """Cut the topics into parts."""
-    relabel, n_parts, lot = shared
+    relabel, n_parts, lots = shared
     tokens = Tokens(corpus, _open(state, relabel), Threads())
-    tokens.divide(n_parts, lot)
+    tokens.divide(n_parts, lots)
     return tokens.save(), None
 
 

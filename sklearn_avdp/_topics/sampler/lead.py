@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.jit import Array, kernel
+from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.streams import categorical, stream_state, uniform
 from ..model.state import Corpus, Layout
 
@@ -45,7 +45,7 @@ def update_lead_tokens(
             for other in range(
                 corpus.starts[document * n_groups], corpus.starts[(document + 1) * n_groups]
             ):
-                count[topics[other]] += 1
+                count[np.uintp(topics[np.uintp(other)])] += 1
         row, old = word_topic[corpus.words[token]], topics[token]
         count[old] -= 1
         row[old] -= 1
@@ -54,10 +54,15 @@ def update_lead_tokens(
             layout.remainder[shard] += mass[old]
             mass[old] = 0
             n_free += 1
-        for k in range(first, last):
-            weights[k - first] = (
-                (count[k] + mass[k]) * (row[k] + eta) / (size[k] + corpus.n_words * eta)
-            )
+        _weigh(
+            count[first:last],
+            mass[first:last],
+            row[first:last],
+            size[first:last],
+            eta,
+            corpus.n_words * eta,
+            weights,
+        )
         weights[last - first] = max(layout.remainder[shard], 1e-290) / corpus.n_words
         new = first + categorical(stream, weights, len(weights))
         if new == last:
@@ -74,3 +79,12 @@ def update_lead_tokens(
         row[new] += 1
         size[new] += 1
     return len(tokens)
+
+
+@helper
+def _weigh(
+    count: Array, mass: Array, row: Array, size: Array, eta: float, total_eta: float, weights: Array
+) -> None:
+    """Slices that count from 0 let this loop run in vectors."""
+    for k in range(len(count)):
+        weights[k] = (count[k] + mass[k]) * (row[k] + eta) / (size[k] + total_eta)

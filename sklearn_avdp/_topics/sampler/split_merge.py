@@ -17,6 +17,8 @@ from .sides import Sides, add, chance_of_second, clear, log_split_ratio
 
 # Added to each side's mass while dealing, so that a document's first token does not bind the rest.
 _LOOSENESS = 0.5
+# Most stretches of this many tokens have none of two given topics, which vectors see at once.
+_STRETCH = 128
 
 
 @kernel
@@ -77,11 +79,15 @@ def split_or_merge(
     tokens = np.empty(n_tokens, np.int64)
     tokens[0], tokens[1] = anchors[0], anchors[1]
     start = found = np.int64(2)
-    for token in range(len(topics)):
-        topic = topics[token]
-        if ((topic == first) | (topic == second)) and token != anchors[0] and token != anchors[1]:
-            tokens[found] = token
-            found += 1
+    for begin in range(0, len(topics), _STRETCH):
+        stretch, n_held = topics[begin : begin + _STRETCH], 0
+        for at in range(len(stretch)):
+            n_held += (stretch[at] == first) | (stretch[at] == second)
+        for at in range(len(stretch) if n_held else 0):
+            held, token = (stretch[at] == first) | (stretch[at] == second), begin + at
+            if held and token != anchors[0] and token != anchors[1]:
+                tokens[found] = token
+                found += 1
     shuffle(stream, tokens, start, n_tokens)
 
     documents, words = np.empty(n_tokens, np.int32), np.empty(n_tokens, np.int32)

@@ -30,7 +30,7 @@ class TokenStore(Protocol):
     ) -> None: ...
     def sample(self, rng: np.random.Generator) -> "Tokens": ...
     def relabel(self, target: Array) -> None: ...
-    def divide(self, n_parts: Array, lot: Array) -> None: ...
+    def divide(self, n_parts: Array, lots: Array) -> None: ...
     def seat(self, rng: np.random.Generator, mass: Array) -> tuple[Array, float]: ...
     def recount(self, relabel: Array, n_slots: int) -> tuple[Array, Array]: ...
     def save(self) -> Array | None: ...
@@ -95,13 +95,18 @@ class Tokens:
         """Give each topic a new slot, which it may share. The counts go stale."""
         self.topics[:] = target.astype(np.int32)[self.topics]
 
-    def divide(self, n_parts: Array, lot: Array) -> None:
-        """Cut each topic into parts, by each word's lot from 0 to below 1. The counts go stale."""
+    def divide(self, n_parts: Array, lots: Array) -> None:
+        """Cut each topic into parts, by lots from 0 to below 1. The counts go stale.
+
+        Each word has a row of lots, which the documents use in turn.
+        """
         first = n_parts.cumsum() - n_parts
 
         def run(span: tuple[int, int]) -> None:
-            topics, words = self.topics[slice(*span)], self.corpus.words[slice(*span)]
-            topics[:] = first[topics] + (lot[words] * n_parts[topics]).astype(np.int64)
+            part, corpus = slice(*span), self.corpus
+            lot = lots[corpus.words[part], corpus.documents[part] % lots.shape[1]]
+            topics = self.topics[part]
+            topics[:] = first[topics] + (lot * n_parts[topics]).astype(np.int64)
 
         self.threads.map(run, spans(len(self), 2**16))
 
@@ -132,9 +137,11 @@ class Tokens:
         def run(group: int) -> Array:
             above = np.zeros(self._most_frequent + 1, np.int64)
             count_group(self.corpus, self.topics, relabel, self.counts, group, above)
-            return above
+            return above[: np.count_nonzero(above)]
 
-        above = np.sum(self.threads.map(run, range(self.n_groups), 4 * len(self)), axis=0)
+        above = np.zeros(self._most_frequent + 1, np.int64)
+        for part in self.threads.map(run, range(self.n_groups), 4 * len(self)):
+            above[: len(part)] += part
         exactly = above[:-1] - above[1:]
         values = exactly.nonzero()[0]
         return values + 1, exactly[values]

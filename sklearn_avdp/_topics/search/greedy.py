@@ -12,6 +12,7 @@ from ..sampler.counting import sort_by_topic, sparse_table
 from ..sampler.sides import empty_sides
 from ..sampler.tokens import Tokens, TokenStore
 from .gains import try_split, weigh_pair
+from .start import count_lots
 
 # A duplicate is nearly always one of a topic's two most similar.
 _NEIGHBOURS = 2
@@ -81,7 +82,7 @@ def divide_topics(rng: np.random.Generator, tokens: TokenStore, mass: Array, cou
     size = tokens.counts.group_topic.sum(axis=0)
     n_new = max(0, count - np.count_nonzero(size))
     n_parts = 1 + np.diff(np.round(size.cumsum() * (n_new / size.sum())), prepend=0).astype(int)
-    tokens.divide(n_parts, rng.random(tokens.n_words))
+    tokens.divide(n_parts, rng.random((tokens.n_words, count_lots(tokens.n_words, count))))
     return (mass / n_parts).repeat(n_parts)
 
 

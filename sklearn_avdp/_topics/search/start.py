@@ -13,6 +13,9 @@ from ..model.fold_in import fold_in
 from ..model.state import Corpus
 from ..model.table import WordTable
 
+# A topic that begins with only a few words holds on to them, and never gains the others.
+_LEAST_WORDS = 20
+
 
 class Start(NamedTuple):
     """How to start: from an earlier fit's topics if there are any, or else by ``init``."""
@@ -21,6 +24,11 @@ class Start(NamedTuple):
     n_topics: int
     #: The topics, and a document's pseudo-counts.
     earlier: tuple[WordTable, Array] | None
+
+
+def count_lots(n_words: int, n_topics: int) -> int:
+    """Give the number of topics to deal each word to, so that each topic gets enough words."""
+    return -(-_LEAST_WORDS * n_topics // n_words)
 
 
 def first_topics(
@@ -36,7 +44,8 @@ def first_topics(
         weighted = TfidfTransformer(sublinear_tf=True).fit_transform(_counts(corpus))
         return kmeans_labels(rng, weighted, start.n_topics, init="random")[corpus.documents]
     if start.init == "auto":
-        return corpus.words % np.int32(start.n_topics)
+        turn = corpus.documents % np.int32(count_lots(corpus.n_words, start.n_topics))
+        return (corpus.words + turn) % np.int32(start.n_topics)
     return rng.integers(start.n_topics, size=len(corpus.words), dtype=np.int32)
 
 

@@ -48,18 +48,19 @@ class Rounds:
     def advance(self, rounds_left: float) -> bool:
         """Begin a round; say whether it had to skip ahead."""
         needed = (1 - self.progress) / max(rounds_left, 1)
-        self.skipped = max(needed - 1 / _ROUNDS, 0)
+        self.skipped = needed - 1 / _ROUNDS if needed > 1.001 / _ROUNDS else 0.0
         self.progress += 1 / _ROUNDS + self.skipped
         self.count += 1
-        return needed > 1.001 / _ROUNDS
+        return self.skipped > 0
 
     def topics_to_offer(self, n_tokens: int) -> int:
         """Give the number of topics to make up before this round's sweeps, or 0."""
         return min(round(_OFFER * n_tokens ** (1 / 3)), n_tokens) if self.count == 1 else 0
 
     def n_sweeps(self, n_tokens: int) -> int:
-        """Give the sweeps per round: more where they are cheap."""
-        return min(max(_DRAWS // n_tokens, _FEWEST_SWEEPS), _MOST_SWEEPS)
+        """Give the sweeps per round: more where they are cheap, or rounds are few."""
+        fewest = _FEWEST_SWEEPS * (2 if self.skipped else 1)
+        return min(max(_DRAWS // n_tokens, fewest), _MOST_SWEEPS)
 
     def loosen(self, hyper: Hyper, eta_is_fixed: bool, mean_length: float) -> Hyper:
         """Give the gamma and eta for this round's sweeps, which come before what it skips."""
