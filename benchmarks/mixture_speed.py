@@ -91,18 +91,20 @@ def paper(context):
 
 def default_shards(context):
     """Whole default fits beside those with one shard, in turn, on another mixture each time."""
-    seconds, gaps = [], []
-    for seed in context.seeds:
+    seconds, iterations, gaps = [], [], []
+    for seed in range(context.size(12, 1)):
         data = PaperData(context.size(1_000_000, 3000), seed)
         models = [ParallelDPGaussianMixture(n_shards=n, random_state=seed) for n in ("auto", 1)]
         seconds.append([timed(model.fit, data.X)[1] for model in models])
+        iterations.append([np.median(iteration_seconds(m)[m.burn_in_ :]) for m in models])
         gaps.append([data.compare(model)[0] for model in models])
-    seconds, gaps = np.mean(seconds, axis=0), np.mean(gaps, axis=0)
+    seconds, iterations, gaps = np.mean([seconds, iterations, gaps], axis=1)
     rows = [
         {
             "`n_shards`": label,
             "fit, s": f"{seconds[index]:.2f}",
             "times as fast": f"{seconds[1] / seconds[index]:.2f}",
+            "iteration, ms": f"{1e3 * iterations[index]:.1f}",
             "log density less the truth's": f"{gaps[index]:.4f}",
         }
         for index, label in enumerate(('`"auto"`, which is 8', "1"))

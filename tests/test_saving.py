@@ -10,6 +10,8 @@ import pytest
 from scipy import sparse
 from sklearn.base import clone
 
+from sklearn_avdp.metrics import pair_f1_score
+
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
@@ -44,6 +46,17 @@ def test_a_mixture_of_format_1_reads_and_refits_as_it_did():
     assert model.sample(3)[0].shape == (3, X.shape[1])
     refitted = clone(model).fit(np.c_[X, np.arange(len(X)) % 2])
     assert not refitted.is_categorical_.any() and refitted.feature_importances_.all()
+
+
+@pytest.mark.parametrize("change", ["copies", "flag"])
+def test_a_mixture_of_format_1_warms_up_on_changed_rows(change):
+    saved = pickle.loads((Path(__file__).parent / "saved" / "mixture-format-1.pickle").read_bytes())
+    model, X = saved["model"], saved["X"]
+    before = model.predict(X)
+    X = np.tile(X, (3, 1)) if change == "copies" else np.c_[X[:, :-1], before % 2]
+    model.set_params(warm_start=True, max_iter=1000, burn_in="auto").fit(X)
+    assert len(model.labels_) == len(X)
+    assert pair_f1_score(before, model.labels_[: len(before)]) > 0.9
 
 
 def test_a_newer_format_is_refused(estimator, monkeypatch):
