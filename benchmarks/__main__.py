@@ -16,7 +16,7 @@ from .context import Context, installed, timed
 from .data import lopsided, write_stand_ins
 
 BENCHMARKS = {
-    "mixture_speed": ("paper", "default_shards", "tables", "birch1", "iterations"),
+    "mixture_speed": ("paper", "default_shards", "tables", "iterations"),
     "serving": ("serving",),
     "topic_speed": ("topics", "warplda", "topic_serving", "topic_chains"),
     "scaling": ("two_threads", "shards", "limits", "ten_times", "kernels", "compilation"),

@@ -15,7 +15,6 @@ from sklearn_avdp._fitting import driver
 from sklearn_avdp.datasets import make_topic_corpus
 from sklearn_avdp.metrics import completion_perplexity, pair_f1_score
 
-from .context import timed
 from .data import load_corpus, load_points, lopsided
 from .mixture_speed import iteration_seconds
 
@@ -131,10 +130,9 @@ def speed(context):
 
 def _larger_than_a_worker(n_blocks, n_rows, limit):
     with workers(3, memory_limit=limit):
-        model, seconds = timed(
-            ParallelDPGaussianMixture(random_state=0).fit, _points(n_blocks, n_rows)
+        return (
+            ParallelDPGaussianMixture(random_state=0).fit(_points(n_blocks, n_rows)).n_components_
         )
-    return model.n_components_, seconds
 
 
 def answers(context):
@@ -179,12 +177,11 @@ def answers(context):
                 "Dask": f"{(own == own[0]).sum()} in a component of {size}",
             }
         )
-        (count, seconds), memory = context.with_peak(_larger_than_a_worker, 36, 500_000, "1GB")
+        count, memory = context.with_peak(_larger_than_a_worker, 36, 500_000, "1GB")
         rows.append(
             {
                 "case": "1.15 GB in 11 clusters, three workers of 1 GB",
-                "Dask": f"{count} components in {seconds:.0f} s; "
-                f"client and scheduler peak at {memory:.0f} MB",
+                "Dask": f"{count} components; client and scheduler peak at {memory:.0f} MB",
             }
         )
     context.table("dask_answers", rows)

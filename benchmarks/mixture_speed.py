@@ -137,11 +137,6 @@ def _whole_fits(context, cases):
     return rows
 
 
-def birch1(context):
-    """Apart from ``tables``, because the peer takes a quarter of an hour."""
-    context.table("birch1", _whole_fits(context, [("birch1", 150)]))
-
-
 def tables(context):
     rows = _whole_fits(context, [("hipc_1228", 50), ("pendigits", 50), ("a3", 150)])
     iris = [
