@@ -56,7 +56,7 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
         The number of threads; -1 uses all that are available. It changes no result.
     init : {"auto", "kmeans", "random"} or array-like of shape (n_samples,), default="auto"
         The first topics: one per document, by k-means or as given; one per token at random; or
-        one per word, or several if words are few ("auto").
+        one per word, or several if words are few ("auto", unless ``burn_in=0``).
     n_components_init : int or "auto", default="auto"
         The number of topics to start from: "auto" is 80 for k-means and otherwise 10. The
         warm-up adds and removes topics.

@@ -39,6 +39,8 @@ class PreparedData(NamedTuple):
     ) -> TopicRun:
         """Start from an earlier fit's topics and pseudo-counts, or else as the settings say."""
         init = "random" if earlier else self.settings.init
+        if isinstance(init, str) and init == "auto" and self.settings.burn_in == 0:
+            init = "random"  # only the warm-up frees words from a topic that has them to itself
         count = self.settings.n_components_init or (
             80 if isinstance(init, str) and init == "kmeans" else 10
         )

@@ -220,3 +220,9 @@ def test_bars_with_fewer_words_than_topics_on_offer(side):
     overlap = np.sqrt(topics / topics.sum(axis=1, keepdims=True)) @ np.sqrt(bars.T)
     assert len(topics) <= 2 * side + 1
     assert overlap.max(axis=0).min() > 0.9
+
+
+def test_without_a_warm_up_no_word_begins_in_a_single_topic():
+    counts = np.full((20, 400), 2)
+    model = ParallelHDPTopicModel(burn_in=0, max_iter=1, n_draws=1, random_state=0).fit(counts)
+    assert ((model.components_ >= 1).sum(axis=0) > 1).all()
