@@ -59,7 +59,9 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     n_components_ : int
         The number of themes.
     components_ : ndarray of shape (n_components, n_features)
-        Each theme's word counts beyond the background, plus a small pseudo-count.
+        Each theme's word counts beyond the background, plus a small pseudo-count. To reorder,
+        prune or change themes, edit or assign it and ``weights_``: every method follows, while
+        ``topic_labels_`` and the tree go on describing the fit.
     weights_ : ndarray of shape (n_components,)
         The themes' shares of the documents, largest first: the proportions of an empty document.
     topic_model_ : ParallelHDPTopicModel
@@ -69,7 +71,8 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     linkage_ : ndarray of shape (n_leaves - 1, 4)
         The tree, as :func:`scipy.cluster.hierarchy.linkage` gives it. Its leaves are the topics,
         and then one for each theme that holds no topic. Its last merges join the themes, at the
-        cosine distance of their words.
+        cosine distance of their words. Heights strictly increase, so ``fcluster`` can cut it
+        into any number of groups. A tree of one leaf has no rows, which SciPy does not accept.
     leaf_labels_ : ndarray of shape (n_leaves,)
         The theme of each leaf.
     n_features_in_ : int
@@ -89,6 +92,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     _sampler_class = ParallelHDPTopicModel
     _sampler_parameter = "topic_model"
     _count_parameter = "n_themes"
+    _n_hidden = 1
     topic_model_: ParallelHDPTopicModel
 
     def __init__(
@@ -110,6 +114,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         _check_enough(len(copies), count)
         weights, table = word_weights(counts), self.topic_model_._words()
         vectors, word_topic = as_vectors(counts, weights), table.by_word()[table.locate(columns)]
+        word_topic = word_topic.maximum(0)  # an edit may have put words below the floor
 
         levels = list(descend(vectors, leading_topics(vectors, word_topic, threads), count, rng))
         labels, n_topics = levels[-1], len(table.totals)
@@ -118,10 +123,9 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         labels = largest_first(settle(vectors, labels), copies)
 
         self.weights_ = np.bincount(labels, copies) / copies.sum()
-        self.n_components_ = len(self.weights_)
         self._describe_themes(count_words(counts, vectors, labels, copies), counts, columns)
         topics = sparse.csr_array(word_topic.T)
-        self.topic_labels_ = self._fold_in(topics, threads).argmax(axis=1)
+        self.topic_labels_ = self._fold_in(topics, self._words(), threads).argmax(axis=1)
         self.linkage_, self.leaf_labels_ = build_tree(
             topics.sqrt() @ sparse.diags_array(weights),
             sum_groups(vectors, labels),
@@ -137,21 +141,25 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         # An average token weighs 1. The last entry is for unknown words.
         self._word_weights = np.append(telling / np.average(telling, weights=words.sum(axis=0)), 0)
 
-    def _fold_in(self, counts: sparse.csr_array, threads: Threads) -> Array:
+    def _fold_in(self, counts: sparse.csr_array, table: WordTable, threads: Threads) -> Array:
         """Give proportions in which a token counts as much as its word tells themes apart."""
-        values = counts.data * self._word_weights[counts.indices]
+        weights = self._word_weights
+        if not self._is_fitted_table(table):  # a word that an edit brought in is an average one
+            fitted = WordTable(**self._table).locate(table.columns)
+            weights = np.append(np.append(weights[:-1], 1)[fitted], 0)
+        values = counts.data * weights[counts.indices]
         weighted = sparse.csr_array((values, counts.indices, counts.indptr), counts.shape)
-        prior = _CONCENTRATION * self.weights_
-        return fold_in(weighted, self._words(), prior, threads)
+        prior = _CONCENTRATION * np.array(self.weights_, np.float64)
+        return fold_in(weighted, table, prior, threads)
 
     def _proportions(self, X: Any) -> Array:
-        model = self._sampler()
+        model, table = self._sampler(), self._words()
         with open_threads(model.n_jobs, blas=False) as threads:
-            return self._fold_in(by_word(model._check(X), self._words()), threads)
+            return self._fold_in(by_word(model._check(X), table), table, threads)
 
     def _complete(self, X: Any) -> tuple[float, float]:
         model, table, share = self._sampler(), self._words(), self._background_share
-        prior = _SCORING_CONCENTRATION * np.append((1 - share) * self.weights_, share)
+        prior = _SCORING_CONCENTRATION * np.append((1 - share) * np.array(self.weights_), share)
         with open_threads(model.n_jobs, blas=False) as threads:
             return complete(by_word(model._check(X), table), table, prior, 0, threads, True)
 

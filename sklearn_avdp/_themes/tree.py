@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
+from .._grouping.tree import as_linkage
 from .._kernels.jit import Array
 from .documents import inner_products
 
@@ -28,7 +29,8 @@ def build_tree(
     distances = np.where(
         labels[:, None] == labels, _BELOW * apart.min() * within, apart[np.ix_(labels, labels)]
     )
-    return linkage(squareform(distances, checks=False), "average"), labels
+    merges = linkage(squareform(distances, checks=False), "average")
+    return as_linkage(merges[:, :2], merges[:, 2]), labels
 
 
 def _cosine_distances(rows: sparse.csr_array) -> Array:

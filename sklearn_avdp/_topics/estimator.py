@@ -76,8 +76,9 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
         If given, sampling goes on until every series in ``ess_`` has this effective sample size
         and an R-hat of at most 1.05, within ``max_iter`` and ``max_time``. It warns otherwise.
     warm_start : bool, default=False
-        Whether ``fit`` continues the last fit's chains. If the data or ``n_chains`` have
-        changed, it instead warms up afresh, with each token drawn from the last fit's topics.
+        Whether ``fit`` continues the last fit's chains. If the data, ``n_chains`` or
+        ``components_`` have changed, it instead warms up afresh, with each token drawn from
+        ``components_``.
     random_state : int, RandomState, Generator or None, default=None
         The only source of randomness.
     verbose : bool, default=False
@@ -90,6 +91,8 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
     components_ : ndarray of shape (n_components, n_features)
         Each topic's word counts, averaged over the draws, plus ``topic_word_prior_``. Where
         many columns are empty, those get less of it. The array is built when first read.
+        To reorder, prune or change topics, edit or assign it and ``weights_``: every method
+        follows. So once it was read, each call spends a pass over it.
     weights_ : ndarray of shape (n_components,)
         The topics' top-level weights, largest first: the proportions of an empty document.
     alpha_, gamma_, topic_word_prior_ : float
@@ -126,7 +129,8 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
 
     _format = 2
     _closing_iterations = 1.5
-    _weighting: Weighting | None
+    _weighting: Weighting | None = None
+    _collapsed = True
     gamma_: float
     topic_word_prior_: float
 
@@ -186,7 +190,7 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
 
     def _prior(self) -> Array:
         """Give a document's pseudo-counts."""
-        return np.array(self.gamma_ * self.weights_)
+        return self.gamma_ * np.array(self.weights_, np.float64)
 
     def _complete(self, X: Any) -> tuple[float, float]:
         table = self._words()
@@ -221,11 +225,13 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
         seed = self._saved["rounding_seed"] if warm else new_seed(rngs[0])
         saved = self._chains_to_resume(None if is_dask(X) else fingerprint(counts), len(rngs))
         self._saved["rounding_seed"] = seed
+        topics = (self._words(), self._prior()) if warm else None
+        if topics and not self._is_fitted_table(topics[0]):
+            saved = None
         prepared = prepare(counts, Fixed(settings.alpha, gamma, eta), settings, seed, saved)
         if saved:
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:
-            topics = (self._words(), self._prior()) if warm else None
             runs = [prepared.start_chain(topics, rng, threads) for rng in rngs]
         return runs, partial(self._summarise, prepared.vocabulary, runs)
 
@@ -233,6 +239,5 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
         """None of this can be skipped, overdue or not."""
         best = max(runs, key=lambda run: np.mean(run.average.log_joints))
         counts, self.weights_ = best.average.topics()
-        self.n_components_ = len(self.weights_)
         self._keep_words(WordTable.of(counts, vocabulary, self.topic_word_prior_))
         self._collapsed = True

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from itertools import islice
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ from .._dask.blocks import is_dask
 from .._dask.lazy import for_output, map_rows, sum_blocks
 from .._fitting.checks import check_integer, check_table
 from .._kernels.jit import Array
+from .editing import check_weights, follow
 from .model.corpus import as_counts
 from .model.fold_in import per_token
 from .model.table import WordTable
@@ -30,7 +31,11 @@ class TopicsMixin(TransformerMixin, ABC):
 
     n_components_: int
     n_features_in_: int
+    weights_: Array
     _table: dict[str, Any]
+
+    #: The number of topics at the end of the table that ``components_`` leaves out.
+    _n_hidden: ClassVar[int] = 0
 
     @abstractmethod
     def _proportions(self, X: Any) -> Array:
@@ -43,7 +48,8 @@ class TopicsMixin(TransformerMixin, ABC):
     @cached_property
     def components_(self) -> Array:
         # Only this array grows with the empty columns, and no method needs it.
-        return self._words().dense(self.n_components_, self.n_features_in_)
+        check_is_fitted(self, "_table")
+        return self._fitted_components()
 
     def transform(self, X: Any) -> Array:
         """Give each document's proportions, by a deterministic fold-in.
@@ -134,11 +140,11 @@ class TopicsMixin(TransformerMixin, ABC):
         """
         table, count = self._words(), check_integer("n_words", n_words)
         names, exponent = self._names(vocabulary), 1 - _check_relevance(relevance)
-        counts = table.by_word()[:-1].tocsc()
-        common = (counts.sum(axis=1) + table.floor * len(table.totals)) ** exponent
+        counts, floors = table.by_word()[:-1].tocsc(), np.full(len(table.totals), table.floor)
+        common = (counts.sum(axis=1) + floors.sum()).clip(1e-300) ** exponent
         top = [
-            table.columns[_largest((counts[:, [k]].toarray()[:, 0] + table.floor) / common, count)]
-            for k in range(self.n_components_)
+            table.columns[_largest((counts[:, [k]].toarray()[:, 0] + floors[k]) / common, count)]
+            for k in range(len(self.weights_))
         ]
         empty = np.setdiff1d(np.arange(min(count, self.n_features_in_)), table.columns)
         columns = np.array([np.append(each, empty)[:count] for each in top])
@@ -176,14 +182,39 @@ class TopicsMixin(TransformerMixin, ABC):
     def __getstate__(self) -> dict[str, Any]:
         state: Any = super().__getstate__()
         built = state.get("components_")
-        if built is not None and np.array_equal(built, self._words().dense(*built.shape)):
+        fits = "_table" in state and self._table["columns"][-1] < self.n_features_in_
+        if built is not None and fits and np.array_equal(built, self._fitted_components()):
             del state["components_"]
         return state
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "weights_":
+            self.n_components_ = np.size(value)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.weights_)
+
+    def _fitted_components(self) -> Array:
+        table = WordTable(**self._table)
+        return table.dense(slice(len(table.totals) - self._n_hidden), self.n_features_in_)
+
     def _words(self) -> WordTable:
-        if not hasattr(self, "_table"):
-            check_is_fitted(self, "_table")
-        return WordTable(**self._table)
+        """Give the topics as they are now. Once ``components_`` was read, it may have changed."""
+        if "components_" in vars(self):
+            fitted = WordTable(**self._table) if hasattr(self, "_table") else None
+            table = follow(fitted, self._n_hidden, self.components_, self.n_features_in_)
+        else:
+            if not hasattr(self, "_table"):
+                check_is_fitted(self, "_table")
+            table = WordTable(**self._table)
+        check_weights(self.weights_, len(table.totals) - self._n_hidden)
+        return table
+
+    def _is_fitted_table(self, table: WordTable) -> bool:
+        """Say whether a result of ``_words`` has no edit in it."""
+        return hasattr(self, "_table") and table.counts is self._table["counts"]
 
     def _keep_words(self, table: WordTable) -> None:
         self._table = vars(table)

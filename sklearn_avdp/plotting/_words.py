@@ -1,5 +1,6 @@
 """The words of topics."""
 
+import copy
 from numbers import Integral
 from typing import Any, Self
 
@@ -77,7 +78,7 @@ class TopWordsDisplay:
         )
         if vocabulary is None and isinstance(estimator, Pipeline) and len(estimator) > 1:
             vocabulary = estimator[:-1]
-        words, topics = model.top_words(vocabulary, n_words, relevance), model.components_[shown]
+        words, topics = model.top_words(vocabulary, n_words, relevance), _rows(model, shown)
         columns = model.top_words(np.arange(model.n_features_in_), n_words, relevance)[shown]
         probabilities = np.take_along_axis(topics, columns, 1) / topics.sum(axis=1, keepdims=True)
         kind = "theme" if isinstance(model, ParallelHDPThemes) else "topic"
@@ -100,3 +101,8 @@ class TopWordsDisplay:
             panel.invert_yaxis()
             panel.set_title(f"{self.kind} {k}: {self.weights[k]:.1%}", fontsize="medium")
         return self
+
+
+def _rows(model: Any, shown: slice) -> NDArray[Any]:
+    """Read ``components_`` on a copy: a model that has handed it out must watch it for edits."""
+    return np.asarray(copy.copy(model).components_)[shown]

@@ -26,11 +26,11 @@ class WordTable:
     starts: Array
     topics: Array
     counts: Array
-    floor: float
+    floor: float | Array  # one per topic only after a user's edit
     totals: Array  # (n_topics,)
 
     @classmethod
-    def of(cls, counts: sparse.sparray | Array, columns: Array, floor: float) -> Self:
+    def of(cls, counts: sparse.sparray | Array, columns: Array, floor: float | Array) -> Self:
         """Take counts of topics by words, and the words' columns in any order."""
         order = np.argsort(columns)
         by_word = sparse.csr_array(counts.T)[order]
@@ -40,7 +40,7 @@ class WordTable:
             np.append(by_word.indptr, by_word.nnz).astype(np.int64),
             by_word.indices.astype(np.min_scalar_type(counts.shape[0])),
             by_word.data,
-            float(floor),
+            floor,
             by_word.sum(axis=0) + floor * len(columns),
         )
 
@@ -51,7 +51,7 @@ class WordTable:
         cells = np.arange(sizes.sum()) + (first + sizes - sizes.cumsum()).repeat(sizes)
         places = (np.arange(len(words)) * n_topics).repeat(sizes) + self.topics[cells]
         rows = np.full((len(words), n_topics), self.floor)
-        rows.ravel()[places] = self.counts[cells] + self.floor
+        rows.ravel()[places] += self.counts[cells]
         rows /= self.totals
         return rows
 
@@ -65,12 +65,16 @@ class WordTable:
         shape = len(self.columns) + 1, len(self.totals)
         return sparse.csr_array((self.counts, self.topics, self.starts), shape, copy=True)
 
-    def dense(self, n_topics: int, n_columns: int) -> Array:
-        """Give the first topics' counts plus the floor, over all columns."""
-        n_words, cells = len(self.columns), self.by_word()[:, :n_topics].tocoo()
-        thinned = min(1, _EMPTY_SHARE * n_words / max(n_columns - n_words, 1))
-        floors = np.full(n_columns, self.floor * thinned)
+    def dense(self, topics: slice, n_columns: int) -> Array:
+        """Give some fitted topics' counts plus the floor, over all columns."""
+        cells = self.by_word()[:, topics].tocoo()
+        floors = np.full(n_columns, self.floor * thinning(len(self.columns), n_columns))
         floors[self.columns] = self.floor
-        result = np.tile(floors, (n_topics, 1))
+        result = np.tile(floors, (cells.shape[1], 1))
         result[cells.col, self.columns[cells.row]] += cells.data
         return result
+
+
+def thinning(n_words: int, n_columns: int) -> float:
+    """Give the share of the floor that an empty column gets in ``dense``."""
+    return min(1, _EMPTY_SHARE * n_words / max(n_columns - n_words, 1))
