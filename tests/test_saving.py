@@ -6,6 +6,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.base import clone
@@ -33,6 +34,44 @@ def test_models_of_every_format_open(name):
     settled = model.trace_["log_joint"][0, model.burn_in_ :]
     model.set_params(warm_start=True, burn_in=0, max_iter=3).fit(X)
     assert abs(model.trace_["log_joint"][0, 0] - settled.mean()) < 6 * settled.std()
+
+
+def as_table(saved):
+    """Frames are saved as dicts of arrays, which every version of pandas opens."""
+    return pd.DataFrame(saved) if isinstance(saved, dict) else saved
+
+
+def assert_same_answer(found, expected):
+    if not isinstance(expected, dict):
+        return np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
+    assert list(found) == list(expected)
+    for name, values in expected.items():
+        if values.dtype.kind in "mM":
+            assert abs(found[name].to_numpy() - values).max() < np.timedelta64(1, "s")
+        elif values.dtype.kind == "f":
+            np.testing.assert_allclose(found[name], values, rtol=1e-6)
+        else:
+            assert found[name].tolist() == pytest.approx(values.tolist())
+
+
+@pytest.mark.parametrize("name", ["frame", "wide", "copies", "curves", "long-documents"])
+@pytest.mark.filterwarnings("ignore:.*no value at all")
+def test_models_of_release_0_2_0_keep_their_answers(name):
+    """Each file has a sampler and then its groupings, with their answers for some new rows."""
+    saved = pickle.loads((Path(__file__).parent / "saved" / f"0.2.0-{name}.pickle").read_bytes())
+    for model, answers in saved["cases"]:
+        for each in model, pickle.loads(pickle.dumps(model)):
+            for method, expected in answers.items():
+                assert_same_answer(getattr(each, method)(as_table(saved["new"])), expected)
+    sampler, X = saved["cases"][0][0], as_table(saved["X"])
+    if "sample" in saved:
+        assert_same_answer(sampler.sample(6)[0], saved["sample"])
+    for grouping, _ in saved["cases"][1:]:
+        if hasattr(grouping, "mixture"):
+            assert clone(grouping).fit(X).n_clusters_ == grouping.n_clusters_
+    before = sampler.predict(X)
+    sampler.set_params(warm_start=True, burn_in=0, max_iter=3).fit(X)
+    assert pair_f1_score(before, sampler.predict(X)) > 0.9
 
 
 def test_a_mixture_of_format_1_reads_and_refits_as_it_did():
