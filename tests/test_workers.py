@@ -16,7 +16,7 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, Nanny, get_worker, wait
+from distributed import Client, LocalCluster, Nanny, Status, get_worker, wait
 from sklearn.base import clone
 
 from sklearn_avdp import ParallelDPGaussianMixture
@@ -100,6 +100,45 @@ def test_a_worker_that_joins_gets_its_share(tmp_path, no_stealing):
         _, counts, workers = advance(held, states, 2)
     assert counts == {4}
     assert list(Counter(workers).values()) == [2, 2]
+
+
+def set_status(status, dask_worker):
+    """As the worker's memory monitor would, which these tests turn off."""
+    dask_worker.status = Status[status]
+
+
+@pytest.fixture
+def no_memory_monitor():
+    with dask.config.set({"distributed.worker.memory.pause": False}):
+        yield
+
+
+@pytest.mark.parametrize("n_before", [None, 1, CHECKPOINT_EVERY - 1])
+def test_a_paused_worker_is_not_waited_for(n_before, tmp_path, no_stealing, no_memory_monitor):
+    with cluster_of(1) as client:
+        (running,), paused = client.nthreads(), add_worker(client, "paused", tmp_path)
+        if n_before is None:
+            client.run(set_status, "paused", workers=[paused])
+        with open_blocks(X, np.asarray) as held:
+            states = advance(held, held.no_states(), n_before)[0] if n_before else held.no_states()
+            client.run(set_status, "paused", workers=[paused])
+            states, counts, workers = advance(held, states, CHECKPOINT_EVERY + 1)
+            assert (counts, set(workers)) == ({(n_before or 0) + CHECKPOINT_EVERY + 1}, {running})
+            client.run(set_status, "running", workers=[paused])
+            assert set(advance(held, states, 3)[2]) == {running, paused}
+
+
+def pause_here(data, state, index, address):
+    worker = get_worker()
+    if worker.address == address:
+        worker.loop.add_callback(set_status, "paused", worker)
+        time.sleep(0.2)
+    return index
+
+
+def test_a_worker_may_pause_with_tasks_in_hand(no_stealing, no_memory_monitor):
+    with cluster_of(2) as client, open_blocks(X, np.asarray) as held:
+        assert held.read(pause_here, min(client.nthreads())) == [0, 1, 2, 3]
 
 
 @pytest.mark.parametrize("derived", [False, True])

@@ -21,6 +21,7 @@ from .._kernels.blas import OneBlasThread
 from .._kernels.jit import as_plain
 from .checkpoints import Checkpoint, Checkpoints
 from .placement import persisted_on, place
+from .workers import finish, running_workers
 
 #: The most steps that a lost worker's blocks must replay.
 CHECKPOINT_EVERY = 10
@@ -76,7 +77,6 @@ def open_blocks(X: Any, load: Callable[[Any], Any]) -> Iterator["Blocks"]:
     import dask
 
     given = X.to_delayed().ravel()
-    sources = [dask.delayed(load)(block) for block in given]
     try:
         from distributed import get_client
 
@@ -84,9 +84,9 @@ def open_blocks(X: Any, load: Callable[[Any], Any]) -> Iterator["Blocks"]:
     except (ImportError, ValueError):
         client = None
     if client is None:
-        yield Blocks(list(dask.compute(*sources)))
+        yield Blocks(list(dask.compute(*map(dask.delayed(load), given))))
         return
-    blocks = ClusterBlocks(client, sources, X.chunks[0], persisted_on(client, X, given))
+    blocks = ClusterBlocks(client, load, given, X.chunks[0], persisted_on(client, X, given))
     try:
         yield blocks
     finally:
@@ -108,11 +108,12 @@ class Blocks:
 
     def transform(self, function: Step, shared: Any) -> None:
         """Replace each block's data."""
-        self.data = self._run(function, self.no_states(), shared, None)
+        self.data = self._finish(lambda: self._run(function, self.no_states(), shared, None))
 
     def read(self, function: Step, shared: Any = None, states: States | None = None) -> list[Any]:
         """Give a small result per block."""
-        return self._gather(self._run(function, states or self.no_states(), shared, None), None)
+        states = states or self.no_states()
+        return self._gather(self._finish(lambda: self._run(function, states, shared, None)))
 
     def step(
         self,
@@ -126,10 +127,19 @@ class Blocks:
 
         ``prepare`` expands the shared arguments, once and away from the client.
         """
-        pairs = self._run(function, states, shared, prepare)
-        handles, results = self._pick(pairs, 0), self._pick(pairs, 1)
-        result = combine(self._gather(results, combine))
+
+        def submit() -> list[Any]:
+            pairs = self._run(function, states, shared, prepare)
+            return self._pick(pairs, 0) + self._reduce(self._pick(pairs, 1), combine)
+
+        # Until the new states exist, the caller holds those before them, for a retiring worker
+        # to hand over.
+        done = self._finish(submit)
+        handles, result = done[: len(self)], combine(self._gather(done[len(self) :]))
         return self._age(States(handles, states.age + 1, states.checkpoint)), result
+
+    def _finish(self, submit: Callable[[], list[Any]]) -> list[Any]:
+        return submit()
 
     def _run(self, function: Step, states: States, shared: Any, prepare: Any) -> list[Any]:
         import dask
@@ -145,9 +155,12 @@ class Blocks:
     def _combine(self, combine: Any, results: list[Any]) -> Any:
         return combine(results)
 
-    def _gather(self, results: list[Any], combine: Any) -> list[Any]:
+    def _gather(self, results: list[Any]) -> list[Any]:
+        return results
+
+    def _reduce(self, results: list[Any], combine: Any) -> list[Any]:
         """Combine in a fixed tree, so that the rounding depends on the blocks alone."""
-        while combine and len(results) > _FAN_IN:
+        while len(results) > _FAN_IN:
             starts = range(0, len(results), _FAN_IN)
             results = [self._combine(combine, results[at : at + _FAN_IN]) for at in starts]
         return results
@@ -157,22 +170,32 @@ class Blocks:
 
 
 class ClusterBlocks(Blocks):
-    """Blocks on the workers of a ``distributed.Client``, which may come and go.
+    """Blocks on the workers of a ``distributed.Client``, which may come, pause and go.
 
-    Nothing here waits for a worker: an adaptive cluster starts one only for a pending task.
+    Nothing here waits without a pending task: an adaptive cluster starts workers only for those.
     """
 
     def __init__(
-        self, client: Any, sources: list[Any], sizes: Sequence[float], holders: list[str | None]
+        self,
+        client: Any,
+        load: Callable[[Any], Any],
+        given: Sequence[Any],
+        sizes: Sequence[float],
+        holders: list[str | None],
     ) -> None:
+        import dask
+
         self.client, self.checkpoints = client, Checkpoints(client)
         self.sizes = [size if size == size else 1 for size in sizes]
-        self.threads = client.nthreads()
+        self.threads = running_workers(client)
         self.owners = place(holders, self.sizes, self.threads)
         self.copies_lost = False  # whether a worker has left since the last checkpoint
-        self.data = self._by_owner(
-            lambda own, **where: client.compute([sources[i] for i in own], **where)
-        )
+        self.data = []
+
+        def submit(own: list[int], **where: Any) -> list[Any]:
+            return client.compute([dask.delayed(load)(given[i]) for i in own], **where)
+
+        self.data = self._finish(lambda: self._by_owner(submit))
 
     def close(self) -> None:
         """Release the blocks and delete the checkpoints."""
@@ -180,8 +203,14 @@ class ClusterBlocks(Blocks):
         if self.client.status == "running":
             self.checkpoints.close()
 
+    def _finish(self, submit: Callable[[], list[Any]]) -> list[Any]:
+        def on(workers: dict[str, int]) -> list[Any]:
+            self._follow(workers)
+            return submit()
+
+        return finish(self.client, on)
+
     def _run(self, function: Step, states: States, shared: Any, prepare: Any) -> list[Any]:
-        self._follow_workers()
         common = self._share(shared, prepare)
 
         def submit(own: list[int], **where: Any) -> list[Any]:
@@ -192,21 +221,24 @@ class ClusterBlocks(Blocks):
 
         return self._by_owner(submit)
 
-    def _follow_workers(self) -> None:
-        """Share the blocks out again if workers have come or gone."""
-        before, self.threads = self.threads, self.client.nthreads()
-        if self.threads != before:
-            self.copies_lost |= bool(before.keys() - self.threads.keys())
+    def _follow(self, workers: dict[str, int]) -> None:
+        """Share the blocks out again if other workers are running than before."""
+        before, self.threads = self.threads, workers
+        if workers != before:
+            self.copies_lost |= bool(before.keys() - workers.keys())
             owners = self.owners
-            self.owners = place(owners, self.sizes, self.threads, self.threads.keys() - before)
+            self.owners = place(owners, self.sizes, workers, workers.keys() - before)
             self._move([index for index in range(len(self)) if self.owners[index] != owners[index]])
 
     def _move(self, indices: list[int]) -> None:
         """Give blocks new keys on their owners. Of two replicas, Dask might drop either."""
-        for index in indices:
-            self.data[index] = self.client.submit(
-                as_plain, self.data[index], key=_key("move"), **_near(self.owners[index])
-            )
+
+        def submit(_: Any) -> list[Any]:
+            move = partial(self.client.submit, as_plain)
+            return [move(self.data[i], key=_key("move"), **_near(self.owners[i])) for i in indices]
+
+        for index, block in zip(indices, finish(self.client, submit), strict=True):
+            self.data[index] = block
 
     def _share(self, shared: Any, prepare: Any) -> Any:
         """Give a future for the shared arguments, or for a few small copies, a function."""
@@ -235,15 +267,10 @@ class ClusterBlocks(Blocks):
     def _combine(self, combine: Any, results: list[Any]) -> Any:
         return self.client.submit(combine, results, key=_key("combine"))
 
-    def _gather(self, results: list[Any], combine: Any) -> list[Any]:
-        return as_plain(self.client.gather(super()._gather(results, combine)))
+    def _gather(self, results: list[Any]) -> list[Any]:
+        return as_plain(self.client.gather(results))
 
     def _age(self, states: States) -> States:
-        from distributed import wait
-
-        # Until they exist, the caller must hold the states before them, for a retiring worker
-        # to hand over.
-        wait(states.handles)
         if states.age < CHECKPOINT_EVERY and not self.copies_lost:
             return states
         holders = self.client.who_has(self.data)  # an idle worker may have stolen a block
@@ -251,7 +278,6 @@ class ClusterBlocks(Blocks):
             [i for i, block in enumerate(self.data) if self.owners[i] not in holders[block.key]]
         )
         handles, checkpoint = self.checkpoints.cut(states.handles, self.owners)
-        wait(handles)
         self.copies_lost = False
         return States(handles, 0, checkpoint)
 

@@ -11,10 +11,12 @@ import time
 import uuid
 import weakref
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-_POLL_SECONDS = 1
+from .workers import POLL_SECONDS, finish, running_workers, wait_while_running
+
 #: How long a file may be out of reach, while a nanny restarts the only worker that sees it.
 _RESTART_SECONDS = 30
 
@@ -38,19 +40,16 @@ class Checkpoints:
         checkpoint = Checkpoint()
         files = [(self.fit, f"{checkpoint.name}.{index}") for index in range(len(states))]
         while not (writers := self._write_all(states, files, owners)):
-            time.sleep(_POLL_SECONDS)
+            time.sleep(POLL_SECONDS)
         self.live[checkpoint.name] = checkpoint
-        return [
-            self.client.submit(
-                _read,
-                *file,
-                _RESTART_SECONDS,
-                workers=each[:1],
-                allow_other_workers=True,
-                pure=False,
-            )
-            for file, each in zip(files, writers, strict=True)
-        ], checkpoint
+        read = partial(self.client.submit, _read, allow_other_workers=True, pure=False)
+        return finish(
+            self.client,
+            lambda _: [
+                read(*file, _RESTART_SECONDS, workers=each[:1])
+                for file, each in zip(files, writers, strict=True)
+            ],
+        ), checkpoint
 
     def close(self) -> None:
         """Delete every file."""
@@ -59,17 +58,18 @@ class Checkpoints:
     def _write_all(
         self, states: list[Any], files: list[tuple[str, str]], owners: Sequence[str | None]
     ) -> list[list[str]] | None:
-        """Give the workers that wrote each state, or None if a worker that was needed left."""
+        """Give the workers that wrote each state, or None if one of them stopped running."""
         from distributed import wait
 
         wait(states)  # if they are lost, their tasks are what makes an adaptive cluster grow
         replies = self.client.run(_tidy, self.fit, set(self.live), on_error="ignore")
-        disks = {worker: disk for worker, disk in replies.items() if disk is not None}
-        if replies and not disks:
+        if replies and not any(replies.values()):
             raise OSError(
                 "No worker can write the sampler's checkpoints to its local_directory. Start the "
                 "workers with one that is writable."
             )
+        running = running_workers(self.client)
+        disks = {worker: disk for worker, disk in replies.items() if disk and worker in running}
         if not disks:
             return None
         writers = choose_writers(owners, disks)
@@ -78,18 +78,13 @@ class Checkpoints:
             for state, file, each in zip(states, files, writers, strict=True)
             for worker in each
         ]
-        while True:
-            try:
-                wait(writes, timeout=_POLL_SECONDS)
-            except TimeoutError:
-                if not set().union(*writers) <= set(self.client.nthreads()):
-                    return None
-            else:
-                # Not gathered: that would wait for ever, had a writer left in the meantime.
-                for write in writes:
-                    if write.status == "error":
-                        write.result()
-                return writers
+        if not wait_while_running(self.client, writes, set().union(*writers)):
+            return None
+        # Not gathered: that would wait for ever, had a writer left in the meantime.
+        for write in writes:
+            if write.status == "error":
+                write.result()
+        return writers
 
 
 def choose_writers(owners: Sequence[str | None], disks: dict[str, Any]) -> list[list[str]]:
@@ -134,9 +129,9 @@ def _write(state: Any, fit: str, name: str) -> None:
 
     path = _folder(fit, get_worker()) / name
     # By way of another name, so that a worker that dies while writing leaves no half file.
-    partial = path.with_suffix(f".{uuid.uuid4().hex}")
-    partial.write_bytes(pickle.dumps(state))
-    partial.replace(path)
+    unfinished = path.with_suffix(f".{uuid.uuid4().hex}")
+    unfinished.write_bytes(pickle.dumps(state))
+    unfinished.replace(path)
 
 
 def _read(fit: str, name: str, patience: float) -> Any:
@@ -156,7 +151,7 @@ def _read(fit: str, name: str, patience: float) -> Any:
                 "Part of the sampler's state was lost, with every worker that held a copy of it. "
                 "Fit again, on workers that retire gracefully or fail one host at a time."
             )
-        time.sleep(_POLL_SECONDS)
+        time.sleep(POLL_SECONDS)
 
 
 def _has(fit: str, name: str, dask_worker: Any) -> bool:

@@ -1,0 +1,42 @@
+"""Waits for tasks without depending on a worker that has stopped taking them.
+
+A worker pauses whenever its memory is high, and may never resume. It stays in the cluster and
+keeps the tasks that it was given, so Dask would wait for it.
+"""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+POLL_SECONDS = 1
+
+
+def running_workers(client: Any) -> dict[str, int]:
+    """Give the threads of each worker that takes tasks."""
+    workers = client.scheduler_info(n_workers=-1)["workers"]
+    return {name: each["nthreads"] for name, each in workers.items() if each["status"] == "running"}
+
+
+def wait_while_running(client: Any, futures: list[Any], workers: Collection[str]) -> bool:
+    """Wait for futures, or else give False once one of these workers has paused or left."""
+    from distributed import wait
+
+    while True:
+        try:
+            wait(futures, timeout=POLL_SECONDS)
+        except TimeoutError:
+            if set(workers) - running_workers(client).keys():
+                return False
+        else:
+            return True
+
+
+def finish(client: Any, submit: Callable[[dict[str, int]], list[Any]]) -> list[Any]:
+    """Give finished futures. ``submit`` hears of the running workers, and makes new tasks.
+
+    If one of those stops running first, the tasks are submitted afresh.
+    """
+    while True:
+        workers = running_workers(client)
+        if wait_while_running(client, futures := submit(workers), workers):
+            return futures
+        del futures  # which cancels them
