@@ -173,6 +173,50 @@ def test_without_a_writable_directory(installation):
     assert not list(root.rglob("*.nbi"))
 
 
+FULL_DISK = """
+import resource, signal
+import sklearn_avdp
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0}))
+"""
+
+
+@linux_only
+@pytest.mark.parametrize("room", [0, 8000], ids=["no room", "room for the index"])
+@pytest.mark.slow
+def test_a_full_disk_costs_only_the_cache(installation, room):
+    answer = python(FULL_DISK.format(room) + ANCHORS, **installation).stdout
+    assert not list(installation["cwd"].rglob("*.nbc"))
+    assert python(ANCHORS, **installation).stdout == answer
+
+
+@pytest.mark.slow
+def test_different_processors_share_no_cache_file(installation):
+    python(ANCHORS, **installation)
+    first = {path: path.read_bytes() for path in installation["cwd"].rglob("*.nb?")}
+    installation["env"] |= {"NUMBA_CPU_NAME": "generic"}
+    python(ANCHORS, **installation)
+    assert len(list(installation["cwd"].rglob("*.nb?"))) == 2 * len(first) > 0
+    assert all(path.read_bytes() == before for path, before in first.items())
+
+
+AFTER_THE_MAIN_THREAD = """
+import threading, numpy as np
+from sklearn_avdp import ParallelDPClustering
+X = np.random.default_rng(0).normal(size=(20_000, 2)) + 9 * (np.arange(20_000) % 2)[:, None]
+def fit():
+    threading.main_thread().join()
+    print(ParallelDPClustering(n_jobs=2, random_state=0).fit(X).n_clusters_)
+threading.Thread(target=fit).start()
+"""
+
+
+@pytest.mark.slow
+def test_a_fit_may_outlive_the_main_thread():
+    result = python(AFTER_THE_MAIN_THREAD)
+    assert result.stdout == "2\n", result.stderr
+
+
 @pytest.mark.parametrize("writable", [True, False], ids=["cached", "no home"])
 @pytest.mark.slow
 def test_from_a_zip_file(installation, writable):

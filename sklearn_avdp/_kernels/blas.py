@@ -8,7 +8,6 @@ is obeyed. So threadpoolctl finds the libraries, and the limits are kept here.
 import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from itertools import product
 from typing import Any, ClassVar
@@ -40,8 +39,14 @@ class _Library:
     def is_per_thread(self) -> bool:
         """Say whether other threads are blind to the limit that has just been set."""
         if self._per_thread is None:
-            with ThreadPoolExecutor(1) as other:
-                self._per_thread = other.submit(self.get).result() != 1
+            seen: list[int] = []
+            other = threading.Thread(target=lambda: seen.append(self.get()))
+            try:
+                other.start()
+            except RuntimeError:  # Python 3.12 starts none once the main thread has finished
+                return False
+            other.join()
+            self._per_thread = seen != [1]
         return self._per_thread
 
 

@@ -1,15 +1,18 @@
 """Decorators that compile lazily and cache safely."""
 
 import hashlib
-import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
+from numba.core.caching import FunctionCache
+from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
 from .linking import HelperCompiler
@@ -33,19 +36,15 @@ def kernel(function: Function) -> Function:
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _refusal(function)
-    try:
+    compiled = _njit(function, nogil=True, **_OPTIONS)
+    # There may be no source to read, or no folder to write to.
+    with suppress(OSError, RuntimeError, ValueError):
         # numba checks only the function's own file for changes, but names the cache file after
         # the function. With this digest in the name, a change to a callee is never missed.
         module = Path(function.__globals__["__file__"]).with_suffix("")
         function.__qualname__ += "_" + _digest(module)
-        compiled = _njit(function, nogil=True, cache=True, **_OPTIONS)
-        # For a zip file, numba chooses a folder without trying it.
-        os.makedirs(compiled.stats.cache_path, exist_ok=True)
-        if os.access(compiled.stats.cache_path, os.W_OK):
-            return compiled
-    except (OSError, RuntimeError, ValueError):  # no source to read, or no folder to write to
-        pass
-    return _njit(function, nogil=True, **_OPTIONS)
+        compiled._cache = _ForgivingCache(function)
+    return compiled
 
 
 def helper(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -72,6 +71,19 @@ def as_plain(value: Any) -> Any:
     return value
 
 
+class _ForgivingCache(FunctionCache):
+    """A cache whose disk may be full, or gone. The code is then compiled and not kept."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(OSError):
+            return super().load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(*arguments)
+
+
 def _refusal(function: Function) -> Any:
     """Stand in for a kernel, so that the package can still be imported."""
 
@@ -86,6 +98,19 @@ def _refusal(function: Function) -> Any:
 
 
 @cache
+def _target() -> str:
+    """Describe what the machine code is for, so that different ones never share a cache file.
+
+    numba tells them apart within one index, but writes that without a lock. Processes on a
+    shared folder could then pair one processor's entry with another's code.
+    """
+    options = "BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"
+    config = [getattr(numba.config, name) for name in options]  # type: ignore[attr-defined]
+    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), get_host_cpu_features()
+    return repr((numba.__version__, config, host))
+
+
+@cache
 def _digest(module: Path) -> str:
     """Hash a module, given without a suffix, with every module of the package that it imports."""
     read: Any = __spec__.loader.get_data  # type: ignore[union-attr]  # also reads inside a zip file
@@ -95,7 +120,7 @@ def _digest(module: Path) -> str:
     except OSError:
         path = module / "__init__.py"
         source = read(str(path)).decode()
-    parts = [source, str(numba.config.BOUNDSCHECK)]  # type: ignore[attr-defined]
+    parts = [source, _target()]
     for dots, name in _RELATIVE_IMPORT.findall(source):
         parts.append(_digest(path.parents[len(dots) - 1].joinpath(*name.split("."))))
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:12]

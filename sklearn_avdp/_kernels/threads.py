@@ -1,11 +1,14 @@
 """A pool of threads that lives for one call of an estimator's method."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
+from contextlib import suppress
 from functools import cached_property
 from numbers import Integral
+from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -20,12 +23,17 @@ _WORTH_A_THREAD = 300_000
 
 
 class Threads:
-    """Runs tasks on the calling thread and ``count - 1`` others, which start when needed."""
+    """Runs tasks on the calling thread and ``count - 1`` others, which start when needed.
+
+    A ``ThreadPoolExecutor`` would refuse all work once the main thread has finished.
+    """
 
     def __init__(self, n_jobs: int | None = 1, blas: bool = False) -> None:
         self._n_jobs = n_jobs
         self._blas = OneBlasThread() if blas else None
-        self._executor: ThreadPoolExecutor | None = None
+        self._others: list[threading.Thread] = []
+        #: Work, and where to report its end. None ends a thread.
+        self._jobs: SimpleQueue[tuple[Callable[[], None], Future[None]] | None] = SimpleQueue()
 
     def __enter__(self) -> Self:
         if self._blas:
@@ -34,8 +42,9 @@ class Threads:
 
     def __exit__(self, *error: object) -> None:
         try:
-            if self._executor:
-                self._executor.shutdown()
+            self._jobs.put(None)
+            for thread in self._others:
+                thread.join()
         finally:
             if self._blas:
                 self._blas.__exit__()
@@ -60,9 +69,6 @@ class Threads:
         waiting = deque(enumerate(tasks))
         if len(waiting) < 2 or self.count == 1:
             return [function(task) for _, task in waiting]
-        self._executor = self._executor or ThreadPoolExecutor(
-            self.count - 1, "sklearn_avdp", limit_new_thread if self._blas else None
-        )
         results: list[Any] = [None] * len(waiting)
 
         def work() -> None:
@@ -76,11 +82,34 @@ class Threads:
             finally:  # after an error or Ctrl-C, no thread starts another task
                 waiting.clear()
 
-        others = [self._executor.submit(work) for _ in range(min(self.count, len(results)) - 1)]
+        ends: list[Future[None]] = [Future() for _ in self._enlist(len(results) - 1)]
+        for end in ends:
+            self._jobs.put((work, end))
         work()
-        for other in others:
-            other.result()
+        for end in ends:
+            end.result()
         return results
+
+    def _enlist(self, wanted: int) -> list[threading.Thread]:
+        """Give up to this many other threads. Fewer will do, if Python can start no more."""
+        with suppress(RuntimeError):
+            while len(self._others) < min(wanted, self.count - 1):
+                thread = threading.Thread(target=self._serve, name="sklearn_avdp", daemon=True)
+                thread.start()
+                self._others.append(thread)
+        return self._others[:wanted]
+
+    def _serve(self) -> None:
+        if self._blas:
+            limit_new_thread()
+        for work, end in iter(self._jobs.get, None):
+            try:
+                work()
+                end.set_result(None)
+            except BaseException as error:
+                end.set_exception(error)
+            del work, end  # they hold the results
+        self._jobs.put(None)  # for the next thread
 
 
 def count_threads(n_jobs: int | None) -> int:

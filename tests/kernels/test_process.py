@@ -98,6 +98,27 @@ def test_a_small_call_starts_nothing(monkeypatch, three_blas_threads):
         assert (threading.active_count(), blas_threads()) == (before, {3})
 
 
+def test_work_goes_on_if_no_thread_can_start(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    with open_threads(3) as threads:
+        assert threads.map(abs, range(-5, 0)) == [5, 4, 3, 2, 1]
+
+
+def test_an_error_on_another_thread_reaches_the_caller():
+    caller, both = threading.current_thread(), threading.Barrier(2)
+
+    def task(_):
+        both.wait(60)
+        if threading.current_thread() is not caller:
+            raise KeyError
+
+    with open_threads(2) as threads, pytest.raises(KeyError):
+        threads.map(task, range(2))
+
+
 @pytest.mark.filterwarnings("error")
 def test_k_means_neither_warns_nor_silences_warnings(monkeypatch):
     """Whatever filter it added could be left behind by a concurrent fit."""
