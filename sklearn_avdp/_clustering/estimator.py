@@ -55,6 +55,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     linkage_ : ndarray of shape (n_leaves - 1, 4)
         The tree, as :func:`scipy.cluster.hierarchy.linkage` gives it. Its leaves are the
         mixture's components, followed by any pieces cut from them. "auto" cuts it at height 1.
+        Heights strictly increase. A tree of one leaf has no rows, which SciPy does not accept.
     leaf_labels_ : ndarray of shape (n_leaves,)
         The cluster of each leaf.
     n_features_in_ : int

@@ -5,17 +5,24 @@ linkage of no rows.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from .._kernels.jit import Array
 
+# Too little to see in a plot, and enough to outlast float32 at heights of about 1.
+_LEAST_RISE = 1e-6
+
 
 def as_linkage(pairs: Sequence[Sequence[int]] | Array, heights: Sequence[float] | Array) -> Array:
-    """Give the linkage of merges in this order. A height is raised to those before it."""
+    """Give the linkage of merges in this order. A height is raised above those before it.
+
+    SciPy cuts trees by height, so with ties it could not give every number of groups.
+    """
     linkage, n_leaves = np.zeros((len(pairs), 4)), len(pairs) + 1
     linkage[:, :2] = np.sort(np.reshape(pairs, (-1, 2)), axis=1)
-    linkage[:, 2] = np.maximum.accumulate(np.maximum(heights, 0))
+    linkage[:, 2] = list(accumulate(np.maximum(heights, 0), lambda a, b: max(a + _LEAST_RISE, b)))
     linkage[:, 3] = node_totals(linkage, np.ones(n_leaves))[n_leaves:]
     return linkage
 

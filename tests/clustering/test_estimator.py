@@ -70,6 +70,7 @@ def test_every_count_is_met_and_agrees_with_the_tree(frozen):
         assert hierarchy.is_valid_linkage(model.linkage_) and hierarchy.is_monotonic(model.linkage_)
         leaves = hierarchy.cut_tree(model.linkage_, count).ravel()
         assert adjusted_rand_score(leaves, model.leaf_labels_) == 1
+        assert (np.diff(model.linkage_[:, 2]) > 0).all()
         shares = model.predict_proba(X)
         np.testing.assert_array_equal(shares.argmax(axis=1), model.labels_)
         np.testing.assert_allclose(shares.sum(axis=1), 1)
@@ -84,6 +85,13 @@ def test_the_automatic_cut_is_at_height_one(frozen):
     for cluster, shares in enumerate(model.predict_proba(X).T):
         own = frozen.predict_proba(X)[:, model.leaf_labels_ == cluster]
         np.testing.assert_allclose(shares, own.sum(axis=1))
+
+
+def test_scipy_cuts_the_tree_as_n_clusters_does(frozen):
+    linkage = ParallelDPClustering(mixture=frozen).fit(X).linkage_
+    for count in range(1, len(linkage)):
+        told = ParallelDPClustering(count, mixture=frozen).fit(X).leaf_labels_
+        assert adjusted_rand_score(hierarchy.fcluster(linkage, count, "maxclust"), told) == 1
 
 
 def test_as_many_clusters_as_distinct_rows_and_no_more():

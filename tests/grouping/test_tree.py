@@ -22,6 +22,13 @@ def test_cut_agrees_with_scipy(count):
     assert adjusted_rand_score(expected, tree.cut(LINKAGE, count)) == 1
 
 
+def test_scipy_cuts_tied_merges_at_every_count():
+    linkage = tree.as_linkage(LINKAGE[:, :2], LINKAGE[:, 2].round())
+    for count in range(1, 29):
+        found = hierarchy.fcluster(linkage, count, "maxclust")
+        assert adjusted_rand_score(found, tree.cut(linkage, count)) == 1
+
+
 def test_a_single_leaf():
     linkage = tree.as_linkage([], [])
     assert linkage.shape == (0, 4)
