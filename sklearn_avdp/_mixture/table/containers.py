@@ -67,7 +67,7 @@ def take_columns(X: Any) -> list[Column]:
     if library(X) == "polars":
         return [_from_polars(series) for series in X.get_columns()]
     if isinstance(X, np.ma.MaskedArray):
-        blank = X.dtype.type("NaT") if X.dtype.kind in "mM" else np.array(None)
+        blank = np.array("NaT", X.dtype) if X.dtype.kind in "mM" else np.array(None)
         X = np.where(np.ma.getmaskarray(X), blank, X.data)
     return [from_array(values) for values in np.asarray(X).T]
 
@@ -122,7 +122,7 @@ def as_times(seconds: Array, kind: str) -> Array:
     """Turn seconds into numpy's dates or durations."""
     micro = np.clip(seconds * 1e6, -9e18, 9e18).round()
     elapsed = np.where(
-        np.isnan(micro), np.timedelta64("NaT"), np.nan_to_num(micro).astype("m8[us]")
+        np.isnan(micro), np.timedelta64("NaT", "us"), np.nan_to_num(micro).astype("m8[us]")
     )
     return _EPOCH + elapsed if kind == DATE else elapsed
 
