@@ -11,6 +11,7 @@ import numpy as np
 from .._grouping.tree import as_linkage, cut, largest_first
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
+from .._table.table import Table
 from .borders import border_evidence
 from .joining import join, order_merges
 from .pieces import Cuts, cut_pieces
@@ -36,7 +37,7 @@ def group_components(
     mixture: Any, sample: Sample, count: int | None, rng: np.random.Generator, threads: Threads
 ) -> Grouping:
     """Group the components into ``count`` clusters, or into as many as have borders."""
-    space = measure_space(mixture, sample)
+    space = measure_space(Table.of(mixture), sample)
     distinct = without_doubt(without_copies(sample, space), space)
     points = coordinates(distinct, space, rng)
     strands, strand = divide(points, distinct.shares, find_strands(points))

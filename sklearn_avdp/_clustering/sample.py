@@ -10,7 +10,7 @@ from .._dask.blocks import by_rows, check_columns, is_dask
 from .._dask.lazy import portable
 from .._kernels.jit import Array
 from .._kernels.threads import spans
-from .._mixture.table.layout import Layout
+from .._table.table import Table
 
 # Enough rows to see a shallow valley between two components, and too few to see every ripple.
 _LEAST_ROWS, _ROWS_PER_COMPONENT = 12_000, 150
@@ -23,7 +23,7 @@ _BLOCK_ROWS = 16_384
 class Sample(NamedTuple):
     """Some rows of X."""
 
-    #: As the mixture encodes them.
+    #: As the table's points.
     rows: Array
     #: Each component's probability for each.
     shares: Array
@@ -80,21 +80,9 @@ def _thin(
 
 
 def encode(mixture: Any, X: Any) -> Array:
-    """Give X as floats, with NaN for what is missing and codes for the levels of categories.
-
-    Of a table that the mixture reduced to principal scores, it gives those.
-    """
-    reduced = mixture.covariance_type_ == "subspace"
-    return np.asarray(mixture._working(X) if reduced else mixture._encode(X), np.float64)
-
-
-def column_kinds(mixture: Any) -> tuple[Array, Array]:
-    """Say which columns of ``encode`` hold categories, and which tell the components apart."""
-    if mixture.covariance_type_ != "subspace":
-        return mixture.is_categorical_, mixture.feature_importances_ > 0
-    layout = Layout.restore(mixture._layout)
-    columns = np.arange(layout.n_numeric + len(layout.categories))
-    return columns >= layout.n_numeric, columns >= 0
+    """Give the table's points for some rows."""
+    table = Table.of(mixture)
+    return table.points(table.encode(mixture, X))
 
 
 def _count_rows(X: Any) -> int:

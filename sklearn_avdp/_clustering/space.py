@@ -1,12 +1,13 @@
 """Places rows in a space where distances mean something, whatever the columns hold."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._kernels.jit import Array
-from .sample import Sample, column_kinds
+from .._table.table import Table
+from .sample import Sample
 
 # Further directions add noise and time to distances, and hardly any structure.
 _MOST_DIRECTIONS = 50
@@ -43,9 +44,9 @@ class Space(NamedTuple):
             return np.clip((_spell_out(rows, *self[:2]) - self.centre) / self.unit, -_FAR, _FAR)
 
 
-def measure_space(mixture: Any, sample: Sample) -> Space:
+def measure_space(table: Table, sample: Sample) -> Space:
     """Find the coordinates that vary, and their units."""
-    categorical, telling = column_kinds(mixture)
+    categorical, telling = table.point_columns()
     levels = [
         _levels(values) if each else [np.nan]
         for values, each in zip(sample.rows.T, categorical, strict=True)

@@ -8,29 +8,27 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.base import DensityMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._dask.blocks import is_dask
-from .._dask.lazy import for_output, map_rows
-from .._fitting.checks import check_integer, check_option, check_table
+from .._dask.lazy import map_rows
+from .._fitting.checks import check_option
 from .._fitting.driver import Deadline
 from .._fitting.estimator import SamplingEstimator
-from .._fitting.settings import Settings, generators
-from .._kernels.jit import Array
-from .._kernels.threads import Threads, open_threads
-from .preparation import PreparedData, prepare
+from .._fitting.settings import Settings
+from .._kernels.threads import Threads
+from .._table.table import Table
+from .attributes import describe
+from .prediction import PredictionMixin
+from .preparation import prepare
+from .prepared import PreparedData
+from .reading import Reading, read_table
 from .run import MixtureRun
 from .summary.fitted import Fitted
-from .table.attributes import describe
-from .table.containers import assemble, fill
-from .table.layout import Layout
-from .table.learning import Table, learn_table
-from .table.schema import UNSEEN, Schema
 
 _COVARIANCE_TYPES = ("auto", "full", "tied", "diag", "spherical")
 
 
-class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
+class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator):
     """A Dirichlet process mixture of Gaussians, fitted by exact parallel MCMC.
 
     It finds the number of clusters by itself. X is an array or a DataFrame of numbers in any
@@ -165,7 +163,7 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
     3
     """
 
-    _format = 2
+    _format = 3
     _closing_iterations = 26
 
     def __init__(
@@ -219,161 +217,6 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def predict(self, X: Any) -> Array:
-        """Give each row's most probable component.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            Indices into ``weights_``.
-        """
-        if is_dask(X):
-            return map_rows(self, "predict", X, np.intp)
-        return self._apply(Fitted.labels, X)
-
-    def predict_proba(self, X: Any) -> Array:
-        """Give each component's probability for each row.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_components)
-            Each row sums to 1.
-        """
-        if is_dask(X):
-            return map_rows(self, "predict_proba", X, np.float64, wide=True)
-        return self._apply(Fitted.probabilities, X)
-
-    def transform(self, X: Any) -> Array:
-        """Give ``predict_proba``, for use in a pipeline.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_components)
-            Each row sums to 1.
-        """
-        return for_output(self, self.predict_proba(X))
-
-    def score_samples(self, X: Any) -> Array:
-        """Give the log posterior predictive density, averaged over the draws.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows. The density of a row with NaN is that of its other entries.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            Log densities, in the units of X, correct to 1e-6.
-        """
-        if is_dask(X):
-            return map_rows(self, "score_samples", X, np.float64)
-        model, layout = self._restore()
-        rows = self._read(X)
-        with open_threads(self.n_jobs, layout.uses_blas) as threads:
-            return model.log_density(layout.working(rows), threads) + layout.log_density(rows)
-
-    def score(self, X: Any, y: Any = None) -> float:
-        """Give the mean of ``score_samples``.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        float
-            Higher is better.
-        """
-        return float(self.score_samples(X).mean())
-
-    def impute(self, X: Any) -> Any:
-        """Fill each missing entry with its predictive mean, or its most probable category.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows. They are not changed.
-
-        Returns
-        -------
-        array-like of shape (n_samples, n_features)
-            A copy of X, in the same kind of container. A column that was empty in ``fit`` stays
-            as it is.
-        """
-        model, layout = self._restore()
-        if is_dask(X):
-            return map_rows(self, "impute", X, np.result_type(X.dtype, "f4"), wide=X.shape[1])
-        rows = self._read(X)
-        incomplete = np.flatnonzero(np.isnan(rows).any(axis=1))
-        rows = rows[incomplete]
-        with open_threads(self.n_jobs) as threads:
-            guesses = layout.guesses(rows, model.impute(layout.working(rows), threads))
-        guesses[~np.isnan(rows)] = np.nan
-        return fill(X, self._restore_schema().decode_entries(incomplete, guesses))
-
-    def co_clustering(self, X: Any) -> Array:
-        """Give the posterior probability that two rows come from one component.
-
-        This averages over the draws, so it shows doubt about the clusters themselves, which
-        ``predict_proba`` does not. The rows are treated as new, and independently of each other.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows of interest, 20,000 at most.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_samples)
-            Symmetric, with ones on the diagonal.
-        """
-        model, layout = self._restore()
-        return model.co_clustering(layout.working(self._read(X)))
-
-    def sample(self, n_samples: int = 1) -> tuple[Any, Array]:
-        """Draw rows from the density that ``score_samples`` gives, using ``random_state``.
-
-        Parameters
-        ----------
-        n_samples : int, default=1
-            The number of rows.
-
-        Returns
-        -------
-        X : ndarray or DataFrame of shape (n_samples, n_features)
-            The rows, in random order. They are floats, unless some columns hold text or dates;
-            then they come in the kind of container that ``fit`` was given.
-        y : ndarray of shape (n_samples,)
-            For each, a component drawn from ``predict_proba``.
-        """
-        model, layout = self._restore()
-        (rng,) = generators(self.random_state, 1)
-        with open_threads(self.n_jobs) as threads:
-            working, labels = model.sample(rng, check_integer("n_samples", n_samples), threads)
-            rows = layout.sample(working, rng)
-        schema, names = self._restore_schema(), getattr(self, "feature_names_in_", None)
-        columns = [schema.decode(j, values) for j, values in enumerate(rows.T)]
-        return assemble(columns, names, schema.origin), labels
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -381,48 +224,16 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
         super()._migrate(state, version)
-        state.update(categorical_features=None, select_features=False)
-        if "_model" in state:
-            n_columns, asked = state["n_features_in_"], state["covariance_type"]
-            layout, model = Layout.plain(n_columns), Fitted.restore(state["_model"])
-            for name, value in describe(model, Schema.plain(n_columns), layout, asked).items():
-                state.setdefault(name, value)
-            state.update(_schema=None, _layout=layout.save())
-
-    def _restore(self) -> tuple[Fitted, Layout]:
-        if not hasattr(self, "_model"):  # scikit-learn's check costs more than predicting a row
-            check_is_fitted(self)
-        return Fitted.restore(self._model), Layout.restore(self._layout)
-
-    def _restore_schema(self) -> Schema:
-        return Schema(**self._schema) if self._schema else Schema.plain(self.n_features_in_)
-
-    def _read(self, X: Any) -> Array:
-        """Check new rows and encode them as floats, in which UNSEEN marks an unseen level."""
-        if self._schema is None:  # fitted in format 1, which read numbers only
-            dtype = [np.float64, np.float32]
-            return check_table(self, X, reset=False, dtype=dtype, ensure_all_finite="allow-nan")
-        return Schema(**self._schema).encode_table(self, X)
-
-    def _encode(self, X: Any) -> Array:
-        """Give a column of floats per column of X: numbers or codes, and NaN if there is none."""
-        rows = self._read(X)
-        if not self.is_categorical_.any():
-            return rows
-        return np.where(self.is_categorical_ & (rows == UNSEEN), np.nan, rows)
-
-    def _working(self, X: Any) -> Array:
-        """Give what the sampler sees of X: numbers, and then a column of codes per category."""
-        return Layout.restore(self._layout).working(self._read(X))
-
-    def _beside_working(self, X: Any) -> Array:
-        """Give the log density of what the sampler does not see."""
-        return Layout.restore(self._layout).log_density(self._read(X)) + np.zeros(len(X))
-
-    def _apply(self, method: Callable[[Fitted, Array, Threads], Array], X: Any) -> Array:
-        model, layout = self._restore()
-        with open_threads(self.n_jobs, layout.uses_blas) as threads:
-            return method(model, layout.working(self._read(X)), threads)
+        if version == 1:
+            state.update(categorical_features=None, select_features=False)
+        if "_model" not in state:
+            return
+        schema, layout = state.pop("_schema", None), state.pop("_layout", None)
+        table = Table.plain(state["n_features_in_"])
+        state["_table"] = {"schema": schema, "layout": layout} if schema else table.save()
+        if version == 1:
+            model = Fitted.restore(state["_model"])
+            state.update(describe(model, table, state["covariance_type"]) | state)
 
     def _start_chains(
         self,
@@ -437,39 +248,40 @@ class ParallelDPGaussianMixture(DensityMixin, SamplingEstimator):
         if not isinstance(self.select_features, bool | np.bool_):
             raise TypeError(f"select_features must be True or False. Got {self.select_features!r}.")
         warm = self._is_warm()
-        table = learn_table(self, X, not warm, stack)
-        given, layout = table.given, table.layout
-        prepared = prepare(table.working, given, settings, self.sharding, layout.n_levels, threads)
+        reading = read_table(self, X, not warm, stack)
+        (_, layout), _, working, given = reading
+        prepared = prepare(working, given, settings, self.sharding, layout.n_levels, threads)
         if saved := self._chains_to_resume(prepared.fingerprint(given), len(rngs)):
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:
             earlier = None
-            if warm and layout.matches(Layout.restore(self._layout)):
+            if warm and layout.matches(Table.of(self).layout):
                 earlier = Fitted.restore(self._model)
             elif warm and not is_dask(X):
                 settings = settings._replace(init=self.predict(X))
             runs = [prepared.start_chain(settings, earlier, rng, threads) for rng in rngs]
-        return runs, partial(self._summarise, table, prepared, runs, threads)
+        return runs, partial(self._summarise, X, reading, prepared, runs, threads)
 
     def _summarise(
         self,
-        table: Table,
+        X: Any,
+        reading: Reading,
         prepared: PreparedData,
         runs: list[MixtureRun],
         threads: Threads,
         overdue: Deadline,
     ) -> None:
-        model, schema, layout = prepared.fitted(runs, threads, overdue), table.schema, table.layout
-        self._model, self._schema, self._layout = model.save(), schema._asdict(), layout.save()
+        model, table = prepared.fitted(runs, threads, overdue), reading.table
+        self._model, self._table = model.save(), table.save()
         self.weights_ = np.exp(model.summary.log_weight)
         self.n_components_, asked = len(self.weights_), self.covariance_type
         if asked == "auto" and self.known_covariance is not None:
             asked = "full"
-        for name, value in describe(model, schema, layout, asked).items():
+        for name, value in describe(model, table, asked).items():
             setattr(self, name, value)
-        X, working = table.encoded, table.working
-        if isinstance(working, np.ndarray):
-            self.labels_, beside = model.labels(working, threads), layout.log_density(X)
+        layout, encoded, working = table.layout, reading.encoded, reading.working
+        if isinstance(working, np.ndarray) and encoded is not None:
+            self.labels_, beside = model.labels(working, threads), layout.log_density(encoded)
         else:
             self.labels_, beside = self.predict(X), map_rows(self, "_beside_working", X, float)
             working = map_rows(self, "_working", X, float, layout.n_numeric + len(layout.n_levels))

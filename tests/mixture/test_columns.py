@@ -6,9 +6,9 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score as ari
 
 from sklearn_avdp import ParallelDPGaussianMixture
-from sklearn_avdp._mixture.table.learning import find_idle
-from sklearn_avdp._mixture.table.marginals import fit_marginals
-from sklearn_avdp._mixture.table.subspace import fit_subspace
+from sklearn_avdp._table.densities.marginals import fit_marginals
+from sklearn_avdp._table.densities.subspace import fit_subspace
+from sklearn_avdp._table.roles.idle import find_idle
 
 UNRELATED = {
     "uniform": lambda rng, n: rng.random(n),

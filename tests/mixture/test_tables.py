@@ -11,7 +11,8 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 from sklearn_avdp import ParallelDPGaussianMixture
-from sklearn_avdp._mixture.model.units import SAMPLE_SIZE, sample_index
+from sklearn_avdp._clustering.sample import encode
+from sklearn_avdp._table.sample import SAMPLE_SIZE, sample_index
 
 from ..support import assert_same_fit, blobs
 
@@ -103,7 +104,7 @@ def test_every_container_gives_the_same_fit():
         assert_same_fit(fit(other), expected)
         np.testing.assert_array_equal(expected.score_samples(other), expected.score_samples(frame))
         assert type(filled := expected.impute(other)) is type(other)
-        assert not np.isnan(expected._encode(filled)).any()
+        assert not np.isnan(encode(expected, filled)).any()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -245,7 +246,7 @@ def test_spreadsheets_give_the_clean_answer(text, read):
         ["north", "south", "west"],
         [False, True],
     ]
-    labels = model.labels_[~np.isnan(model._encode(table)[:, 0])]
+    labels = model.labels_[~np.isnan(encode(model, table)[:, 0])]
     assert model.n_components_ == 3 and ari(y, labels) == 1
 
 
@@ -254,7 +255,7 @@ def test_spellings_are_merged_aloud_unless_they_are_declared():
     with pytest.warns(UserWarning, match="'region'.*letter case"):
         assert len(fit(frame).categories_[2]) == 1
     declared = fit(frame.astype({"region": "category"}))
-    np.testing.assert_array_equal(declared._encode(frame)[:, 2], y)
+    np.testing.assert_array_equal(encode(declared, frame)[:, 2], y)
 
 
 @pytest.mark.parametrize(
@@ -317,7 +318,7 @@ def test_a_value_beyond_the_sample_of_a_boolean_column_is_unseen():
     table[beyond, 3] = 1e6
     model = fit(table)
     assert model.is_categorical_[3] and ari(truth, model.labels_) == 1
-    assert np.isnan(model._encode(table)[beyond, 3])
+    assert np.isnan(encode(model, table)[beyond, 3])
 
 
 @pytest.mark.parametrize(("seed", "n_columns"), [(0, 20), (1, 3), (2, 150)])

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._kernels.jit import Array
-from .units import sample_rows
+from ..._table.sample import sample_rows
 
 # Up to this many distinct rows can each be a group. It also takes this many to show a pattern.
 _FEW = 64

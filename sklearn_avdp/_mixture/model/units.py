@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads, spans
+from ..._table.sample import measure_scales, sample_rows
 
-SAMPLE_SIZE = 20_000
 NO_LEVELS = np.empty(0, np.int64)
 
 
@@ -70,35 +70,9 @@ def standardise_rows(
     return (rows, None if complete else missing), max(reaches), n_observed
 
 
-def sample_index(n_rows: int, count: int) -> Array:
-    """Choose rows by their number alone, so that no seed changes the model itself."""
-    if n_rows <= count:
-        return np.arange(n_rows)
-    return np.sort(np.random.default_rng(0).choice(n_rows, count, replace=False))
-
-
-def sample_rows(X: Array, count: int) -> Array:
-    """Copy the rows that ``sample_index`` chooses."""
-    return X[sample_index(len(X), count)]
-
-
 def measure_units(sample: Array, common_scale: bool, n_levels: Array = NO_LEVELS) -> Units:
     """Take each column's mean and standard deviation, without its gross outliers."""
-    sample = sample[:, : sample.shape[1] - len(n_levels)]
-    centre, scale = np.zeros((2, sample.shape[1]))
-    for j, column in enumerate(sample.T.astype(np.float64, order="C")):
-        values = np.sort(column[~np.isnan(column)])
-        if not len(values):
-            continue
-        trimmed = (len(values) + 17) // 20
-        low, high = values[trimmed], values[-1 - trimmed]
-        if high > low:
-            values = values[abs(values - values[len(values) // 2]) <= 10 * (high - low)]
-        extent = values[-1] - values[0]
-        centre[j] = values[0]
-        if extent > 0:  # in units of the extent, squares can neither overflow nor vanish
-            relative = (values - values[0]) / extent
-            centre[j], scale[j] = values[0] + extent * relative.mean(), extent * relative.std()
+    centre, scale = measure_scales(sample[:, : sample.shape[1] - len(n_levels)])
     if common_scale and scale.any():
         scale[:] = scale.max() * np.sqrt(np.mean((scale / scale.max()) ** 2))
     scale = np.append(np.where(scale > 0, scale, 1.0), np.ones(len(n_levels)))

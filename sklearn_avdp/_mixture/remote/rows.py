@@ -11,7 +11,7 @@ from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
 from ..model.copies import distinct_rows, originals
 from ..model.state import Components, Statistics
-from ..model.units import SAMPLE_SIZE, Units, sample_index
+from ..model.units import Units
 from ..sampler.local_step import Lead, choose_lead
 from ..sampler.rows import N_WORST, Rows
 from ..sampler.sums import to_statistics
@@ -19,7 +19,6 @@ from ..sampler.sweep import Plan
 from .worker import (
     Order,
     combine_sweeps,
-    count_block,
     count_distinct,
     fetch_rows,
     furthest_rows,
@@ -27,18 +26,7 @@ from .worker import (
     standardise_block,
     survey_block,
     sweep_block,
-    take_rows,
 )
-
-
-def fetch_sample(blocks: Blocks) -> tuple[Array, Array]:
-    """Give where each block begins, and the rows that an in-memory fit would measure."""
-    edges = np.cumsum([0, *blocks.read(count_block)])
-    if not edges[-1]:
-        raise ValueError("X has no rows.")
-    return edges, np.concatenate(
-        blocks.read(take_rows, (edges, sample_index(edges[-1], SAMPLE_SIZE)))
-    )
 
 
 def fetch_originals(blocks: Blocks, n_numeric: int) -> Array:

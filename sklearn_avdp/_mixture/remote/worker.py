@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.utils import check_array
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
+from ..._table.remote import in_block
 from ..model.copies import distinct_rows
 from ..model.state import Components
 from ..model.units import Units, split_missing, survey
@@ -28,30 +28,6 @@ class Order(NamedTuple):
     plan: Plan | None = None
     #: The new labels of the plan's lead rows.
     lead_labels: Array | None = None
-
-
-def load_block(block: Any) -> Array:
-    """Check a block of the user's array."""
-    dtype = [np.float64, np.float32]
-    return check_array(
-        block, dtype=dtype, ensure_all_finite="allow-nan", ensure_min_samples=0, input_name="X"
-    )
-
-
-def count_block(block: Array, state: None, index: int, shared: None) -> int:
-    """Count the rows."""
-    return len(block)
-
-
-def _own(rows: Array, edges: Array, index: int) -> slice:
-    """Find the sorted row numbers that lie in a block."""
-    return slice(*rows.searchsorted(edges[index : index + 2]))
-
-
-def take_rows(block: Array, state: None, index: int, shared: tuple[Array, Array]) -> Array:
-    """Give those of some sorted rows that lie in this block."""
-    edges, rows = shared
-    return block[rows[_own(rows, edges, index)] - edges[index]]
 
 
 def count_distinct(block: Array, state: None, index: int, shared: None) -> tuple[Array, Array]:
@@ -86,7 +62,7 @@ def _open(data: tuple[Array, Array | None], state: Any, index: int, order: Order
 
 
 def _wanted(rows: Rows, index: int, order: Order) -> tuple[Array, ...]:
-    own = order.wanted[_own(order.wanted, order.edges, index)] - rows.first_row
+    own = order.wanted[in_block(order.wanted, order.edges, index)] - rows.first_row
     missing = np.zeros((len(own), rows.n_columns), bool)
     if rows.missing is not None:
         missing[:, : rows.missing.shape[1]] = rows.missing[own]
@@ -102,7 +78,7 @@ def sweep_block(data: Any, state: Any, index: int, order: Order) -> tuple[Any, t
     """Write back the lead rows' labels, sweep, and add up."""
     rows, plan = _open(data, state, index, order), order.plan
     assert plan is not None
-    own = _own(plan.lead, order.edges, index)
+    own = in_block(plan.lead, order.edges, index)
     if order.lead_labels is not None:
         rows.labels[plan.lead[own] - rows.first_row] = order.lead_labels[own]
     sums = rows.sums(plan._replace(lead=plan.lead[own]))

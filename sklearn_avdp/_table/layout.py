@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..._kernels.jit import Array
-from .indicators import Category
-from .marginals import Marginals
-from .schema import UNSEEN
-from .subspace import Subspace
+from .._kernels.jit import Array
+from .columns.schema import UNSEEN
+from .densities.marginals import Marginals
+from .densities.subspace import Subspace
+from .roles.indicators import Category
 
 
 class Layout(NamedTuple):
@@ -67,6 +67,14 @@ class Layout(NamedTuple):
     def is_plain(self) -> bool:
         """Whether the working matrix is the table itself."""
         return len(self.numeric) == self.n_columns and self.subspace is None
+
+    @property
+    def used(self) -> Array:
+        """Which columns are clustered on."""
+        used = np.isin(np.arange(self.n_columns), self.numeric)
+        for start, stop, _ in self.categories:
+            used[start:stop] = True
+        return used
 
     @property
     def uses_blas(self) -> bool:

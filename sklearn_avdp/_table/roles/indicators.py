@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Array
-from .schema import UNSEEN
+from ..columns.schema import UNSEEN
 
 # Columns that are never 1 together belong together if chance would have them meet this often.
 _LEAST_MEETINGS = 8

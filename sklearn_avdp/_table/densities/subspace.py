@@ -8,7 +8,7 @@ from sklearn.covariance import ledoit_wolf
 from sklearn.utils.extmath import randomized_svd
 
 from ..._kernels.jit import Array
-from ..model.units import measure_units, sample_rows
+from ..sample import sample_rows, standardised
 
 # A matrix per component is slow beyond this many columns, and no better.
 _MOST_FULL = 100
@@ -131,20 +131,20 @@ def fit_gaussian(sample: Array) -> Subspace:
     """Fit one Gaussian, as a subspace in which nothing is clustered."""
     if is_wide(*sample.shape):
         return fit_subspace(sample)._replace(n_leading=0)
-    units = measure_units(sample, common_scale=False)
-    z = np.nan_to_num(units.standardise(sample).clip(-_OUTLYING, _OUTLYING))
+    centre, scale, z = standardised(sample, _OUTLYING)
+    z = np.nan_to_num(z)
     variances, directions = np.linalg.eigh(ledoit_wolf(z, assume_centered=True)[0])
     variances = np.maximum(variances, _LEAST_VARIANCE)
     directions = np.ascontiguousarray(directions.T[1:])
-    return Subspace(units.centre, units.scale, directions, variances[1:], variances[0], 0)
+    return Subspace(centre, scale, directions, variances[1:], variances[0], 0)
 
 
 def fit_subspace(sample: Array) -> Subspace:
     """Keep the directions whose variance stands above what noise alone would reach."""
     sample = sample_rows(sample, max(1000, _MOST_ENTRIES // sample.shape[1]))
     n_rows, n_columns = sample.shape
-    units = measure_units(sample, common_scale=False)
-    z = np.nan_to_num(units.standardise(sample).clip(-_OUTLYING, _OUTLYING))
+    centre, scale, z = standardised(sample, _OUTLYING)
+    z = np.nan_to_num(z)
     count = max(1, min(_MOST_DIRECTIONS, n_columns - 1, n_rows // 2))
     _, singular, directions = randomized_svd(z, count, n_iter=4, random_state=0)
     variances, ratio = singular**2 / n_rows, n_columns / n_rows
@@ -158,8 +158,8 @@ def fit_subspace(sample: Array) -> Subspace:
     variances = np.maximum(variances[:count] - 2 * ratio * noise[count - 1], noise[count - 1])
     n_leading = min(count, _MOST_LEADING, math.isqrt(n_rows))
     return Subspace(
-        units.centre,
-        units.scale,
+        centre,
+        scale,
         np.ascontiguousarray(directions[:count]),
         variances,
         noise[count - 1],

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Array
-from ..model.units import measure_units
-from .valleys import may_be_normal
+from ..roles.valleys import may_be_normal
+from ..sample import standardised
 
 _SIZES = (1, 2, 4, 8)
 _N_BINS, _N_STEPS = 96, 60
@@ -69,8 +69,8 @@ class Marginals(NamedTuple):
 
 def fit_marginals(sample: Array) -> Marginals:
     """Fit each column by EM on its binned values, with the number of Gaussians by BIC."""
-    units = measure_units(sample, common_scale=False)
-    columns = [np.sort(z[z == z]) for z in np.clip(units.standardise(sample), -_FAR, _FAR).T]
+    centre, scale, rows = standardised(sample, _FAR)
+    columns = [np.sort(z[z == z]) for z in rows.T]
     counts, centres, spreads = (np.array(each).T for each in zip(*map(_bin, columns), strict=True))
     # Components narrower than the step to which values were rounded would reward the ties.
     floor = np.array([max(_step(z) ** 2 / 12, _LEAST_VARIANCE) for z in columns])
@@ -87,9 +87,7 @@ def fit_marginals(sample: Array) -> Marginals:
         mean[at, :size], variance[at, :size] = fit.mean[better], fit.variance[better]
         best[at], chosen = score[better], uneven
     used = np.append(True, weight[:, 1:].any(axis=0))
-    return Marginals(
-        units.centre, units.scale, weight[:, used], mean[:, used[:-1]], variance[:, used[:-1]]
-    )
+    return Marginals(centre, scale, weight[:, used], mean[:, used[:-1]], variance[:, used[:-1]])
 
 
 def _bin(z: Array) -> tuple[Array, Array, Array]:

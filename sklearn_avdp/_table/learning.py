@@ -10,20 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._dask.blocks import Blocks, by_rows, check_columns, is_dask, open_blocks
-from ..._fitting.checks import check_values
-from ..._kernels.jit import Array
-from ..model.prior import Given
-from ..model.units import SAMPLE_SIZE, sample_rows
-from ..remote.rows import fetch_sample
-from ..remote.worker import load_block
-from ..width import check_width
-from .containers import NUMBER, Column, as_table, library
-from .dependence import apart_from_the_rest, dependent_columns, follows_neighbours, without_copies
-from .indicators import Category, find_one_hot, zero_one_columns
-from .layout import Layout, category_codes
-from .marginals import fit_marginals
-from .schema import (
+from .._dask.blocks import Blocks, by_rows, check_columns, is_dask, open_blocks
+from .._kernels.jit import Array
+from .columns.containers import NUMBER, Column, library
+from .columns.schema import (
     EMPTY,
     UNSEEN,
     Schema,
@@ -34,80 +24,82 @@ from .schema import (
     learn_schema,
     read,
 )
-from .subspace import fit_gaussian, fit_subspace, is_wide
-from .valleys import has_valley, may_be_normal
+from .densities.marginals import fit_marginals
+from .densities.subspace import fit_gaussian, fit_subspace, is_wide
+from .layout import Layout, category_codes
+from .remote import fetch_sample, load_block
+from .roles.idle import find_idle
+from .roles.indicators import Category, find_one_hot, zero_one_columns
+from .table import Table
 
-# With fewer values than this, a test's silence says nothing about a column.
-_LEAST_TESTED = 20
-# Real columns are seldom so nearly normal that more rows than these would not find a fault.
-_MOST_NORMAL_TESTED = 2000
 # How many distinct values of a column each block of a Dask array reports.
 _MOST_REPORTED = 2048
 
 
-class Table(NamedTuple):
-    """A table that is ready for the sampler."""
+class Options(NamedTuple):
+    """What a model leaves to be decided."""
 
-    schema: Schema
-    layout: Layout
-    #: The whole of it as floats, or the Dask array.
-    encoded: Any
-    working: Array | Blocks
-    #: The base measure's parameters, for the working matrix.
-    given: Given
+    categorical_features: Any
+    #: Whether numbers may be taken for yes and no, columns be set aside, and wide rows be reduced.
+    guess: bool
+    select: bool
+    reduce: bool
 
 
-def learn_table(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Table:
-    """Check X, note its columns on the estimator, and make its working matrix."""
-    given = Given(*(getattr(estimator, name) for name in Given._fields))
-    origin, blocks = library(X), None
+class Source(NamedTuple):
+    """X, out of its container."""
+
+    rows: Array | list[Column] | Blocks
+    names: Sequence[Any]
+    #: The library whose data frame X was.
+    origin: str | None
+
+
+def open_source(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Source:
+    """Check the shape of X, and note its columns on the estimator."""
     if is_dask(X):
         X = check_columns(estimator, by_rows(X), reset)
-        blocks = stack.enter_context(open_blocks(X, _load_block))
-    else:
-        X = read(estimator, X, reset)
-    names = column_names(estimator)
-    if given.covariance_type != "auto":
-        check_width(given, len(names))
-    wanted, named = estimator.categorical_features, hasattr(estimator, "feature_names_in_")
-    chosen = chosen_columns(wanted, names if named else None, len(names))
+        return Source(
+            stack.enter_context(open_blocks(X, load_block)), column_names(estimator), None
+        )
+    return Source(read(estimator, X, reset), column_names(estimator), library(X))
+
+
+def learn_table(source: Source, options: Options) -> tuple[Table, Array | None, Array | Blocks]:
+    """Give the decisions, the encoded rows unless they are on Dask, and the working rows."""
+    X: Any
+    X, names, origin = source
+    blocks = X if isinstance(X, Blocks) else None
+    named = not isinstance(names, range)
+    chosen = chosen_columns(options.categorical_features, names if named else None, len(names))
 
     if isinstance(X, list):
         schema = learn_schema(X, names, chosen, origin)
         X = check_finite(schema.encode(X, names), names)
     else:
         schema = Schema.plain(len(names), origin)
-    edges, sample = fetch_sample(blocks) if blocks else ([len(X)], sample_rows(X, SAMPLE_SIZE))
+    edges, sample = fetch_sample(X)
     unread = np.isnan(sample[0])
     unread[unread] = np.isnan(sample[:, unread]).all(axis=0)
     if chosen is not None:
         unread |= chosen
     unread[list(schema.levels)] = False
-    empty, levels = _read_whole(blocks or X, sample, unread.nonzero()[0], chosen, names)
+    empty, levels = _read_whole(X, sample, unread.nonzero()[0], chosen, names)
     coded = set(schema.levels)
     sample = schema.with_levels(levels).only(levels).encode_numbers(sample)
     schema = _without(schema.with_levels(levels), empty, names)
 
-    by_column = (given.mean_prior, given.covariance_prior, given.known_covariance)
-    free = all(value is None for value in by_column)
-    schema, categories = _find_categories(schema, sample, free and chosen is None)
-    select = estimator.select_features and free and given.covariance_type != "spherical"
-    layout = _lay_out(schema, categories, sample, select, edges[-1])
-    if given.covariance_type == "auto":
-        given = given._replace(covariance_type="full")
-        if free and is_wide(len(sample), len(layout.numeric)):
-            layout = layout._replace(subspace=fit_subspace(sample.take(layout.numeric, axis=1)))
-    check_width(given, layout.n_numeric)
+    schema, categories = _find_categories(schema, sample, options.guess and chosen is None)
+    layout = _lay_out(schema, categories, sample, options.select, edges[-1])
+    if options.reduce and is_wide(len(sample), len(layout.numeric)):
+        layout = layout._replace(subspace=fit_subspace(sample.take(layout.numeric, axis=1)))
     uncoded = schema.only(schema.levels.keys() - coded)
     if not blocks:
         X = uncoded.encode_numbers(X)
-    elif not layout.is_plain:
+        return Table(schema, layout), X, layout.working(X)
+    if not layout.is_plain:
         blocks.transform(_working_block, (uncoded, layout))
-    return Table(schema, layout, X, blocks or layout.working(X), _narrow(given, layout))
-
-
-def _load_block(block: Any) -> Array:
-    return load_block(as_table(block))
+    return Table(schema, layout), None, blocks
 
 
 def _working_block(block: Array, state: None, index: int, shared: tuple[Schema, Layout]) -> Array:
@@ -204,55 +196,3 @@ def _lay_out(
         frequencies=[each / each.sum() for each in counts],
         log_unseen=float(np.log(0.5 / (n_rows + 1))),
     )
-
-
-def find_idle(sample: Array, n_numeric: int) -> tuple[Array, Array]:
-    """Mark the columns that depend on no other and have no groups of their own.
-
-    Also mark those that depend only on each other, and are one Gaussian together. The first
-    ``n_numeric`` columns are numbers, and the rest codes. If nothing would be left, none is idle.
-    """
-    sample = without_copies(sample)
-    categorical = np.arange(sample.shape[1]) >= n_numeric
-    alone, together = ~dependent_columns(sample, categorical), np.zeros(len(categorical), bool)
-    n_tests = (alone & ~categorical).sum()
-    for j in np.flatnonzero(alone):
-        tested = np.count_nonzero(~np.isnan(sample[:, j])) >= _LEAST_TESTED
-        alone[j] = tested and (categorical[j] or not has_valley(sample[:, j], n_tests))
-    if (~alone).sum() > 2 and n_numeric > 1 and len(sample) >= _LEAST_TESTED:
-        rows = sample_rows(sample, _MOST_NORMAL_TESTED)[:, ~alone]
-        together[~alone] = _gaussian_block(rows, categorical[~alone])
-    if (kept := ~alone & ~together).any() and not kept.all():
-        follows = follows_neighbours(sample, kept)
-        alone, together = alone & ~follows, together & ~follows[together].any()
-    kept = ~alone & ~together
-    enough = kept[:n_numeric].any() or kept.sum() > 1
-    return alone & enough, together & enough
-
-
-def _gaussian_block(rows: Array, categorical: Array) -> Array:
-    block = ~categorical & may_be_normal(rows)
-    if 1 < block.sum() < len(block):
-        block = apart_from_the_rest(rows, categorical, block)
-    if not 1 < block.sum() < len(block):
-        return np.zeros_like(block)
-    # Groups that no one column shows would show along some principal direction.
-    numbers = rows[:, block]
-    gaussian = fit_gaussian(numbers)
-    scores = gaussian._replace(n_leading=len(gaussian.variances)).scores(numbers)
-    return block & may_be_normal(scores).all()
-
-
-def _narrow(given: Given, layout: Layout) -> Given:
-    """Keep the entries of the per-column priors that belong to the numeric columns."""
-    if len(layout.numeric) == layout.n_columns:
-        return given
-    narrowed = {}
-    for name in "mean_prior", "covariance_prior", "known_covariance":
-        value = getattr(given, name)
-        if n_axes := min(np.ndim(value), 2):
-            shape = (layout.n_columns,) * n_axes
-            if np.shape(value) != shape:
-                check_values(name, value, shape)
-            narrowed[name] = np.asarray(value)[np.ix_(*[layout.numeric] * n_axes)]
-    return given._replace(**narrowed if len(layout.numeric) else dict.fromkeys(narrowed))

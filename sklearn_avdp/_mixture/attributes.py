@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels.jit import Array
-from ..summary.fitted import Fitted
-from .layout import Layout
-from .schema import Schema
+from .._kernels.jit import Array
+from .._table.layout import Layout
+from .._table.table import Table
+from .summary.fitted import Fitted
 
 #: Beyond this many columns, "auto" gives variances in place of matrices.
 MOST_MATRIX_COLUMNS = 1024
 _NO_SCORES = np.zeros((1, 0, 0))
 
 
-def describe(model: Fitted, schema: Schema, layout: Layout, asked: str) -> dict[str, Any]:
+def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     """Give the fitted attributes that have an entry per column. ``asked`` is the parameter."""
+    schema, layout = table
     weights, columns = np.exp(model.summary.log_weight), range(layout.n_columns)
     probabilities = _level_probabilities(model, layout, len(weights))
     means, variances = np.full((2, len(weights), layout.n_columns), np.nan)
@@ -99,12 +100,10 @@ def _importances(model: Fitted, layout: Layout, means: Array, variances: Array) 
         gap = np.minimum(abs(mean - own_mean), 100 * both) / both
         overlap = np.sqrt(2 * (sd / both) * (own_sd / both)) * np.exp(-(gap**2) / 4)
         information[layout.numeric] -= weight * np.log(weights @ overlap)
-    used = np.isin(np.arange(layout.n_columns), layout.numeric)
     tables = model.level_probabilities() if layout.categories else []
     for (start, stop, _), table in zip(layout.categories, tables, strict=True):
         overlap = np.sqrt(table) @ np.sqrt(table).T
         information[start:stop] = -weights @ np.log(overlap @ weights) / (stop - start)
-        used[start:stop] = True
     # With one component nothing tells any apart, and the columns in use share equally.
-    information = np.where(used, np.maximum(np.nan_to_num(information), 1e-12), 0)
+    information = np.where(layout.used, np.maximum(np.nan_to_num(information), 1e-12), 0)
     return information / information.sum()

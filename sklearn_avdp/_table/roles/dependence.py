@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 from scipy.special import chdtrc, ndtri
 
 from ..._kernels.jit import Array
-from ..model.units import sample_index, sample_rows
+from ..sample import sample_index, sample_rows
 
 # Most dependent columns show it on these many rows, so far beyond chance that they need no more.
 _FIRST_ROWS, _BEYOND_DOUBT = (256, 2048), 1e-7

@@ -1,0 +1,201 @@
+"""What a fitted mixture does with rows: assigns, scores, completes and draws them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.base import TransformerMixin
+
+from .._dask.blocks import is_dask
+from .._dask.lazy import for_output, map_rows
+from .._fitting.checks import check_integer
+from .._fitting.settings import generators
+from .._kernels.jit import Array
+from .._kernels.threads import Threads, open_threads
+from .._table.columns.containers import assemble, fill
+from .._table.table import Table
+from .summary.fitted import Fitted
+
+
+class PredictionMixin(TransformerMixin):
+    """The methods of the mixture that need a fit. It goes first among the bases."""
+
+    n_jobs: int | None
+    random_state: Any
+    _model: dict[str, Any]
+
+    def predict(self, X: Any) -> Array:
+        """Give each row's most probable component.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Indices into ``weights_``.
+        """
+        if is_dask(X):
+            return map_rows(self, "predict", X, np.intp)
+        return self._apply(Fitted.labels, X)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Give each component's probability for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            Each row sums to 1.
+        """
+        if is_dask(X):
+            return map_rows(self, "predict_proba", X, np.float64, wide=True)
+        return self._apply(Fitted.probabilities, X)
+
+    def transform(self, X: Any) -> Array:
+        """Give ``predict_proba``, for use in a pipeline.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            Each row sums to 1.
+        """
+        return for_output(self, self.predict_proba(X))
+
+    def score_samples(self, X: Any) -> Array:
+        """Give the log posterior predictive density, averaged over the draws.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. The density of a row with NaN is that of its other entries.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Log densities, in the units of X, correct to 1e-6.
+        """
+        if is_dask(X):
+            return map_rows(self, "score_samples", X, np.float64)
+        model, table = self._restore()
+        rows = table.encode(self, X)
+        with open_threads(self.n_jobs, table.layout.uses_blas) as threads:
+            return model.log_density(
+                table.layout.working(rows), threads
+            ) + table.layout.log_density(rows)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Give the mean of ``score_samples``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        return float(self.score_samples(X).mean())
+
+    def impute(self, X: Any) -> Any:
+        """Fill each missing entry with its predictive mean, or its most probable category.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows. They are not changed.
+
+        Returns
+        -------
+        array-like of shape (n_samples, n_features)
+            A copy of X, in the same kind of container. A column that was empty in ``fit`` stays
+            as it is.
+        """
+        model, table = self._restore()
+        if is_dask(X):
+            return map_rows(self, "impute", X, np.result_type(X.dtype, "f4"), wide=X.shape[1])
+        rows = table.encode(self, X)
+        incomplete = np.flatnonzero(np.isnan(rows).any(axis=1))
+        rows = rows[incomplete]
+        with open_threads(self.n_jobs) as threads:
+            guesses = table.layout.guesses(rows, model.impute(table.layout.working(rows), threads))
+        guesses[~np.isnan(rows)] = np.nan
+        return fill(X, table.schema.decode_entries(incomplete, guesses))
+
+    def co_clustering(self, X: Any) -> Array:
+        """Give the posterior probability that two rows come from one component.
+
+        This averages over the draws, so it shows doubt about the clusters themselves, which
+        ``predict_proba`` does not. The rows are treated as new, and independently of each other.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows of interest, 20,000 at most.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_samples)
+            Symmetric, with ones on the diagonal.
+        """
+        model, table = self._restore()
+        return model.co_clustering(table.layout.working(table.encode(self, X)))
+
+    def sample(self, n_samples: int = 1) -> tuple[Any, Array]:
+        """Draw rows from the density that ``score_samples`` gives, using ``random_state``.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            The number of rows.
+
+        Returns
+        -------
+        X : ndarray or DataFrame of shape (n_samples, n_features)
+            The rows, in random order. They are floats, unless some columns hold text or dates;
+            then they come in the kind of container that ``fit`` was given.
+        y : ndarray of shape (n_samples,)
+            For each, a component drawn from ``predict_proba``.
+        """
+        model, table = self._restore()
+        (rng,) = generators(self.random_state, 1)
+        with open_threads(self.n_jobs) as threads:
+            working, labels = model.sample(rng, check_integer("n_samples", n_samples), threads)
+            rows = table.layout.sample(working, rng)
+        schema, names = table.schema, getattr(self, "feature_names_in_", None)
+        columns = [schema.decode(j, values) for j, values in enumerate(rows.T)]
+        return assemble(columns, names, schema.origin), labels
+
+    def _restore(self) -> tuple[Fitted, Table]:
+        table = Table.of(self)
+        return Fitted.restore(self._model), table
+
+    def _working(self, X: Any) -> Array:
+        """Give what the sampler sees of X: numbers, and then a column of codes per category."""
+        table = Table.of(self)
+        return table.layout.working(table.encode(self, X))
+
+    def _beside_working(self, X: Any) -> Array:
+        """Give the log density of what the sampler does not see."""
+        table = Table.of(self)
+        return table.layout.log_density(table.encode(self, X)) + np.zeros(X.shape[0])
+
+    def _apply(self, method: Callable[[Fitted, Array, Threads], Array], X: Any) -> Array:
+        model, table = self._restore()
+        with open_threads(self.n_jobs, table.layout.uses_blas) as threads:
+            return method(model, table.layout.working(table.encode(self, X)), threads)

@@ -1,0 +1,1 @@
+"""What each column holds: from its entries to floats, and back."""

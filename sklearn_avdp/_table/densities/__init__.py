@@ -1,0 +1,1 @@
+"""The densities of what is the same in every component."""

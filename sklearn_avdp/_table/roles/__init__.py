@@ -1,0 +1,1 @@
+"""The tests that decide which part a column plays."""
