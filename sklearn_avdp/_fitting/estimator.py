@@ -15,7 +15,7 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from ..diagnostics import effective_sample_size, rhat
 from .driver import Deadline, Driver, Outcome, Run, Schedule
-from .mixing import MIXED_ESS, diagnosed, has_mixed
+from .mixing import LEAST_ESS, diagnosed, has_mixed, is_reliable
 from .progress import CallbackSupportMixin, Tasks, callback_tasks, progress_bar, with_callbacks
 from .saving import SavedFormatMixin
 from .settings import Settings, check_settings, generators
@@ -160,7 +160,7 @@ class SamplingEstimator(
     def _describe_run(self, outcome: Outcome) -> None:
         kept = {name: values[:, outcome.burn_in :] for name, values in outcome.trace.items()}
         series = diagnosed(kept)
-        self.mixed_ = has_mixed(kept, MIXED_ESS)
+        self.mixed_ = is_reliable(kept)
         counts = kept["n_components"].ravel()
         self.trace_, self.burn_in_, self.converged_ = (
             outcome.trace,
@@ -179,7 +179,7 @@ class SamplingEstimator(
         state.setdefault("target_ess", None)
         if "trace_" in state:
             kept = {name: each[:, state["burn_in_"] :] for name, each in state["trace_"].items()}
-            state.setdefault("mixed_", has_mixed(kept, MIXED_ESS))
+            state.setdefault("mixed_", has_mixed(kept, LEAST_ESS))  # as release 0.2.0 reads it
 
     def _is_warm(self) -> bool:
         """Say whether this fit builds on an earlier one."""

@@ -5,8 +5,10 @@ import numpy as np
 from .._kernels.jit import Array
 from ..diagnostics import effective_sample_size, rhat
 
-#: What ``mixed_`` asks of every series.
-MIXED_ESS, _MOST_RHAT = 100, 1.05
+#: With fewer effective draws than this, no series says anything.
+LEAST_ESS, _MOST_RHAT = 100, 1.05
+# This many leave no probability with a standard error above 0.025, however wide the law.
+_AMPLE_ESS = 400
 # A default fit aims at a law of the count that errs by this much in total variation.
 _COUNT_ERROR = 0.03
 _NOT_DIAGNOSED = ("largest_shard", "local_seconds", "global_seconds", "split_merges")
@@ -32,4 +34,13 @@ def is_precise(trace: dict[str, Array]) -> bool:
     # Half the sum of the probabilities' mean absolute errors, for one effective draw.
     error = np.sqrt(law * (1 - law) / (2 * np.pi)).sum()
     enough = effective_sample_size(counts) >= (error / _COUNT_ERROR) ** 2
-    return enough and has_mixed(trace, MIXED_ESS)
+    return bool(enough) and has_mixed(trace, LEAST_ESS)
+
+
+def is_reliable(trace: dict[str, Array]) -> bool:
+    """Give ``mixed_``: whether the law of the count is precise, or every series has ample draws.
+
+    The least number alone would leave a wide law off by 0.1 in total variation. A run also
+    reaches it soonest by staying in one mode, since a visit to another lowers the estimate.
+    """
+    return is_precise(trace) or has_mixed(trace, _AMPLE_ESS)
