@@ -75,6 +75,18 @@ def geweke_z(chain, forward):
     return (abs(chain.mean(axis=0) - forward.mean(axis=0)) / error).max()
 
 
+def mean_z(series, expected):
+    """Compare the means of the columns of an autocorrelated series with their true values."""
+    series = np.array(series, float)
+    return (abs(series.mean(axis=0) - expected) / (batch_error(series) + 1e-12)).max()
+
+
+def shift_z(shifts):
+    """Compare the mean changes of statistics, over independent replicates, with none."""
+    error = np.std(shifts, axis=0) / np.sqrt(len(shifts)) + 1e-12
+    return (abs(np.mean(shifts, axis=0)) / error).max()
+
+
 def chinese_restaurant(rng, n, alpha):
     labels = []
     for i in range(n):

@@ -3,13 +3,17 @@
 import math
 from collections import Counter
 from functools import cache, partial
+from types import FunctionType
 
+import numba
 import numpy as np
 import pytest
 from scipy.special import logsumexp
 
 from sklearn_avdp import ParallelDPGaussianMixture
-from sklearn_avdp._mixture.model.prior import Learned
+from sklearn_avdp._kernels.jit import helper
+from sklearn_avdp._mixture.model.offers import log_stay
+from sklearn_avdp._mixture.model.prior import Learned, with_scale
 from sklearn_avdp._mixture.sampler import chain as chain_module
 from sklearn_avdp._mixture.sampler import local_step, rounds, rows, shards
 from sklearn_avdp._mixture.sampler.effort import MoveCounts
@@ -53,6 +57,12 @@ ORDINARY, ROUNDS, BOTH = (
     MoveCounts(0, 0, 0.0, 2),
     MoveCounts(3, 2, 258.0, 1),
 )
+# Alpha, the blur, and the degrees of freedom and scales of two families.
+POOR_OFFERS = {
+    "families": (2.5, 0.0, [3.0, 12.0], [1.0, 6.0]),
+    "tails": (1.5, 0.0, [1.2, 30.0], [0.05, 15.0]),
+    "blur": (0.5, 1.0, [2.0, 5.0], [0.5, 2.0]),
+}
 
 
 @cache
@@ -176,6 +186,11 @@ def default_prior_case(moves=ORDINARY):
     chain.model = chain.model._replace(learned=Learned(False, False, False, False))
     prior = chain.prior = chain.prior._replace(log_share=np.log([0.4, 0.6]))
     assert prior.blur.min() > 0.005
+    return chain, law_of_families(chain, ALPHA)
+
+
+def law_of_families(chain, alpha):
+    prior = chain.prior
 
     def evidence(x):
         families = zip(prior.mean_precision, prior.dof, prior.scale, strict=True)
@@ -184,13 +199,133 @@ def default_prior_case(moves=ORDINARY):
         ]
         return logsumexp(prior.log_share + each)
 
-    return chain, reference.normalise(reference.mixture_log_joints(chain.rows.X, ALPHA, evidence))
+    return reference.normalise(reference.mixture_log_joints(chain.rows.X, alpha, evidence))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("moves", [ORDINARY, ROUNDS])
 def test_broad_family_and_blur(moves):
     assert error(*default_prior_case(moves)) < Z_LIMIT
+
+
+def poor_offers_case(name, moves=ROUNDS):
+    """Priors under which the rounds' offers are far from a row's conditional law.
+
+    An offer sees only the likelier of two families, and counts the blur to first order.
+    """
+    alpha, blur, dofs, scales = POOR_OFFERS[name]
+    estimator = ParallelDPGaussianMixture(alpha=alpha, select_features=False)
+    chain = start_chain(estimator, X)
+    chain.model = chain.model._replace(learned=Learned(False, False, False, False))
+    scale = np.multiply.outer(scales, np.eye(2))
+    prior = chain.prior._replace(
+        log_share=np.log([0.5, 0.5]),
+        mean_precision=np.array([0.5, 0.3]),
+        dof=np.array(dofs),
+        scale=scale,
+        log_det=np.linalg.slogdet(scale)[1],
+        blur=np.full(2, blur),
+    )
+    chain.adopt(chain.rows, chain.stats, prior)
+    chain.moves = moves
+    return chain, law_of_families(chain, alpha)
+
+
+@pytest.mark.parametrize("name", POOR_OFFERS)
+def test_rounds_correct_poor_offers(monkeypatch, name):
+    monkeypatch.setattr(rounds, "_ATTEMPTS", 0)  # splits and merges would hide a fault
+    assert error(*poor_offers_case(name), 20_000) < Z_LIMIT
+
+
+def recompile_rounds(monkeypatch, **replaced):
+    """Compile the rows' step anew with some helpers replaced, and leave out the other moves."""
+
+    def rebuilt(name, **names):
+        return FunctionType(getattr(rounds, name).py_func.__code__, vars(rounds) | names)
+
+    accept = helper(rebuilt("_accept", **replaced))
+    step_rows = helper(rebuilt("_step_rows", _accept=accept, **replaced))
+    nothing = helper(lambda *args: False)
+    run = rebuilt("_run", _step_rows=step_rows, split_or_merge=nothing, learn_prior=nothing)
+    monkeypatch.setattr(rounds, "_run", numba.njit(run))
+
+
+@pytest.mark.slow
+def test_no_error_in_the_offers_biases_the_rounds(monkeypatch):
+    @helper
+    def erratic(prior, stats, components, k, terms, x):
+        offset = 2.0 if stats.size[k] == 2 else -2.0
+        return log_stay(prior, stats, components, k, terms, x) + offset
+
+    recompile_rounds(monkeypatch, log_stay=erratic)
+    assert error(*poor_offers_case("families"), 150_000) < Z_LIMIT
+
+
+@pytest.mark.slow
+def test_rejects_rounds_that_accept_every_offer(monkeypatch):
+    recompile_rounds(monkeypatch, uniform=helper(lambda stream: 0.0))
+    for name in POOR_OFFERS:
+        assert error(*poor_offers_case(name), 20_000) > Z_LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("moves", [ONLY_LEAD, ONLY_SPLIT_MERGE])
+def test_families_that_overlap(moves):
+    assert error(*poor_offers_case("families", moves)) < Z_LIMIT
+
+
+def wide_case(kind, n_columns, moves, **params):
+    """Rows from the prior of one component, with correlations between all columns."""
+    rng = np.random.default_rng(n_columns)
+    scale = 0.4 * np.eye(n_columns) + 0.6
+    data = rng.multivariate_normal(np.zeros(n_columns), scale / 2, 5)
+    priors = np.linspace(-0.2, 0.2, n_columns), 0.8, n_columns + 2.5, scale
+    names = "mean_prior", "mean_precision_prior", "degrees_of_freedom_prior", "covariance_prior"
+    given = dict(zip(names, priors, strict=True))
+    estimator = ParallelDPGaussianMixture(alpha=ALPHA, covariance_type=kind, **given, **params)
+    chain = start_chain(estimator, data)
+    chain.moves = moves
+    if kind == "tied":
+        truth = reference.normalise(reference.tied_log_joints(data, ALPHA, *priors))
+    else:
+        truth = reference.normalise(
+            reference.mixture_log_joints(
+                data, ALPHA, lambda x: reference.wishart_evidence(x, *priors)
+            )
+        )
+    assert max(truth.values()) < 0.5
+    return chain, truth
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_columns", [3, 4])
+@pytest.mark.parametrize("moves", [ONLY_LEAD, ONLY_SPLIT_MERGE, MOSTLY_BLOCKED, ROUNDS])
+def test_each_move_in_more_columns(monkeypatch, n_columns, moves):
+    monkeypatch.setattr(rounds, "_ATTEMPTS", 0)
+    assert error(*wide_case("full", n_columns, moves)) < Z_LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "n_columns"), [("tied", 3), ("tied", 4), ("full", 9)])
+@pytest.mark.parametrize("moves", [ORDINARY, ROUNDS])
+def test_full_sampler_in_more_columns(kind, n_columns, moves):
+    assert error(*wide_case(kind, n_columns, moves, n_shards=2, sharding="spatial")) < Z_LIMIT
+
+
+@pytest.mark.slow
+def test_merges_among_narrow_cells():
+    chain = make_chain("full", moves=MoveCounts(0, 8, 9.0), n_shards=5, sharding="spatial")
+    assert error(chain, law("full"), 20_000) < Z_LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n_columns", "moves"), [(3, ORDINARY), (4, ROUNDS)])
+def test_rejects_a_wrong_covariance_of_the_first_and_last_columns(n_columns, moves):
+    chain, truth = wide_case("full", n_columns, moves)
+    scale = chain.prior.scale[0].copy()
+    scale[0, -1] = scale[-1, 0] = scale[0, -1] / 2
+    chain.prior = with_scale(chain.prior, chain.prior.dof[0], scale)
+    assert error(chain, truth) > Z_LIMIT
 
 
 def missing_case(model, moves=ORDINARY):

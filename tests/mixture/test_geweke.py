@@ -17,35 +17,39 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_blas_thread")]
 N_ROWS, BROAD_SHARE, BROAD_PRECISION = 4, 0.3, 0.2
 
 
-def wishart(rng, dof, scale):
-    """Two by two, by Bartlett's decomposition."""
-    factor = np.array(
-        [[rng.chisquare(dof) ** 0.5, 0], [rng.normal(), rng.chisquare(dof - 1) ** 0.5]]
-    )
-    root = np.linalg.cholesky(scale) @ factor
-    return root @ root.T
+def bartlett(rng, dof, d):
+    """Draw the Cholesky factor of a standard Wishart matrix."""
+    factor = np.zeros((d, d))
+    for i, row in enumerate(factor):
+        row[:i], row[i] = rng.normal(size=i), rng.chisquare(dof - i) ** 0.5
+    return factor
 
 
 def draw_covariance(rng, kind, dof, scale):
     if kind in ("full", "tied"):
-        return np.linalg.inv(wishart(rng, dof, np.linalg.inv(scale)))
-    return np.diag(scale[:, 0] / rng.chisquare(dof, 2 if kind == "diag" else 1))
+        # By factors, since some scales are too nearly singular to invert.
+        lower = np.flip(np.linalg.cholesky(np.flip(scale))).T
+        root = np.linalg.solve(bartlett(rng, dof, len(scale)), lower)
+        return root.T @ root
+    return np.diag(scale[:, 0] / rng.chisquare(dof, len(scale) if kind == "diag" else 1))
 
 
-def draw_hyper(rng, kind):
+def draw_hyper(rng, kind, d=2):
     """Draw the mean precision, the degrees of freedom and the scale, as the method page states."""
-    block, excess = (2 if kind in ("full", "tied") else 1), 2.0 if kind == "tied" else 0.0
+    block, excess = (d if kind in ("full", "tied") else 1), 2.0 if kind == "tied" else 0.0
     while not 1 <= excess <= 1e4:
         excess = (block + 2) * np.exp(rng.logistic())
-    if block == 2:
-        typical = wishart(rng, 2, np.eye(2) / 2)
+    if block > 1:
+        factor = bartlett(rng, d, d)
+        typical = factor @ factor.T / d
     else:
-        typical = np.ones((2, 1)) * rng.chisquare(1, (2, 1) if kind == "diag" else 1)
+        typical = np.ones((d, 1)) * rng.chisquare(1, (d, 1) if kind == "diag" else 1)
     return rng.chisquare(1), block + excess, (block + excess) * typical
 
 
 def draw_rows(rng, kind, labels, usual, broad):
-    X, tied = np.empty((len(labels), 2)), draw_covariance(rng, kind, *usual[1:])
+    d = len(usual[2])
+    X, tied = np.empty((len(labels), d)), draw_covariance(rng, kind, *usual[1:])
     for k in set(labels):
         precision, dof, scale = broad if rng.random() < BROAD_SHARE else usual
         root = np.linalg.cholesky(
@@ -53,7 +57,7 @@ def draw_rows(rng, kind, labels, usual, broad):
         )
         members = np.equal(labels, k)
         X[members] = (
-            rng.normal(size=2) / precision**0.5 + rng.normal(size=(members.sum(), 2))
+            rng.normal(size=d) / precision**0.5 + rng.normal(size=(members.sum(), d))
         ) @ root.T
     return X, tied
 
@@ -68,7 +72,8 @@ def describe(alpha, labels, hyper, X):
         np.log(scale[0, 0] / dof),
         np.log(scale[-1, -1] / dof),
         np.log(abs(X[0, 0] - X[1, 0])),
-        np.log(abs(X[2, 1])),
+        np.log(abs(X[2, -1])),
+        *([np.linalg.slogdet(scale / dof)[1]] if scale.shape[1] > 2 else []),
     ]
 
 
@@ -76,21 +81,21 @@ def default_chain(X, **params):
     """Without the blur, which is no part of a generative model, and with both families common."""
     chain = start_chain(ParallelDPGaussianMixture(select_features=False, **params), X)
     chain.prior = chain.prior._replace(
-        blur=np.zeros(2),
+        blur=np.zeros(X.shape[1]),
         log_share=np.log([1 - BROAD_SHARE, BROAD_SHARE]),
         mean_precision=np.array([1, BROAD_PRECISION]),
     )
     return chain
 
 
-def geweke(kind, moves=ORDINARY, n_iterations=10_000):
+def geweke(kind, moves=ORDINARY, n_iterations=10_000, d=2):
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(N_ROWS, 2))
+    X = rng.normal(size=(N_ROWS, d))
     chain = default_chain(X, covariance_type=kind, n_shards=2, sharding="random")
     broad = BROAD_PRECISION, chain.prior.dof[1], chain.prior.scale[1]
     forward, successive = [], []
     for _ in range(n_iterations):
-        alpha, hyper = rng.exponential(), draw_hyper(rng, kind)
+        alpha, hyper = rng.exponential(), draw_hyper(rng, kind, d)
         labels = reference.chinese_restaurant(rng, N_ROWS, alpha)
         forward.append(
             describe(alpha, labels, hyper, draw_rows(rng, kind, labels, hyper, broad)[0])
@@ -115,6 +120,12 @@ def geweke(kind, moves=ORDINARY, n_iterations=10_000):
 @pytest.mark.parametrize("moves", [ORDINARY, ROUNDS])
 def test_alpha_and_learned_priors(kind, moves):
     assert geweke(kind, moves) < reference.Z_LIMIT
+
+
+@pytest.mark.parametrize(("kind", "d"), [("full", 3), ("full", 4), ("tied", 3)])
+@pytest.mark.parametrize("moves", [ORDINARY, ROUNDS])
+def test_learned_priors_in_more_columns(kind, d, moves):
+    assert geweke(kind, moves, d=d) < reference.Z_LIMIT
 
 
 def test_rejects_alpha_from_a_wrong_count(monkeypatch):

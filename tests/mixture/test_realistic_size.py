@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._fitting.driver import iterate
 from sklearn_avdp._mixture.model.prior import with_scale, with_shared_whiten
 from sklearn_avdp._mixture.sampler import chain as chain_module
@@ -10,6 +11,7 @@ from sklearn_avdp._mixture.sampler import local_step, rounds, rows
 from sklearn_avdp._mixture.sampler.effort import MoveCounts
 
 from .. import reference
+from ..support import sample_states, start_chain
 from .test_geweke import BROAD_PRECISION, default_chain, draw_hyper, draw_rows
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_blas_thread")]
@@ -64,8 +66,7 @@ def worst_shift(case, n_replicates=1500):
             accepted += iterate(chain)["split_merges"]
         shifts.append(np.subtract(describe(chain), before))
     assert accepted > n_replicates / 20
-    error = np.std(shifts, axis=0) / np.sqrt(n_replicates) + 1e-12
-    return (abs(np.mean(shifts, axis=0)) / error).max()
+    return reference.shift_z(shifts)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -103,3 +104,45 @@ def test_rejects_missing_values_drawn_too_narrowly(monkeypatch):
 
     monkeypatch.setattr(rows, "redraw_incomplete", narrow)
     assert worst_shift("tied with NaN") > reference.Z_LIMIT
+
+
+def uninformed_chain(n_rows):
+    """All components are alike, so the posterior is the Chinese restaurant's law at alpha = 1."""
+    estimator = ParallelDPGaussianMixture(
+        alpha=1, known_covariance=1, mean_precision_prior=1e12, n_shards=1
+    )
+    return start_chain(estimator, np.random.default_rng(0).normal(size=(n_rows, 1)))
+
+
+def count_and_pairs(chain):
+    size, n_rows = chain.stats.size, len(chain.rows)
+    return [len(size), size @ (size - 1) / (n_rows * (n_rows - 1))]
+
+
+def blocked_error(n_rows=20):
+    chain = uninformed_chain(n_rows)
+    chain.moves = MoveCounts(6, 0, 0.0)
+    expected = (1 / np.arange(1, n_rows + 1)).sum(), 1 / 2
+    return reference.mean_z(sample_states(chain, count_and_pairs, 30_000), expected)
+
+
+def test_the_sweep_draws_its_weights(monkeypatch):
+    def by_size(rng, local, lead):
+        plan = local_step.plan_sweep(rng, local, lead)
+        return plan._replace(log_weight=np.log(local.size[local.size > 0]))
+
+    assert blocked_error() < reference.Z_LIMIT
+    monkeypatch.setattr(chain_module, "plan_sweep", by_size)
+    assert blocked_error() > reference.Z_LIMIT
+
+
+def test_deals_whose_chance_is_below_the_least_float():
+    rng, chain, shifts, accepted = np.random.default_rng(0), uninformed_chain(4000), [], 0
+    for _ in range(300):
+        chain.rows.labels[:] = reference.chinese_restaurant(rng, len(chain.rows), 1)
+        chain.adopt(chain.rows, chain.rows.statistics(chain.prior), chain.prior)
+        chain.moves, before = MoveCounts(0, 10, np.inf), count_and_pairs(chain)
+        accepted += iterate(chain)["split_merges"]
+        shifts.append(np.subtract(count_and_pairs(chain), before))
+    assert accepted > len(shifts)
+    assert reference.shift_z(shifts) < reference.Z_LIMIT
