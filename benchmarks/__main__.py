@@ -24,7 +24,7 @@ BENCHMARKS = {
     "mixing": ("mixing", "four_chains"),
     "battery": ("battery", "moons"),
     "themes": ("themes", "themes_ten_times"),
-    "tables": ("mixed_tables", "imputation", "wide_data"),
+    "tables": ("mixed_tables", "imputation", "wide_data", "reading"),
     "paper_figures": ("figure_1", "figure_2"),
     "cluster": ("speed", "answers"),
     "parameters": ("parameters", "headline"),

@@ -1,4 +1,8 @@
-"""Tables with categories and gaps, imputation, and wide data."""
+"""Tables with categories and gaps, imputation, wide data, and reading text."""
+
+import tempfile
+import warnings
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
@@ -7,6 +11,7 @@ from sklearn.impute import KNNImputer
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_avdp import ParallelDPClustering, ParallelDPGaussianMixture
+from sklearn_avdp._mixture.reading import read_table
 
 from .context import installed, timed
 from .data import load_points
@@ -103,3 +108,40 @@ def wide_data(context):
             row[tool] = f"{_mean_score(y, [model.labels_])} in {seconds:.1f} s"
         rows.append(row)
     context.table("wide_data", rows)
+
+
+def _write_export(path, n_rows):
+    """Ten columns of text, half of which differ in most rows."""
+    rng = np.random.default_rng(0)
+    amounts, words = rng.lognormal(7, 1, n_rows), np.array(["late", "parcel", "thanks", "again"])
+    moments = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(10**8, size=n_rows), "s")
+    columns = {
+        "customer": [f"C{i:08}" for i in range(n_rows)],
+        "comment": list(map(" ".join, rng.choice(words, (n_rows, 12)).tolist())),
+        "spent": [f"${each:,.2f}" for each in amounts],
+        "length": [f"{each:.3f}".replace(".", ",") for each in rng.lognormal(4, 1, n_rows)],
+        "seen": moments.strftime("%d.%m.%Y %H:%M:%S"),
+        "joined": moments.strftime("%m/%d/%Y"),
+        "opened": moments.strftime("%H:%M"),
+        "share": [f"{each:.1f}%" for each in rng.uniform(0, 100, n_rows)],
+        "load": [f"{each} kg" for each in rng.integers(40, 120, n_rows)],
+        "city": [f"city {each}" for each in rng.integers(50, size=n_rows)],
+    }
+    pd.DataFrame(columns).to_csv(path, index=False)
+
+
+def _read_for_a_fit(X):
+    with warnings.catch_warnings(action="ignore"), ExitStack() as stack:
+        read_table(ParallelDPGaussianMixture(), X, True, stack)
+
+
+def reading(context):
+    n_rows, times = context.size(1_000_000, 300), []
+    with tempfile.TemporaryDirectory() as folder:
+        _write_export(path := f"{folder}/export.csv", n_rows)
+        for _ in range(context.size(3, 1)):
+            table, theirs = timed(pd.read_csv, path)
+            times.append((theirs, timed(_read_for_a_fit, table)[1]))
+    theirs, ours = np.median(times, axis=0)
+    row = {"rows": f"{n_rows:,}", "`read_csv`, s": f"{theirs:.1f}", "reading, s": f"{ours:.1f}"}
+    context.table("reading", [row | {"ratio": f"{ours / theirs:.1f}"}])

@@ -51,7 +51,11 @@ def assert_same_answer(found, expected):
         elif values.dtype.kind == "f":
             np.testing.assert_allclose(found[name], values, rtol=1e-6)
         else:
-            assert found[name].tolist() == pytest.approx(values.tolist())
+            for entry, value in zip(found[name], values.tolist(), strict=True):
+                if isinstance(value, float):  # 0.2.0 put numbers into a column of text
+                    assert float(entry) == pytest.approx(value)
+                else:
+                    assert entry == value
 
 
 @pytest.mark.parametrize("name", ["frame", "wide", "copies", "curves", "long-documents"])

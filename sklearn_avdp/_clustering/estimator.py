@@ -12,8 +12,9 @@ from .._grouping.estimator import GroupingEstimator
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._mixture.estimator import ParallelDPGaussianMixture
+from .._table.columns.containers import row_blocks
 from .grouping import cluster_shares, group_components
-from .sample import draw_sample, encode, row_blocks
+from .sample import BLOCK_ROWS, draw_sample, encode
 
 
 class ParallelDPClustering(ClusterMixin, GroupingEstimator):
@@ -25,6 +26,8 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
 
     X is whatever :class:`ParallelDPGaussianMixture` takes, in any units and with missing
     entries. A Dask array is fitted where its blocks are, and gives lazy results.
+
+    The fitted attributes describe the model. Editing them changes no prediction.
 
     Parameters
     ----------
@@ -163,7 +166,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     def _shares(self, X: Any) -> Iterator[Array]:
         """Work in blocks: all rows' probabilities of all components would dwarf X."""
         mixture = self._sampler()
-        for block in row_blocks(X):
+        for block in row_blocks(X, BLOCK_ROWS):
             rows = encode(mixture, block) if "space" in self._rule else None
             yield cluster_shares(self._rule, mixture.predict_proba(block), rows)
 

@@ -1,15 +1,13 @@
 """Chooses the rows that the grouping looks at, in memory or on Dask."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.utils import _safe_indexing
 
 from .._dask.blocks import by_rows, check_columns, is_dask
 from .._dask.lazy import portable
 from .._kernels.jit import Array
-from .._kernels.threads import spans
+from .._table.columns.containers import count_rows, row_blocks, take_rows
 from .._table.table import Table
 
 # Enough rows to see a shallow valley between two components, and too few to see every ripple.
@@ -17,7 +15,7 @@ _LEAST_ROWS, _ROWS_PER_COMPONENT = 12_000, 150
 # A rare component is sampled more densely, up to about this many rows, so that it has a shape.
 _RARE_ROWS = 20
 # The probabilities of so many rows take a few megabytes.
-_BLOCK_ROWS = 16_384
+BLOCK_ROWS = 16_384
 
 
 class Sample(NamedTuple):
@@ -37,22 +35,13 @@ class Sample(NamedTuple):
         return Sample(self.rows[index], self.shares[index], self.weight[index], self.thinning)
 
 
-def row_blocks(X: Any) -> Iterator[Any]:
-    """Cut a table in memory into blocks of rows, each in the table's own container."""
-    n_rows = _count_rows(X)
-    if n_rows <= _BLOCK_ROWS:
-        yield X
-    else:
-        yield from (_safe_indexing(X, slice(*span)) for span in spans(n_rows, _BLOCK_ROWS))
-
-
 def draw_sample(mixture: Any, X: Any, n_clusters: int, rng: np.random.Generator) -> Sample:
     """Take all rows of a small table, and a random part of a large one."""
     size = max(_LEAST_ROWS, _ROWS_PER_COMPONENT * mixture.n_components_, 2 * n_clusters)
     if is_dask(X):
         X = check_columns(mixture, by_rows(X), reset=False)
         X = X.copy().compute_chunk_sizes() if np.isnan(X.shape[0]) else X
-    thinning = max(_count_rows(X) / size, 1.0)
+    thinning = max(count_rows(X) / size, 1.0)
     rates = np.minimum(np.maximum(_RARE_ROWS / (size * mixture.weights_), 1) / thinning, 1)
     if is_dask(X):
         import dask
@@ -61,7 +50,7 @@ def draw_sample(mixture: Any, X: Any, n_clusters: int, rng: np.random.Generator)
         task = dask.delayed(_thin)
         parts = dask.compute(*(task(shared, each, rates, rng.spawn(1)[0]) for each in blocks))
     else:
-        parts = [_thin(mixture, block, rates, rng) for block in row_blocks(X)]
+        parts = [_thin(mixture, block, rates, rng) for block in row_blocks(X, BLOCK_ROWS)]
     rows, shares = (np.concatenate(each) for each in zip(*filter(None, parts), strict=True))
     return Sample(rows, shares, 1 / (thinning * rates[shares.argmax(axis=1)]), thinning)
 
@@ -72,10 +61,10 @@ def _thin(
     """Keep each row at the rate of its component."""
     if rates.min() < 1:
         rate = rates[mixture.predict(block)] if np.ptp(rates) else rates[0]
-        kept = np.flatnonzero(rng.random(_count_rows(block)) < rate)
+        kept = np.flatnonzero(rng.random(count_rows(block)) < rate)
         if not len(kept):
             return None
-        block = _safe_indexing(block, kept)
+        block = take_rows(block, kept)
     return encode(mixture, block), mixture.predict_proba(block)
 
 
@@ -83,11 +72,3 @@ def encode(mixture: Any, X: Any) -> Array:
     """Give the table's points for some rows."""
     table = Table.of(mixture)
     return table.points(table.encode(mixture, X))
-
-
-def _count_rows(X: Any) -> int:
-    """Give 0 for what cannot be cut into blocks, which the mixture then takes or refuses whole."""
-    if isinstance(X, list | tuple):
-        return len(X)
-    shape: Any = getattr(X, "shape", ())
-    return int(shape[0]) if len(shape) == 2 and not hasattr(X, "nnz") else 0

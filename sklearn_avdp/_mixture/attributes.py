@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.jit import Array
+from .._table.columns.readers import Flag, is_binary
 from .._table.layout import Layout
 from .._table.table import Table
 from .summary.fitted import Fitted
@@ -16,7 +17,7 @@ _NO_SCORES = np.zeros((1, 0, 0))
 
 def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     """Give the fitted attributes that have an entry per column. ``asked`` is the parameter."""
-    schema, layout = table
+    layout, levels = table.layout, table.schema.levels
     weights, columns = np.exp(model.summary.log_weight), range(layout.n_columns)
     probabilities = _level_probabilities(model, layout, len(weights))
     means, variances = np.full((2, len(weights), layout.n_columns), np.nan)
@@ -40,8 +41,11 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     if layout.marginals:
         means[:, layout.idle_numeric] = layout.marginals.centre
         variances[:, layout.idle_numeric] = layout.marginals.variances()
-    for j in filter(schema.is_boolean, probabilities):
-        means[:, j], variances[:, j] = probabilities[j][:, 1], probabilities[j].prod(axis=1)
+    for j, reader in table.schema.readers.items():
+        if isinstance(reader, Flag) or is_binary(reader):
+            no, yes = levels[j].astype(float)
+            means[:, j] = no + (yes - no) * probabilities[j][:, 1]
+            variances[:, j] = (yes - no) ** 2 * probabilities[j].prod(axis=1)
 
     covariances = variances
     if matrices:
@@ -51,11 +55,12 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     elif asked == "spherical":
         covariances = variances[:, layout.numeric if len(layout.numeric) else columns].mean(axis=1)
     return {
+        "columns_": table.report(),
         "means_": means,
         "covariances_": covariances,
         "covariance_type_": "subspace" if subspace else "full" if asked == "auto" else asked,
-        "is_categorical_": np.array([j in schema.levels for j in columns]),
-        "categories_": [schema.levels.get(j) for j in columns],
+        "is_categorical_": np.array([j in levels for j in columns]),
+        "categories_": [levels.get(j) for j in columns],
         "category_probabilities_": [probabilities.get(j) for j in columns],
         "feature_importances_": _importances(model, layout, means, variances),
     }

@@ -16,6 +16,7 @@ from .._fitting.driver import Deadline
 from .._fitting.estimator import SamplingEstimator
 from .._fitting.settings import Settings
 from .._kernels.threads import Threads
+from .._table.saved import take_old_table
 from .._table.table import Table
 from .attributes import describe
 from .prediction import PredictionMixin
@@ -31,9 +32,12 @@ _COVARIANCE_TYPES = ("auto", "full", "tied", "diag", "spherical")
 class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator):
     """A Dirichlet process mixture of Gaussians, fitted by exact parallel MCMC.
 
-    It finds the number of clusters by itself. X is an array or a DataFrame of numbers in any
-    units, categories, dates and durations, whose entries may be missing at random (see
-    :doc:`/tables`). A Dask array is fitted where its blocks are, and gives lazy results.
+    It finds the number of clusters by itself. X is an array, a sparse matrix or a DataFrame of
+    numbers in any units, categories, dates and durations. They may be written as text, and be
+    missing at random; ``columns_`` says how each column was read (see :doc:`/tables`). A Dask
+    array is fitted where its blocks are, and gives lazy results.
+
+    The fitted attributes describe the model. Editing them changes no prediction.
 
     Parameters
     ----------
@@ -46,11 +50,12 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         differ only along the leading principal directions.
     categorical_features : "from_dtype", array-like or None, default="from_dtype"
         The categorical columns: their names, their numbers, or a boolean per column.
-        "from_dtype" takes text, boolean and category columns, and those that hold only 0 and 1.
-        A block of one-hot columns is one category.
+        "from_dtype" takes boolean and category columns, text that is no amount, date or
+        identifier, and columns that hold only 0 and 1, scaled or not. A block of one-hot columns
+        is one category.
     select_features : bool, default=True
         Whether to set aside the idle columns, which depend on no other and have no groups of
-        their own. Each then has one density for all components.
+        their own. Each then has one density for all components. Running numbers are left out too.
     known_covariance : float or array-like of shape (n_features, n_features), default=None
         A variance or matrix that all components share and that is not learned. It overrides
         ``covariance_type`` and the priors on covariances.
@@ -111,13 +116,18 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         Their weights, largest first.
     means_ : ndarray of shape (n_components, n_features)
         Their means. That of a boolean column is its probability, that of a date or a duration
-        is in seconds, and those of other categorical columns and of empty ones are NaN.
+        is in seconds, and those of other categorical columns and of ignored ones are NaN.
     covariances_ : ndarray
         Their covariances, shaped by ``covariance_type`` as in
         :class:`~sklearn.mixture.GaussianMixture`. "auto" has the shape of "full" up to 1,024
         columns, and that of "diag" beyond.
     covariance_type_ : str
         The structure that was used: one of the four, or "subspace" for wide data.
+    columns_ : dict of ndarray of shape (n_features,)
+        How each column was read, for ``pd.DataFrame(model.columns_)``: its "name"; its "kind",
+        which is "number", "date", "duration", "category", "ordered" or "text"; its "role", which
+        is "used", "idle" or "ignored"; the "step" that it is rounded to, or 0; its "warp", which
+        is "none"; and a "reason" wherever something was guessed.
     is_categorical_ : ndarray of shape (n_features,)
         Which columns are categorical.
     categories_ : list of length n_features
@@ -127,7 +137,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         others.
     feature_importances_ : ndarray of shape (n_features,)
         How much each column tells the components apart. They sum to 1, and are 0 for idle and
-        empty columns.
+        ignored columns.
     outlier_scores_ : ndarray of shape (n_samples,)
         Minus the log density of each training row, as if it had been left out of the fit.
     labels_ : ndarray of shape (n_samples,)
@@ -219,21 +229,19 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
         super()._migrate(state, version)
         if version == 1:
             state.update(categorical_features=None, select_features=False)
-        if "_model" not in state:
-            return
-        schema, layout = state.pop("_schema", None), state.pop("_layout", None)
-        table = Table.plain(state["n_features_in_"])
-        state["_table"] = {"schema": schema, "layout": layout} if schema else table.save()
-        if version == 1:
-            model = Fitted.restore(state["_model"])
-            state.update(describe(model, table, state["covariance_type"]) | state)
+        if "_model" in state:
+            table = take_old_table(state)
+            state.update(_table=table.save(), columns_=table.report())
+            if version == 1:
+                model = Fitted.restore(state["_model"])
+                state.update(describe(model, table, state["covariance_type"]) | state)
 
     def _start_chains(
         self,
@@ -249,7 +257,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
             raise TypeError(f"select_features must be True or False. Got {self.select_features!r}.")
         warm = self._is_warm()
         reading = read_table(self, X, not warm, stack)
-        (_, layout), _, working, given = reading
+        layout, working, given = reading.table.layout, reading.working, reading.given
         prepared = prepare(working, given, settings, self.sharding, layout.n_levels, threads)
         if saved := self._chains_to_resume(prepared.fingerprint(given), len(rngs)):
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]

@@ -12,8 +12,10 @@ from .._fitting.checks import check_integer
 from .._fitting.settings import generators
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
-from .._table.columns.containers import assemble, fill
+from .._table.columns.readers import Ignored
+from .._table.layout import Layout
 from .._table.table import Table
+from .summary import between
 from .summary.fitted import Fitted
 
 
@@ -39,7 +41,7 @@ class PredictionMixin(TransformerMixin):
         """
         if is_dask(X):
             return map_rows(self, "predict", X, np.intp)
-        return self._apply(Fitted.labels, X)
+        return self._apply(Fitted.labels, between.labels, X)
 
     def predict_proba(self, X: Any) -> Array:
         """Give each component's probability for each row.
@@ -56,7 +58,7 @@ class PredictionMixin(TransformerMixin):
         """
         if is_dask(X):
             return map_rows(self, "predict_proba", X, np.float64, wide=True)
-        return self._apply(Fitted.probabilities, X)
+        return self._apply(Fitted.probabilities, between.probabilities, X)
 
     def transform(self, X: Any) -> Array:
         """Give ``predict_proba``, for use in a pipeline.
@@ -88,12 +90,7 @@ class PredictionMixin(TransformerMixin):
         """
         if is_dask(X):
             return map_rows(self, "score_samples", X, np.float64)
-        model, table = self._restore()
-        rows = table.encode(self, X)
-        with open_threads(self.n_jobs, table.layout.uses_blas) as threads:
-            return model.log_density(
-                table.layout.working(rows), threads
-            ) + table.layout.log_density(rows)
+        return self._apply(Fitted.log_density, between.log_density, X, Layout.log_density)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Give the mean of ``score_samples``.
@@ -123,19 +120,19 @@ class PredictionMixin(TransformerMixin):
         Returns
         -------
         array-like of shape (n_samples, n_features)
-            A copy of X, in the same kind of container. A column that was empty in ``fit`` stays
-            as it is.
+            A copy of X, in the same kind of container. Text is filled with text in the same
+            spelling, and an ignored column stays as it is.
         """
         model, table = self._restore()
         if is_dask(X):
             return map_rows(self, "impute", X, np.result_type(X.dtype, "f4"), wide=X.shape[1])
         rows = table.encode(self, X)
-        incomplete = np.flatnonzero(np.isnan(rows).any(axis=1))
+        incomplete = np.flatnonzero((np.isnan(rows) & ~table.schema.marks(Ignored)).any(axis=1))
         rows = rows[incomplete]
         with open_threads(self.n_jobs) as threads:
             guesses = table.layout.guesses(rows, model.impute(table.layout.working(rows), threads))
         guesses[~np.isnan(rows)] = np.nan
-        return fill(X, table.schema.decode_entries(incomplete, guesses))
+        return table.schema.fill(X, incomplete, guesses)
 
     def co_clustering(self, X: Any) -> Array:
         """Give the posterior probability that two rows come from one component.
@@ -168,7 +165,8 @@ class PredictionMixin(TransformerMixin):
         -------
         X : ndarray or DataFrame of shape (n_samples, n_features)
             The rows, in random order. They are floats, unless some columns hold text or dates;
-            then they come in the kind of container that ``fit`` was given.
+            then they come in the kind of container that ``fit`` was given. An ignored column is
+            missing throughout.
         y : ndarray of shape (n_samples,)
             For each, a component drawn from ``predict_proba``.
         """
@@ -177,9 +175,7 @@ class PredictionMixin(TransformerMixin):
         with open_threads(self.n_jobs) as threads:
             working, labels = model.sample(rng, check_integer("n_samples", n_samples), threads)
             rows = table.layout.sample(working, rng)
-        schema, names = table.schema, getattr(self, "feature_names_in_", None)
-        columns = [schema.decode(j, values) for j, values in enumerate(rows.T)]
-        return assemble(columns, names, schema.origin), labels
+        return table.schema.decode(rows), labels
 
     def _restore(self) -> tuple[Fitted, Table]:
         table = Table.of(self)
@@ -195,7 +191,18 @@ class PredictionMixin(TransformerMixin):
         table = Table.of(self)
         return table.layout.log_density(table.encode(self, X)) + np.zeros(X.shape[0])
 
-    def _apply(self, method: Callable[[Fitted, Array, Threads], Array], X: Any) -> Array:
+    def _apply(
+        self,
+        on_levels: Callable[[Fitted, Array, Threads], Array],
+        between_levels: Callable[[Fitted, Array, Array], Array],
+        X: Any,
+        beside: Callable[[Layout, Array], Any] | None = None,
+    ) -> Array:
+        """Apply a method to the working rows, and add what the other columns contribute."""
         model, table = self._restore()
-        with open_threads(self.n_jobs, table.layout.uses_blas) as threads:
-            return method(model, table.layout.working(table.encode(self, X)), threads)
+        encoded, layout = table.encode(self, X), table.layout
+        with open_threads(self.n_jobs, layout.uses_blas) as threads:
+            result = on_levels(model, working := layout.working(encoded), threads)
+            if found := layout.between_levels(encoded):
+                result[found[0]] = between_levels(model, working[found[0]], found[1])
+            return result + beside(layout, encoded) if beside else result

@@ -4,19 +4,24 @@ The working matrix has the numeric columns that are clustered on, or their princ
 then a column of codes per category. Whatever it leaves out is the same in every component.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._kernels.jit import Array
-from .columns.schema import UNSEEN
-from .densities.marginals import Marginals
-from .densities.subspace import Subspace
-from .roles.indicators import Category
+from .columns.readers import UNSEEN
+from .densities.marginals import Marginals, fit_marginals
+from .densities.subspace import Subspace, fit_gaussian, fit_subspace, is_wide
+from .roles.categories import Category, category_codes, off_level
+from .roles.idle import find_idle
+
+# A number's distance from 0 or 1 costs what it would under the widest spread that those can have.
+_FLAG_VARIANCE = 0.25
 
 
 class Layout(NamedTuple):
-    """The part that each column plays. Columns that had no value play none."""
+    """The part that each column plays. Those that are ignored play none."""
 
     n_columns: int
     #: What is clustered on.
@@ -111,11 +116,38 @@ class Layout(NamedTuple):
         codes = category_codes(self.categories, X)
         return np.hstack([numbers, np.where(codes == UNSEEN, np.nan, codes)])
 
+    def between_levels(self, X: Array) -> tuple[Array, Array] | None:
+        """Give the rows whose working codes are only the nearest, and what those leave out.
+
+        That is a row's share of every level, less 1 for those that its codes name.
+        """
+        if not self.categories or not len(rows := np.flatnonzero(off_level(self.categories, X))):
+            return None
+        return rows, np.hstack([category.shift(X[rows]) for category in self.categories])
+
+    def reasons(self, names: Sequence[Any]) -> dict[int, str]:
+        """Explain each part that was guessed, by the column's number."""
+        alone = "No other column depends on it, and it has no groups of its own."
+        together = "It depends only on columns that are one Gaussian with it."
+        reasons = dict.fromkeys(self.idle_numeric.tolist(), alone)
+        reasons |= dict.fromkeys(self.idle_block.tolist(), together)
+        if self.subspace:
+            reduced = f"It is used by way of {self.n_numeric} principal directions."
+            reasons |= dict.fromkeys(self.numeric.tolist(), reduced)
+        for start, stop, _ in self.idle_categories:
+            reasons |= dict.fromkeys(range(start, stop), alone)
+        for start, stop, _ in self.categories + self.idle_categories:
+            if stop > start + 1:
+                block = f"The columns {names[start]!r} to {names[stop - 1]!r} are one category."
+                reasons |= {j: f"{block} {reasons.get(j, '')}".strip() for j in range(start, stop)}
+        return reasons
+
     def log_density(self, X: Array) -> Array | float:
         """Give what must be added to the log density of the working rows, for that of X."""
         if self.is_plain:
             return 0.0
         total = self.log_unseen * (category_codes(self.categories, X) == UNSEEN).sum(axis=1)
+        total -= off_level(self.categories + self.idle_categories, X) / (2 * _FLAG_VARIANCE)
         if self.subspace:
             total += self.subspace.log_density(X.take(self.numeric, axis=1))
         if self.gaussian:
@@ -123,7 +155,7 @@ class Layout(NamedTuple):
         if self.marginals:
             total += self.marginals.log_density(X.take(self.idle_numeric, axis=1))
         for category, frequencies in zip(self.idle_categories, self.frequencies, strict=True):
-            codes = np.nan_to_num(category.codes(X), nan=category.n_levels).astype(int)
+            codes = np.nan_to_num(category.codes(X), nan=-2, neginf=-1).astype(int)
             total += np.append(np.log(frequencies), [0, self.log_unseen])[codes]
         return total
 
@@ -165,10 +197,42 @@ class Layout(NamedTuple):
         return X
 
 
-def category_codes(categories: list[Category], X: Array) -> Array:
-    """Give a column of codes per category."""
-    codes = X.take(np.array([category.start for category in categories], int), axis=1)
-    for j, category in enumerate(categories):
-        if category.stop > category.start + 1:
-            codes[:, j] = category.codes(X)
-    return codes
+def lay_out(
+    is_number: Array,
+    categories: list[Category],
+    sample: Array,
+    n_rows: int,
+    select: bool,
+    reduce: bool,
+) -> Layout:
+    """Give each column its part. ``select`` allows idle ones, and ``reduce`` a subspace."""
+    (numeric,) = is_number.nonzero()
+    codes = category_codes(categories, sample)
+    codes[codes == UNSEEN] = np.nan
+    idle = together = np.zeros(len(numeric) + len(categories), bool)
+    if select and len(idle) > 1:
+        whole = len(numeric) == sample.shape[1]
+        rows = sample if whole else np.hstack([sample[:, numeric], codes])
+        idle, together = find_idle(rows, len(numeric))
+    block = numeric[together[: len(numeric)]]
+    idle_numbers, idle_codes = np.split(idle, [len(numeric)])
+    idle_categories = [categories[j] for j in idle_codes.nonzero()[0]]
+    counts = [
+        np.bincount(each[each == each].astype(int), minlength=category.n_levels) + 0.5
+        for category, each in zip(idle_categories, codes.T[idle_codes], strict=True)
+    ]
+    used = np.setdiff1d(numeric[~idle_numbers], block)
+    wide = reduce and is_wide(len(sample), len(used))
+    return Layout(
+        n_columns=sample.shape[1],
+        numeric=used,
+        categories=[categories[j] for j in (~idle_codes).nonzero()[0]],
+        subspace=fit_subspace(sample.take(used, axis=1)) if wide else None,
+        idle_numeric=numeric[idle_numbers],
+        marginals=fit_marginals(sample[:, numeric[idle_numbers]]) if idle_numbers.any() else None,
+        idle_block=block,
+        gaussian=fit_gaussian(sample[:, block]) if len(block) else None,
+        idle_categories=idle_categories,
+        frequencies=[each / each.sum() for each in counts],
+        log_unseen=float(np.log(0.5 / (n_rows + 1))),
+    )

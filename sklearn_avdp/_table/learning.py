@@ -1,4 +1,4 @@
-"""Reads the table that ``fit`` is given, and decides what part each column plays.
+"""The one pass of X: its container, each column's kind, each column's role, and the working rows.
 
 All is decided before sampling, from a fixed sample of rows and with no seed, and is then held.
 """
@@ -12,28 +12,18 @@ import numpy as np
 
 from .._dask.blocks import Blocks, by_rows, check_columns, is_dask, open_blocks
 from .._kernels.jit import Array
-from .columns.containers import NUMBER, Column, library
-from .columns.schema import (
-    EMPTY,
-    UNSEEN,
-    Schema,
-    check_finite,
-    chosen_columns,
-    column_names,
-    find_levels,
-    learn_schema,
-    read,
-)
-from .densities.marginals import fit_marginals
-from .densities.subspace import fit_gaussian, fit_subspace, is_wide
-from .layout import Layout, category_codes
-from .remote import fetch_sample, load_block
-from .roles.idle import find_idle
-from .roles.indicators import Category, find_one_hot, zero_one_columns
+from .columns.containers import Column, column_names, library, open_table, refuse_misread_file
+from .columns.entries import NUMBER, TEXT
+from .columns.kinds import learn_column
+from .columns.levels import chosen_columns, learn_levels
+from .columns.readers import Flag, Ignored, Levels, Measures, Reader
+from .columns.schema import Schema
+from .layout import Layout, lay_out
+from .remote import distinct_values, fetch_sample, load_block, whole_extremes
+from .roles.categories import Category
+from .roles.flags import find_flags, has_two_values, is_lone_flag
+from .roles.numbers import is_running_number, looks_like_codes, measure_steps, whole_columns
 from .table import Table
-
-# How many distinct values of a column each block of a Dask array reports.
-_MOST_REPORTED = 2048
 
 
 class Options(NamedTuple):
@@ -59,140 +49,149 @@ def open_source(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Source
     """Check the shape of X, and note its columns on the estimator."""
     if is_dask(X):
         X = check_columns(estimator, by_rows(X), reset)
-        return Source(
-            stack.enter_context(open_blocks(X, load_block)), column_names(estimator), None
-        )
-    return Source(read(estimator, X, reset), column_names(estimator), library(X))
+        blocks = stack.enter_context(open_blocks(X, load_block))
+        return Source(blocks, column_names(estimator), None)
+    return Source(open_table(estimator, X, reset), column_names(estimator), library(X))
 
 
 def learn_table(source: Source, options: Options) -> tuple[Table, Array | None, Array | Blocks]:
     """Give the decisions, the encoded rows unless they are on Dask, and the working rows."""
-    X: Any
-    X, names, origin = source
-    blocks = X if isinstance(X, Blocks) else None
-    named = not isinstance(names, range)
-    chosen = chosen_columns(options.categorical_features, names if named else None, len(names))
-
-    if isinstance(X, list):
-        schema = learn_schema(X, names, chosen, origin)
-        X = check_finite(schema.encode(X, names), names)
-    else:
-        schema = Schema.plain(len(names), origin)
-    edges, sample = fetch_sample(X)
-    unread = np.isnan(sample[0])
-    unread[unread] = np.isnan(sample[:, unread]).all(axis=0)
+    chosen = chosen_columns(options.categorical_features, source.names)
+    study = _Study(source, chosen)
     if chosen is not None:
-        unread |= chosen
-    unread[list(schema.levels)] = False
-    empty, levels = _read_whole(X, sample, unread.nonzero()[0], chosen, names)
-    coded = set(schema.levels)
-    sample = schema.with_levels(levels).only(levels).encode_numbers(sample)
-    schema = _without(schema.with_levels(levels), empty, names)
+        study.take_chosen_numbers(chosen)
+    pairs = study.find_pairs_and_empty_columns()
+    study.find_identifiers(options.select)
+    categories = study.find_categories(pairs if options.guess and chosen is None else {})
 
-    schema, categories = _find_categories(schema, sample, options.guess and chosen is None)
-    layout = _lay_out(schema, categories, sample, options.select, edges[-1])
-    if options.reduce and is_wide(len(sample), len(layout.numeric)):
-        layout = layout._replace(subspace=fit_subspace(sample.take(layout.numeric, axis=1)))
-    uncoded = schema.only(schema.levels.keys() - coded)
-    if not blocks:
-        X = uncoded.encode_numbers(X)
-        return Table(schema, layout), X, layout.working(X)
+    schema, late, X = study.schema, study.schema._replace(readers=study.late), study.X
+    sample, is_measured = late.recode(study.sample), schema.marks(Measures)
+    layout = lay_out(is_measured, categories, sample, study.n_rows, options.select, options.reduce)
+    steps = np.zeros(layout.n_columns)
+    steps[is_measured] = measure_steps(sample if is_measured.all() else sample[:, is_measured])
+    table = Table(schema, layout, steps, study.reasons)
+    if not isinstance(X, Blocks):
+        return table, (X := late.recode(X)), layout.working(X)
     if not layout.is_plain:
-        blocks.transform(_working_block, (uncoded, layout))
-    return Table(schema, layout), None, blocks
+        X.transform(_working_block, (late, layout))
+    return table, None, X
+
+
+class _Study:
+    """A table as floats, while the readers of its columns are being chosen."""
+
+    def __init__(self, source: Source, chosen: Array | None) -> None:
+        self.schema, self.names = Schema(source.names, source.origin, {}), source.names
+        self.reasons: dict[int, str] = {}
+        #: The readers that were chosen after X had become floats, and have yet to be applied.
+        self.late: dict[int, Reader] = {}
+        rows = source.rows
+        if isinstance(rows, list):
+            refuse_misread_file(rows)
+            rows = self.schema.stack([self._read(*each, chosen) for each in enumerate(rows)])
+        elif not isinstance(rows, Blocks):
+            rows = self.schema.encode(rows)
+        self.X: Array | Blocks = rows
+        edges, self.sample = fetch_sample(rows)
+        self.n_rows = int(edges[-1])
+
+    def take_chosen_numbers(self, chosen: Array) -> None:
+        """Find the levels of the numbers that the user has named as categories."""
+        (columns,) = (chosen & self.schema.marks(Measures)).nonzero()
+        found = distinct_values(self.X, self.sample, columns)
+        for j, values in zip(columns.tolist(), found, strict=True):
+            reader, _, reason = learn_levels(Column(self.names[j], NUMBER, values))
+            self._decide(j, reader, reason)
+
+    def find_pairs_and_empty_columns(self) -> dict[int, tuple[float, float]]:
+        """Ignore the columns without a value, and give the numbers that take two values at most.
+
+        Both are claims about every row, so the sample only says where to look.
+        """
+        (columns,) = (has_two_values(self.sample) & ~self.schema.marks(Ignored)).nonzero()
+        pairs, empty = {}, []
+        for j, low, high, between in zip(
+            columns.tolist(), *whole_extremes(self.X, columns).tolist(), strict=True
+        ):
+            if np.isnan(low):
+                empty.append(j)
+                self._decide(j, Ignored(NUMBER), "It has no value at all.")
+            elif np.isnan(between) and self._holds_numbers(j):
+                pairs[j] = low, high
+        if len(empty) == len(self.names):
+            raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
+        if empty:
+            warnings.warn(
+                f"The columns {[self.names[j] for j in empty]} have no value at all, so the model "
+                "ignores them and their parameters are NaN. Drop them to avoid this warning.",
+                stacklevel=2,
+            )
+        return pairs
+
+    def find_identifiers(self, select: bool) -> None:
+        """Leave out running numbers, note what looks like codes, and name all identifiers."""
+        whole = [j for j in whole_columns(self.sample).tolist() if self._holds_numbers(j)]
+        running = [j for j in whole if select and is_running_number(self.sample[:, j])]
+        texts = [j for j, reader in self.schema.readers.items() if reader.kind == TEXT]
+        if isinstance(self.names, range) and len(running) == len(self.names):
+            running = []  # an array of nothing else means them as numbers
+        for j in whole:
+            if j in running:
+                self._decide(j, Ignored(NUMBER), "It is a running number, as of an identifier.")
+            elif looks_like_codes(self.sample[:, j], self.names[j]):
+                self._note(j, "It looks like codes. List it in categorical_features if it is.")
+        if not (named := [self.names[j] for j in sorted(running + texts)]):
+            return
+        found = f"The columns {named} hold identifiers or free text"
+        remedy = " List a column in categorical_features to use it as a category." * bool(texts)
+        remedy += " With select_features=False, running numbers are kept." * bool(running)
+        if self.schema.marks(Ignored).all():
+            raise ValueError(
+                f"{found}, and X has no other to group its rows by. Add measurements or "
+                f"categories, or turn the text into numbers.{remedy}"
+            )
+        warnings.warn(f"{found}, and are left out.{remedy}", stacklevel=2)
+
+    def find_categories(self, pairs: dict[int, tuple[float, float]]) -> list[Category]:
+        """Give a category per categorical column or one-hot block."""
+        sample = self.schema._replace(readers=self.late).recode(self.sample)
+        flags, blocks = find_flags(self.schema, sample, pairs)
+        found = self.schema._replace(readers=self.schema.readers | flags)
+        inside = {j for block in blocks for j in range(block.start, block.stop)}
+        single = [Category(j, j + 1, len(x)) for j, x in found.levels.items() if j not in inside]
+        playing = np.flatnonzero(~found.marks(Ignored)).tolist()
+        if is_lone_flag([found.reader(j) for j in playing], blocks + single):
+            # Any mixture explains one category alone equally well, but its levels are the groups.
+            for j in playing:
+                if isinstance(self.schema.reader(j), Flag | Levels):
+                    self._decide(j, Measures(), "X is one category, so it counts as numbers.")
+            return []
+        for j, flag in flags.items():
+            self._decide(j, flag, "It holds only two numbers, which count as no and yes.")
+        return sorted(blocks + single)
+
+    def _read(self, j: int, column: Column, chosen: Array | None) -> Array:
+        reader, values, reason = learn_column(column, None if chosen is None else bool(chosen[j]))
+        self.schema.readers[j] = reader
+        self._note(j, reason)
+        return values
+
+    def _holds_numbers(self, j: int) -> bool:
+        reader = self.schema.reader(j)
+        return isinstance(reader, Measures) and reader.kind == NUMBER
+
+    def _decide(self, j: int, reader: Reader, reason: str) -> None:
+        before = self.schema.reader(j)
+        if isinstance(reader, Flag) and isinstance(before, Measures):
+            reader = reader._replace(numbers=tuple(before))
+        self.schema.readers[j] = self.late[j] = reader
+        self._note(j, reason)
+
+    def _note(self, j: int, reason: str) -> None:
+        if reason:
+            self.reasons[j] = f"{self.reasons.get(j, '')} {reason}".strip()
 
 
 def _working_block(block: Array, state: None, index: int, shared: tuple[Schema, Layout]) -> Array:
     schema, layout = shared
-    return layout.working(schema.encode_numbers(block))
-
-
-def _distinct_values(block: Array, state: None, index: int, columns: Array) -> list[Array]:
-    return [np.unique(block[:, j])[:_MOST_REPORTED] for j in columns]
-
-
-def _read_whole(
-    X: Array | Blocks, sample: Array, columns: Array, chosen: Array | None, names: Sequence[Any]
-) -> tuple[list[int], dict[int, Array]]:
-    """Look at all rows of some columns: say which are empty, and give the chosen ones' levels."""
-    parts = X.read(_distinct_values, columns) if isinstance(X, Blocks) and len(columns) else []
-    empty, levels = [], {}
-    for place, j in enumerate(columns.tolist()):
-        if isinstance(X, Blocks):
-            beyond = np.setdiff1d(np.concatenate([part[place] for part in parts]), sample[:, j])
-            values = np.append(sample[:, j], beyond)
-        else:
-            values = X[:, j]
-        if np.isnan(values).all():
-            empty.append(j)
-        elif chosen is not None and chosen[j]:
-            levels[j] = find_levels(Column(NUMBER, values), names[j])
-    return empty, levels
-
-
-def _without(schema: Schema, empty: list[int], names: Sequence[Any]) -> Schema:
-    if len(empty) == len(names):
-        raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
-    if empty:
-        warnings.warn(
-            f"The columns {[names[j] for j in empty]} have no value at all, so the model ignores "
-            "them and their parameters are NaN. Drop them to avoid this warning.",
-            stacklevel=2,
-        )
-    return schema._replace(kinds=[EMPTY if j in empty else k for j, k in enumerate(schema.kinds)])
-
-
-def _find_categories(schema: Schema, sample: Array, guess: bool) -> tuple[Schema, list[Category]]:
-    """Give a category per categorical column or one-hot block. ``guess`` adds those of 0 and 1."""
-    zero_one = zero_one_columns(sample)
-    guessed = [j for j in zero_one.nonzero()[0].tolist() if guess and schema.kinds[j] == NUMBER]
-    found = schema.with_levels({j: np.array([0, 1]) for j in guessed})
-    if not found.levels:
-        return schema, []
-    boolean = np.array([found.is_boolean(j) for j in range(len(zero_one))])
-    blocks = find_one_hot(sample, boolean & zero_one, boolean | guess & _is_number(found))
-    inside = {j for block in blocks for j in range(block.start, block.stop)}
-    found = found.with_levels({j: np.array([0, 1]) for j in inside - found.levels.keys()})
-    single = [Category(j, j + 1, len(each)) for j, each in found.levels.items() if j not in inside]
-    if len(blocks + single) == 1 and boolean.any() and not _is_number(found).any():
-        # Any mixture explains one category alone equally well, but its levels are the groups.
-        kinds = [kind if kind == EMPTY else NUMBER for kind in schema.kinds]
-        return Schema(kinds, {}, {}, schema.origin), []
-    return found, sorted(blocks + single)
-
-
-def _is_number(schema: Schema) -> Array:
-    return np.array([j not in schema.levels and k != EMPTY for j, k in enumerate(schema.kinds)])
-
-
-def _lay_out(
-    schema: Schema, categories: list[Category], sample: Array, select: bool, n_rows: int
-) -> Layout:
-    (numeric,) = _is_number(schema).nonzero()
-    codes = category_codes(categories, sample)
-    codes[codes == UNSEEN] = np.nan
-    idle = together = np.zeros(len(numeric) + len(categories), bool)
-    if select and len(idle) > 1:
-        whole = len(numeric) == sample.shape[1]
-        rows = sample if whole else np.hstack([sample[:, numeric], codes])
-        idle, together = find_idle(rows, len(numeric))
-    block = numeric[together[: len(numeric)]]
-    idle_numbers, idle_codes = np.split(idle, [len(numeric)])
-    idle_categories = [categories[j] for j in idle_codes.nonzero()[0]]
-    counts = [
-        np.bincount(each[each == each].astype(int), minlength=category.n_levels) + 0.5
-        for category, each in zip(idle_categories, codes.T[idle_codes], strict=True)
-    ]
-    return Layout(
-        n_columns=sample.shape[1],
-        numeric=np.setdiff1d(numeric[~idle_numbers], block),
-        categories=[categories[j] for j in (~idle_codes).nonzero()[0]],
-        subspace=None,
-        idle_numeric=numeric[idle_numbers],
-        marginals=fit_marginals(sample[:, numeric[idle_numbers]]) if idle_numbers.any() else None,
-        idle_block=block,
-        gaussian=fit_gaussian(sample[:, block]) if len(block) else None,
-        idle_categories=idle_categories,
-        frequencies=[each / each.sum() for each in counts],
-        log_unseen=float(np.log(0.5 / (n_rows + 1))),
-    )
+    return layout.working(schema.recode(block))

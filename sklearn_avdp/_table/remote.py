@@ -1,4 +1,4 @@
-"""Looks at rows that stay on Dask workers."""
+"""Looks at the rows of a table, in memory or on Dask workers."""
 
 from typing import Any
 
@@ -7,8 +7,13 @@ from sklearn.utils import check_array
 
 from .._dask.blocks import Blocks
 from .._kernels.jit import Array
+from .._kernels.threads import spans
 from .columns.containers import as_table
+from .roles.flags import extremes
 from .sample import SAMPLE_SIZE, sample_index
+
+# How many distinct values of a column each block of a Dask array reports.
+_MOST_REPORTED = 2048
 
 
 def load_block(block: Any) -> Array:
@@ -32,6 +37,27 @@ def fetch_sample(X: Array | Blocks) -> tuple[Array, Array]:
     return edges, np.concatenate(X.read(_take_rows, (edges, sample_index(edges[-1], SAMPLE_SIZE))))
 
 
+def whole_extremes(X: Array | Blocks, columns: Array) -> Array:
+    """Give the ``extremes`` of some columns, over all rows."""
+    if not len(columns):
+        return np.empty((3, 0))
+    if isinstance(X, Blocks):
+        return extremes(np.vstack(X.read(_extremes, columns)))
+    blocks = spans(len(X), 1 + 2**20 // len(columns))
+    return extremes(np.vstack([extremes(X[start:stop, columns]) for start, stop in blocks]))
+
+
+def distinct_values(X: Array | Blocks, sample: Array, columns: Array) -> list[Array]:
+    """Give some columns, or of a Dask array their sample and each value that this lacks."""
+    if not isinstance(X, Blocks) or not len(columns):
+        return [X[:, j] for j in columns]  # type: ignore[index]
+    parts = zip(columns, *X.read(_distinct_values, columns), strict=True)
+    return [
+        np.append(sample[:, j], np.setdiff1d(np.concatenate(found), sample[:, j]))
+        for j, *found in parts
+    ]
+
+
 def in_block(rows: Array, edges: Array, index: int) -> slice:
     """Find the sorted row numbers that lie in a block."""
     return slice(*rows.searchsorted(edges[index : index + 2]))
@@ -44,3 +70,11 @@ def _count_rows(block: Array, state: None, index: int, shared: None) -> int:
 def _take_rows(block: Array, state: None, index: int, shared: tuple[Array, Array]) -> Array:
     edges, rows = shared
     return block[rows[in_block(rows, edges, index)] - edges[index]]
+
+
+def _extremes(block: Array, state: None, index: int, columns: Array) -> Array:
+    return extremes(block[:, columns])
+
+
+def _distinct_values(block: Array, state: None, index: int, columns: Array) -> list[Array]:
+    return [np.unique(block[:, j])[:_MOST_REPORTED] for j in columns]

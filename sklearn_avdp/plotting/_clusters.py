@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import issparse
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, check_array
 
@@ -113,6 +114,8 @@ class ClusterDisplay:
 
 
 def _points(X: Any, columns: NDArray[Any], names: list[str]) -> NDArray[Any]:
+    if issparse(X):
+        return X.tocsc()[:, columns].toarray()
     if np.ma.isMaskedArray(X):
         X = np.ma.filled(X.astype(float), np.nan)
     pair = _safe_indexing(X if hasattr(X, "columns") else np.asarray(X), list(columns), axis=1)

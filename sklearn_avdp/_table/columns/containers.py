@@ -1,44 +1,81 @@
-"""Takes columns out of arrays and data frames, and puts values back. Imports no frame library."""
+"""Takes columns out of arrays, sparse matrices and data frames."""
 
-import sys
-from importlib import import_module
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.exceptions import DuplicateError
+from scipy import sparse
+from sklearn.utils import _safe_indexing
+from sklearn.utils.validation import validate_data
 
+from ..._fitting.checks import check_table
 from ..._kernels.jit import Array
+from ..._kernels.threads import spans
+from ..sample import SAMPLE_SIZE
+from .entries import BOOLEAN, DATE, DURATION, NUMBER, TEXT, as_seconds
+from .strings import ArrowStrings
 
-NUMBER, BOOLEAN, DATE, DURATION, TEXT = "number", "boolean", "date", "duration", "text"
-#: Levels that the user has declared as such, by the column's type.
-CATEGORY = "category"
-
-_SECOND = np.timedelta64(1, "s")
-_EPOCH = np.datetime64(0, "s")
+#: Levels that the user has declared as such, by the column's type; and those in an order.
+CATEGORY, ORDERED = "category", "ordered"
+#: A sparse matrix is made dense, which at this many entries takes 2 GB.
+MOST_SPARSE_ENTRIES = 250_000_000
+FLOATS = (np.float64, np.float32)
 
 
 class Column(NamedTuple):
-    """Floats, with dates and durations in seconds; or else codes into distinct objects."""
+    """Floats, with dates and durations in seconds; or else objects, for text and categories."""
 
+    name: Any
     kind: str
-    values: Array
-    #: For TEXT and CATEGORY. The code -1 marks a missing entry.
-    distinct: list[Any] | None = None
+    values: Any
+    #: NumPy's code for the resolution of a type of dates or durations, and its time zone.
+    storage: tuple[str, str | None] = ("us", None)
 
-    def spread(self, per_object: Any) -> Array:
-        """Turn a float per distinct object into a float per row."""
-        return np.append(np.asarray(per_object, float), np.nan)[self.values]
+
+def open_table(estimator: Any, X: Any, reset: bool) -> Array | list[Column]:
+    """Check the shape and the names of X. Give floats if it holds only numbers, else columns."""
+    if not reset and _is_ready(estimator, X):
+        return X
+    X = as_table(X)
+    if _has_only_numbers(X):
+        return check_table(estimator, X, reset=reset, dtype=FLOATS, ensure_all_finite=False)
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    return take_columns(X, column_names(estimator))
+
+
+def column_names(estimator: Any) -> Sequence[Any]:
+    """Give the columns' names, or else their numbers."""
+    return getattr(estimator, "feature_names_in_", range(estimator.n_features_in_))
+
+
+def as_frame(X: Any) -> Any:
+    """Give a data frame of any library as narwhals', or else None."""
+    if not nw.dependencies.is_into_dataframe(X):
+        return None
+    try:
+        return nw.from_native(X, eager_only=True)
+    except DuplicateError:  # pandas allows equal names, and older scikit-learn too
+        return nw.from_native(X.set_axis(range(X.shape[1]), axis=1), eager_only=True)
 
 
 def library(X: Any) -> str | None:
     """Name the library whose data frame X is, if any."""
-    for name in "pandas", "polars":
-        if name in sys.modules and isinstance(X, sys.modules[name].DataFrame):
-            return name
-    return None
+    return None if (frame := as_frame(X)) is None else frame.implementation.value
 
 
 def as_table(X: Any) -> Any:
     """Give a frame or an array, with masked numbers as NaN. The rest is left for the checks."""
+    if sparse.issparse(X):
+        if np.prod(X.shape, dtype=float) > MOST_SPARSE_ENTRIES:
+            raise ValueError(
+                f"X is a sparse matrix of shape {X.shape}, above the limit of "
+                f"{MOST_SPARSE_ENTRIES:,} entries for making it dense. Pass categories without "
+                "encoding them, or reduce the columns with TruncatedSVD."
+            )
+        return X.toarray(order="C")
     if isinstance(X, np.ma.MaskedArray) and X.dtype.kind in "biuf":
         return np.ma.filled(X.astype(np.result_type(X.dtype, np.float32)), np.nan)
     if isinstance(X, list | tuple):
@@ -50,147 +87,115 @@ def as_table(X: Any) -> Any:
     return X
 
 
-def has_only_numbers(X: Any) -> bool:
-    """Say whether scikit-learn's checks can do all the reading, or else all the complaining."""
-    origin = library(X)
-    if not (origin or isinstance(X, np.ndarray)) or len(X.shape) != 2 or 0 in X.shape:
-        return True
-    if origin == "polars":
-        return all(dtype.is_float() or dtype.is_integer() for dtype in X.dtypes)
-    return all(dtype.kind in "iufc" for dtype in (set(X.dtypes) if origin else [X.dtype]))
-
-
-def take_columns(X: Any) -> list[Column]:
+def take_columns(X: Any, names: Sequence[Any]) -> list[Column]:
     """Split a frame or a two-dimensional array."""
-    if library(X) == "pandas":
-        return [_from_pandas(series) for _, series in X.items()]
-    if library(X) == "polars":
-        return [_from_polars(series) for series in X.get_columns()]
+    if (frame := as_frame(X)) is not None:
+        return list(map(_from_series, names, frame.iter_columns()))
     if isinstance(X, np.ma.MaskedArray):
         blank = np.array("NaT", X.dtype) if X.dtype.kind in "mM" else np.array(None)
         X = np.where(np.ma.getmaskarray(X), blank, X.data)
-    return [from_array(values) for values in np.asarray(X).T]
+    return list(map(_from_array, names, np.asarray(X).T))
 
 
-def from_array(values: Array) -> Column:
-    """Read one column of a numpy array."""
+def refuse_misread_file(columns: list[Column]) -> None:
+    """A wrong encoding or separator shows in the names, and would pass for levels in the rows."""
+    name, kind, values, _ = columns[0]
+    if isinstance(name, str) and "\0" in name:
+        raise ValueError(
+            f"The name of column {name[:60]!r} has null characters, so its file is probably in "
+            'another encoding. Read it with encoding="utf-16", or else rename the column.'
+        )
+    if isinstance(name, str) and name.startswith("sep="):
+        raise ValueError(
+            f"The first column is named {name!r}, which is a line that Excel puts above the "
+            "header. Read the file with skiprows=1, or else rename the column."
+        )
+    if len(columns) > 1 or kind != TEXT or not isinstance(name, str):
+        return
+    separator = max(";\t|,", key=name.count)
+    count, first = name.count(separator), str(next(iter(values)))
+    if count > 1 or (count and separator in first):
+        raise ValueError(
+            f"X has a single column, {name[:60]!r}, so its file was probably not split into "
+            f"columns. Read it with sep={separator!r}, or else rename the column."
+        )
+
+
+def count_rows(X: Any) -> int:
+    """Give 0 for what is no table, and must be refused whole."""
+    if isinstance(X, list | tuple):
+        return len(X)
+    shape: Any = getattr(X, "shape", ())
+    return int(shape[0]) if len(shape) == 2 else 0
+
+
+def take_rows(X: Any, rows: Array | slice) -> Any:
+    """Give some rows of a table in memory, in the same kind of container."""
+    if (frame := as_frame(X)) is not None:
+        return frame[rows].to_native()
+    return _safe_indexing(X, rows)
+
+
+def row_blocks(X: Any, size: int) -> Iterator[Any]:
+    """Cut a table in memory into blocks of at most this many rows."""
+    X, n_rows = X.tocsr() if sparse.issparse(X) else X, count_rows(X)
+    if n_rows <= size:
+        yield X
+    else:
+        yield from (take_rows(X, slice(*span)) for span in spans(n_rows, size))
+
+
+def _is_ready(estimator: Any, X: Any) -> bool:
+    """Spare the usual case scikit-learn's checks, which cost more than predicting a row."""
+    return (
+        type(X) is np.ndarray
+        and X.dtype in FLOATS
+        and X.shape[1:] == (estimator.n_features_in_,)
+        and len(X) > 0
+        and not hasattr(estimator, "feature_names_in_")
+    )
+
+
+def _has_only_numbers(X: Any) -> bool:
+    """Say whether scikit-learn's checks can do all the reading, or else all the complaining."""
+    if isinstance(X, np.ndarray):
+        return X.ndim != 2 or not X.size or X.dtype.kind in "iufc"
+    if (frame := as_frame(X)) is None or 0 in frame.shape:
+        return True
+    return all(dtype.is_float() or dtype.is_integer() for dtype in frame.schema.values())
+
+
+def _from_series(name: Any, series: Any) -> Column:
+    dtype = series.dtype
+    if dtype.is_numeric() or dtype == nw.Boolean:
+        kind = NUMBER if dtype.is_numeric() else BOOLEAN
+        return Column(name, kind, series.cast(nw.Float64).to_numpy())
+    if dtype in (nw.Categorical, nw.Enum):
+        # polars has no other type for a fixed set of levels, so its Enum implies no order.
+        ordered = dtype == nw.Enum and not series.implementation.is_polars()
+        return Column(name, ORDERED if ordered else CATEGORY, np.fromiter(series.to_list(), object))
+    if dtype == nw.String and len(series) > SAMPLE_SIZE:
+        with suppress(ImportError, TypeError, ValueError):  # no pyarrow, or not only strings
+            return Column(name, TEXT, ArrowStrings(series.to_arrow()))
+    if zone := getattr(dtype, "time_zone", None):
+        series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+    column = _from_array(name, series.to_numpy())
+    return column._replace(storage=(column.storage[0], zone))
+
+
+def _from_array(name: Any, values: Array) -> Column:
     kind = values.dtype.kind
     if kind in "mM":
-        elapsed = values - _EPOCH if kind == "M" else values
-        return Column(DATE if kind == "M" else DURATION, elapsed / _SECOND)
+        storage = np.datetime_data(values.dtype)[0], None
+        return Column(name, DATE if kind == "M" else DURATION, as_seconds(values), storage)
+    if kind == "c":
+        raise ValueError(
+            f"Complex data not supported, as in column {name!r}. Give each part a column."
+        )
     if kind in "biuf":
-        return Column(BOOLEAN if kind == "b" else NUMBER, values.astype(float))
-    return _from_objects((values.astype(str) if kind == "S" else values).tolist(), TEXT)
-
-
-def _from_objects(objects: list[Any], kind: str) -> Column:
-    if kind == TEXT and set(map(type, objects)) <= {float, int, type(None)}:
-        return Column(NUMBER, np.array(objects, float))
-    codes: dict[Any, int] = {}
-    try:
-        values = np.array([codes.setdefault(each, len(codes)) for each in objects])
-    except TypeError:  # lists or the like, which the schema will refuse by name
-        return Column(kind, np.arange(len(objects)), objects)
-    return Column(kind, values, list(codes))
-
-
-def _from_pandas(series: Any) -> Column:
-    kind = series.dtype.kind
-    if kind in "biuf":
-        values = series.to_numpy(float, na_value=np.nan)
-        return Column(BOOLEAN if kind == "b" else NUMBER, values)
-    if kind in "mM" and getattr(series.dtype, "storage", None) != "pyarrow":
-        return from_array(series.to_numpy(f"{kind}8[us]"))
-    if series.dtype == object:
-        return from_array(series.to_numpy())
-    codes, distinct = series.factorize()
-    return Column(CATEGORY if series.dtype.name == "category" else TEXT, codes, list(distinct))
-
-
-def _from_polars(series: Any) -> Column:
-    polars, dtype = sys.modules["polars"], series.dtype
-    if dtype.is_numeric() or dtype == polars.Boolean:
-        values = series.cast(polars.Float64).to_numpy()
-        return Column(NUMBER if dtype.is_numeric() else BOOLEAN, values)
-    if dtype in (polars.Date, polars.Datetime, polars.Duration):
-        return from_array(series.to_numpy())
-    declared = dtype in (polars.Categorical, polars.Enum)
-    return _from_objects(series.to_list(), CATEGORY if declared else TEXT)
-
-
-def as_times(seconds: Array, kind: str) -> Array:
-    """Turn seconds into numpy's dates or durations."""
-    micro = np.clip(seconds * 1e6, -9e18, 9e18).round()
-    elapsed = np.where(
-        np.isnan(micro), np.timedelta64("NaT", "us"), np.nan_to_num(micro).astype("m8[us]")
+        return Column(name, BOOLEAN if kind == "b" else NUMBER, values.astype(float))
+    if kind == "O" and all(type(each) in (float, int, type(None)) for each in values):
+        return Column(name, NUMBER, values.astype(float))
+    return Column(
+        name, TEXT, (values.astype(str) if kind == "S" else values).astype(object, copy=False)
     )
-    return _EPOCH + elapsed if kind == DATE else elapsed
-
-
-def assemble(columns: list[Array], names: Any, origin: str | None) -> Any:
-    """Give floats where all columns are numbers, and otherwise a frame or an array of objects."""
-    if all(values.dtype.kind in "biuf" for values in columns):
-        return np.column_stack(columns).astype(float)
-    if origin is None:
-        return np.column_stack([values.astype(object) for values in columns])
-    lists = [values.tolist() if values.dtype == object else values for values in columns]
-    keys = range(len(columns)) if names is None else names
-    return import_module(origin).DataFrame(dict(zip(keys, lists, strict=True)))
-
-
-def fill(X: Any, gaps: dict[int, tuple[Array, Array]]) -> Any:
-    """Copy X, with new values at some rows of some columns. A column widens only if it must."""
-    if library(X) == "pandas":
-        X = X.copy()
-        for j, (rows, values) in gaps.items():
-            X.isetitem(j, _fill_pandas(X.iloc[:, j], rows, values))
-        return X
-    if library(X) == "polars":
-        return X.with_columns(_fill_polars(X.to_series(j), *gap) for j, gap in gaps.items())
-    filled = X.copy() if isinstance(X, np.ma.MaskedArray) else np.array(as_table(X))
-    if gaps and filled.dtype.kind in "iuSU":
-        filled = filled.astype(float if filled.dtype.kind in "iu" else object)
-    if isinstance(filled, np.ma.MaskedArray):
-        filled.soften_mask()
-    for j, (rows, values) in gaps.items():
-        filled[rows, j] = values
-    return filled.tolist() if isinstance(X, list) else filled
-
-
-def _fill_pandas(series: Any, rows: Array, values: Any) -> Any:
-    pandas, dtype = sys.modules["pandas"], series.dtype
-    if isinstance(dtype, pandas.SparseDtype):
-        return _fill_pandas(series.sparse.to_dense(), rows, values).astype(dtype)
-    if dtype.name == "category":
-        unknown = [each for each in dict.fromkeys(values.tolist()) if each not in dtype.categories]
-        series = series.cat.add_categories(unknown)
-    elif dtype.kind in "mM" and values.dtype.kind in "mM":
-        stored = getattr(dtype, "pyarrow_dtype", series.array)
-        values = pandas.Series(values).dt.as_unit(getattr(stored, "unit", "s")).array
-        if (zone := getattr(stored, "tz", None)) is not None:
-            values = values.tz_localize("UTC").tz_convert(zone)
-        if not hasattr(stored, "unit"):  # Arrow's dates, which have no time of day
-            values = values.date
-    elif dtype.kind in "iu" and values.dtype.kind == "f" and (values % 1).any():
-        series = series.astype("Float64")
-    elif dtype.kind in "biuf" and values.dtype.kind in "biuf":
-        values = pandas.array(values).astype(dtype)
-    elif values.dtype != object or not pandas.api.types.is_string_dtype(dtype):
-        series, values = series.astype(object), values.astype(object)
-    filled = series.array.copy()
-    filled[rows] = values
-    return pandas.Series(filled, series.index, series.dtype)
-
-
-def _fill_polars(series: Any, rows: Array, values: Array) -> Any:
-    polars, dtype = sys.modules["polars"], series.dtype
-    new = polars.Series(values.tolist() if values.dtype == object else values)
-    if len(rows) == len(series) and dtype in (polars.Null, polars.String):
-        return new.alias(series.name)  # a column of blanks has no type of its own
-    if dtype.is_integer() and new.dtype.is_float() and (values % 1).any():
-        dtype = polars.Float64
-    if dtype == polars.Time:
-        new = new.dt.total_nanoseconds()
-    order = np.arange(len(series))
-    order[rows] = len(series) + np.arange(len(rows))
-    return polars.concat([series.cast(dtype), new.cast(dtype)]).gather(order)

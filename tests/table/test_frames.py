@@ -12,7 +12,6 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._clustering.sample import encode
-from sklearn_avdp._table.sample import SAMPLE_SIZE, sample_index
 
 from ..support import assert_same_fit, blobs
 
@@ -261,11 +260,6 @@ def test_spellings_are_merged_aloud_unless_they_are_declared():
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        ([f"customer {i}" for i in range(300)], "identifier"),
-        (FRAME["size"].astype(str).str.replace(".", ","), 'decimal=","'),
-        (FRAME["size"].astype(str) + "%", "symbols"),
-        (FRAME.joined.dt.strftime("%d/%m/%Y"), "to_datetime"),
-        (["unknown", *FRAME["size"][1:]], "'unknown'.*na_values"),
         ([np.inf, *FRAME["size"][1:]], "finite value"),
         ([[1, 2]] * 300, "column of its own"),
     ],
@@ -308,17 +302,6 @@ def test_dask_arrays_take_the_same_columns():
     np.testing.assert_array_equal(model.impute(lazy).compute(), model.impute(table))
     np.testing.assert_array_equal(model.impute(table)[:, 3], 10 * y + 3)
     assert model.outlier_scores_.compute().mean() == pytest.approx(-model.score(table), abs=0.5)
-
-
-def test_a_value_beyond_the_sample_of_a_boolean_column_is_unseen():
-    rng = np.random.default_rng(0)
-    table, truth = blobs(7000)
-    table = np.c_[table, (truth == 0) ^ (rng.random(len(truth)) < 0.1)]
-    beyond = np.setdiff1d(np.arange(len(table)), sample_index(len(table), SAMPLE_SIZE))[0]
-    table[beyond, 3] = 1e6
-    model = fit(table)
-    assert model.is_categorical_[3] and ari(truth, model.labels_) == 1
-    assert np.isnan(encode(model, table)[beyond, 3])
 
 
 @pytest.mark.parametrize(("seed", "n_columns"), [(0, 20), (1, 3), (2, 150)])

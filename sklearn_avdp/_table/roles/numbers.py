@@ -1,0 +1,83 @@
+"""What the values of a column of numbers say about how it was recorded."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ..._kernels.jit import Array
+
+#: So many rows rule out most columns for any of these tests, at next to no cost.
+FIRST_ROWS = 64
+# Chance makes two whole numbers equal half as often as it makes them neighbours. With this many
+# neighbours for each repeat and one more, it is ruled out at odds of over 20,000 to 1.
+_NEIGHBOURS_PER_REPEAT = 25
+_CODE_NAME = re.compile(
+    r"(?<![a-z])(zip|postal|plz|id|sku|phone|isbn|ean|fips|(zip|post|bar)?code)(?![a-z])"
+)
+# Measurements with as many digits hardly ever repeat.
+_CODE_DIGITS = 5
+# float32 holds no finer step beside a value of 1.
+_MOST_DECIMALS = 6
+
+
+def whole_columns(sample: Array) -> Array:
+    """Give the numbers of the columns that hold only whole numbers."""
+    (columns,) = _are_whole(sample[:FIRST_ROWS]).nonzero()
+    return columns[_are_whole(sample[:, columns])]
+
+
+def is_running_number(values: Array) -> bool:
+    """Say whether whole numbers lie so close that some would repeat, had they been measured."""
+    gaps = np.diff(np.sort(values))
+    return bool((gaps == 1).sum() >= _NEIGHBOURS_PER_REPEAT * ((gaps == 0).sum() + 1))
+
+
+def looks_like_codes(values: Array, name: Any) -> bool:
+    """Say whether whole numbers are named as codes are, or are long, alike and often repeated."""
+    distinct = np.unique(values[~np.isnan(values)])
+    if not len(distinct) > 2 or not 0 <= distinct[0] <= distinct[-1] < 2**53:
+        return False
+    if _CODE_NAME.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()):
+        return True
+    shortest, longest = (len(str(int(each))) for each in distinct[[0, -1]])
+    repeated = 2 * len(distinct) <= np.count_nonzero(~np.isnan(values))
+    odd = np.gcd.reduce(distinct.astype(np.int64)) == 1
+    sparse = np.median(np.diff(distinct)) > 1
+    return bool(longest >= _CODE_DIGITS and shortest >= longest - 1 and repeated and odd and sparse)
+
+
+def measure_steps(sample: Array) -> Array:
+    """Give what each column is rounded to, or 0.
+
+    That is the coarsest decimal grid that its values lie on, or else, if they repeat, their usual
+    gap.
+    """
+    steps = np.zeros(sample.shape[1])
+    for j, values in enumerate(np.sort(sample.T.copy())):
+        values = values[: np.count_nonzero(values == values)]
+        gaps = np.diff(values)
+        if gaps.any() and np.isfinite(gaps).all():
+            repeats = len(gaps) - np.count_nonzero(gaps)
+            usual = np.median(gaps[gaps > 0]) if repeats > len(gaps) / 20 else 0.0
+            steps[j] = _decimal_step(values) or usual
+    return steps
+
+
+def _decimal_step(values: Array) -> float:
+    """Take sorted values. Scaling may have moved each by a few units in its last place."""
+    error = 4 * np.finfo(values.dtype).eps * float(abs(values[[0, -1]]).max())
+    for some in values[:: 1 + len(values) // FIRST_ROWS], values:
+        for decimals in range(_MOST_DECIMALS + 1):
+            scaled, allowed = some.astype(float) * 10**decimals, error * 10**decimals
+            if allowed > 0.01:
+                return 0.0
+            if abs(scaled - scaled.round()).max() <= allowed:
+                break
+        else:
+            return 0.0
+    return np.gcd.reduce(np.diff(scaled.round().astype(np.int64))) / 10**decimals
+
+
+def _are_whole(rows: Array) -> Array:
+    return ((rows == rows.round()) | np.isnan(rows)).all(axis=0)
