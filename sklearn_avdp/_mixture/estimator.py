@@ -157,8 +157,9 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
     converged_ : bool
         Whether the log joint levelled off and the draws were kept.
     mixed_ : bool
-        Whether every R-hat is at most 1.05 and every effective sample size at least 100. If not,
-        do not trust ``n_components_posterior_``.
+        Whether every R-hat is at most 1.05 and every effective sample size at least 400, or at
+        least 100 if ``n_components_posterior_`` is then precise to 0.03 in total variation. If
+        not, do not trust that posterior. No run can tell of a mode that it never visited.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
