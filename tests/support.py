@@ -42,3 +42,13 @@ def assert_same_fit(first, second):
         np.testing.assert_array_equal(first.trace_[name], second.trace_[name])
     for name in ("weights_", "means_", "covariances_", "components_"):
         np.testing.assert_array_equal(getattr(first, name, 0), getattr(second, name, 0))
+
+
+def inapplicable_checks(estimator):
+    """Name scikit-learn's checks that no estimator of this kind can pass."""
+    reason = (
+        "once sparse input is accepted, it asks predict_proba for a classifier's tags and classes; "
+        "tests/table/test_exports.py covers every sparse format instead"
+    )
+    names = "check_estimator_sparse_array", "check_estimator_sparse_matrix"
+    return dict.fromkeys(names, reason) if hasattr(estimator, "predict_proba") else {}

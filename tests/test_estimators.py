@@ -18,18 +18,22 @@ from sklearn_avdp._fitting import driver
 from sklearn_avdp._mixture.sampler.rows import Rows
 from sklearn_avdp.datasets import make_topic_corpus
 
-from .support import assert_same_fit, blobs
+from .support import assert_same_fit, blobs, inapplicable_checks
 
 
 @pytest.mark.slow
-@parametrize_with_checks([ParallelDPGaussianMixture(), ParallelHDPTopicModel()])
+@parametrize_with_checks(
+    [ParallelDPGaussianMixture(), ParallelHDPTopicModel()],
+    expected_failed_checks=inapplicable_checks,
+)
 @pytest.mark.filterwarnings("ignore:X holds fractional counts")
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
 @parametrize_with_checks(
-    [kind(max_iter=20, burn_in=10) for kind in (ParallelDPGaussianMixture, ParallelHDPTopicModel)]
+    [kind(max_iter=20, burn_in=10) for kind in (ParallelDPGaussianMixture, ParallelHDPTopicModel)],
+    expected_failed_checks=inapplicable_checks,
 )
 @pytest.mark.filterwarnings("ignore:X holds fractional counts")
 def test_scikit_learn_checks_on_short_runs(estimator, check):
@@ -205,7 +209,7 @@ def test_bad_parameters_are_named(estimator, X, name, value):
 def test_bad_input_is_named(estimator, X):
     with pytest.raises(ValueError, match="infinity"):
         estimator.fit([[1, np.inf], [2, 3]])
-    with pytest.raises(ValueError, match=r"(?s)'city'.*(encode|Drop it)"):
+    with pytest.raises(ValueError, match=r"(?s)'city'.*(encode|identifiers)"):
         estimator.fit(pd.DataFrame({"size": range(20), "city": list("ABCDEFGHIJKLMNOPQRST")}))
     with pytest.raises(ValueError, match="2 features, but"):
         estimator.fit(X).predict(X[:, :2])

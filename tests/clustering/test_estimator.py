@@ -24,6 +24,8 @@ from sklearn_avdp import ParallelDPClustering, ParallelDPGaussianMixture
 from sklearn_avdp._clustering import estimator as module
 from sklearn_avdp.metrics import pair_f1_scorer
 
+from ..support import inapplicable_checks
+
 X, Y = make_moons(600, noise=0.06, random_state=0)
 
 
@@ -36,13 +38,17 @@ def frozen():
     return FrozenEstimator(ParallelDPGaussianMixture(random_state=0).fit(X))
 
 
-@estimator_checks.parametrize_with_checks([ParallelDPClustering(mixture=brief())])
+@estimator_checks.parametrize_with_checks(
+    [ParallelDPClustering(mixture=brief())], expected_failed_checks=inapplicable_checks
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
 @pytest.mark.slow
-@estimator_checks.parametrize_with_checks([ParallelDPClustering()])
+@estimator_checks.parametrize_with_checks(
+    [ParallelDPClustering()], expected_failed_checks=inapplicable_checks
+)
 def test_scikit_learn_checks_with_defaults(estimator, check):
     check(estimator)
 

@@ -188,6 +188,17 @@ def test_sparse_matrices_are_their_dense_rows(container, monkeypatch):
         fit(matrix)
 
 
+@pytest.mark.parametrize("container", [sparse.csr_matrix, sparse.csr_array])
+@pytest.mark.parametrize("form", ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"])
+def test_every_sparse_format_is_clustered(container, form):
+    matrix = container(X[:60]).asformat(form)
+    model = ParallelDPClustering(random_state=0).set_params(
+        mixture__burn_in=9, mixture__max_iter=12
+    )
+    assert ari(y[:60], model.fit(matrix).predict(matrix)) == 1
+    assert model.predict_proba(matrix).shape == model.mixture_.transform(matrix).shape == (60, 3)
+
+
 STAMPS = pd.Series(DAYS.as_unit("ns") + pd.to_timedelta(RNG.integers(999, size=300), "ns"))
 TYPED = {
     "arrow strings": pd.Series(np.array(["a", "b", "c"])[y], dtype=pd.ArrowDtype(pa.string())),
