@@ -210,7 +210,7 @@ def test_bad_input_is_named(estimator, X):
     with pytest.raises(ValueError, match="infinity"):
         estimator.fit([[1, np.inf], [2, 3]])
     with pytest.raises(ValueError, match=r"(?s)'city'.*(encode|identifiers)"):
-        estimator.fit(pd.DataFrame({"size": range(20), "city": list("ABCDEFGHIJKLMNOPQRST")}))
+        estimator.fit(pd.DataFrame({"city": list("ABCDEFGHIJKLMNOPQRST")}))
     with pytest.raises(ValueError, match="2 features, but"):
         estimator.fit(X).predict(X[:, :2])
 
