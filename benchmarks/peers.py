@@ -59,23 +59,35 @@ def tomotopy_lda(counts, n_topics=240, sweeps=300, seed=0, workers=2):
     return _topics(model, range(n_topics), counts.shape[1])
 
 
-def tomotopy_documents(counts, n_topics, sweeps):
-    """Give LDA's proportions of the training documents, and its topics."""
+def tomotopy_documents(counts, n_topics, sweeps, others=None):
+    """Give LDA's proportions of the training documents, or else of others, and its topics."""
     import tomotopy
 
     model = tomotopy.LDAModel(k=n_topics, seed=0)
     _train(model, counts, sweeps, workers=2)
-    proportions = np.zeros((counts.shape[0], n_topics))
-    proportions[np.diff(counts.indptr) > 0] = [each.get_topic_dist() for each in model.docs]
+    if others is None:
+        found = [each.get_topic_dist() for each in model.docs]
+    else:
+        others = sparse.csr_array(others.multiply(counts.sum(axis=0) > 0))
+        others.eliminate_zeros()
+        found = model.infer([model.make_doc(each) for each in _texts(others)], workers=1)[0]
+    rows = counts if others is None else others
+    proportions = np.zeros((rows.shape[0], n_topics))
+    proportions[np.diff(rows.indptr) > 0] = found
     return proportions, _topics(model, range(n_topics), counts.shape[1])
 
 
-def _train(model, counts, sweeps, workers):
+def _texts(counts):
     names = np.arange(counts.shape[1]).astype(str)
     for start, stop in zip(counts.indptr[:-1], counts.indptr[1:], strict=True):
         if stop > start:
             repeats = counts.data[start:stop].astype(int)
-            model.add_doc(np.repeat(names[counts.indices[start:stop]], repeats).tolist())
+            yield np.repeat(names[counts.indices[start:stop]], repeats).tolist()
+
+
+def _train(model, counts, sweeps, workers):
+    for text in _texts(counts):
+        model.add_doc(text)
     # It warns that several workers make its result vary from run to run.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         model.train(sweeps, workers=workers)

@@ -1,4 +1,6 @@
-"""The themes beside LDA and NMF on labelled corpora, and their cost on ten times the data."""
+"""The themes beside LDA and NMF on real corpora, their cost, and the gain from more chains."""
+
+from time import process_time
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +13,7 @@ from sklearn_avdp import ParallelHDPThemes, ParallelHDPTopicModel
 from sklearn_avdp.datasets import make_topic_corpus
 from sklearn_avdp.metrics import topic_coherence
 
-from . import peers
+from . import data, peers
 from .context import installed, timed
 
 CORPORA = ("20news", "tweets", "stackoverflow")
@@ -38,25 +40,62 @@ def _nmf(counts, n_topics):
 
 
 def _load_kernels():
-    ParallelHDPThemes(random_state=0).fit(_planted(30)[0])
+    """More themes than topics need the searches that a planted corpus is otherwise spared."""
+    model = ParallelHDPThemes(25, random_state=0).fit(_planted(30)[0])
+    ParallelHDPThemes(topic_model=FrozenEstimator(model.topic_model_)).fit(_planted(30)[0])
 
 
-def themes(context):
+def _processor_time(fit, counts):
+    start = process_time()
+    return fit(counts), process_time() - start
+
+
+def _fit_themes(counts, n_themes):
+    """Give the topic model, the themes told and not, and the slower grouping's relative time."""
     _load_kernels()
+    model, fitting = _processor_time(ParallelHDPTopicModel(n_jobs=1, random_state=0).fit, counts)
+    (told, first), (untold, second) = (
+        _processor_time(ParallelHDPThemes(count, topic_model=FrozenEstimator(model)).fit, counts)
+        for count in (n_themes, "auto")
+    )
+    cost = {"grouped by": told.grouped_by_, "grouping / fit": f"{max(first, second) / fitting:.2f}"}
+    return {"topics": model, "themes, told": told, "themes, not told": untold}, cost
+
+
+def _digests(counts, classes):
+    """Join the documents, three to five of different classes at a time, while that is possible."""
+    rng, digests = np.random.default_rng(0), []
+    waiting = list(rng.permutation(len(classes)))
+    while True:
+        size, chosen = rng.integers(3, 6), {}
+        for at, row in enumerate(waiting):
+            chosen.setdefault(classes[row], at)
+            if len(chosen) == size:
+                break
+        else:
+            break
+        digests.append([waiting.pop(at) for at in reversed(chosen.values())])
+    cells = np.arange(len(digests)).repeat([len(each) for each in digests]), np.concatenate(digests)
+    members = sparse.csr_matrix((np.ones(len(cells[0]), int), cells), (len(digests), len(classes)))
+    return members @ counts
+
+
+def _compare(context, table, joined):
+    """Fit on each labelled corpus or on its digests, and sort its single documents."""
     rows, scores = [], {}
     for name in CORPORA:
         counts, classes = _load(context, name)
-        n_classes = len(set(classes))
-        model, fitting = timed(ParallelHDPTopicModel(random_state=0).fit, counts)
-        found, grouping = {"topics": (model.transform(counts), model.components_)}, 0
-        for label, count in ("themes, told", n_classes), ("themes, not told", "auto"):
-            grouped = ParallelHDPThemes(count, topic_model=FrozenEstimator(model))
-            grouping = max(grouping, timed(grouped.fit, counts)[1])
-            found[label] = grouped.transform(counts), grouped.components_
+        n_classes, train = len(set(classes)), _digests(counts, classes) if joined else counts
+        n_classes = min(n_classes, train.shape[0])
+        models, cost = _fit_themes(train, n_classes)
+        found = {key: (each.transform(counts), each.components_) for key, each in models.items()}
         if installed("tomotopy"):
-            lda = context.cached(peers.tomotopy_documents)
-            found["tomotopy's LDA, told"] = lda(counts, n_classes, context.size(500, 3))
-        found["NMF on tf-idf, told"] = context.cached(_nmf)(counts, n_classes)
+            lda, sweeps = context.cached(peers.tomotopy_documents), context.size(500, 3)
+            found["tomotopy's LDA, told"] = lda(
+                train, n_classes, sweeps, counts if joined else None
+            )
+        if not joined:
+            found["NMF on tf-idf, told"] = context.cached(_nmf)(counts, n_classes)
         row = {"corpus (classes)": f"{name} ({n_classes})"}
         for label, (proportions, topic_word) in found.items():
             ami = adjusted_mutual_info_score(classes, proportions.argmax(axis=1))
@@ -64,9 +103,42 @@ def themes(context):
             scores.setdefault(label, []).append((ami, npmi))
             number = "" if label.endswith(", told") else f" ({len(topic_word)})"
             row[label] = f"{ami:.3f}, {npmi:.3f}{number}"
-        rows.append({**row, "grouping / fit": f"{grouping / fitting:.2f}"})
+        rows.append({**row, **cost})
     means = {label: "{:.3f}, {:.3f}".format(*np.mean(each, 0)) for label, each in scores.items()}
-    context.table("themes", [*rows, {"corpus (classes)": "mean", **means}])
+    context.table(table, [*rows, {"corpus (classes)": "mean", **means}])
+
+
+def themes(context):
+    _compare(context, "themes", joined=False)
+
+
+def digests(context):
+    _compare(context, "digests", joined=True)
+
+
+def unlabelled_themes(context):
+    rows = []
+    for name in data.CORPORA:
+        counts = sparse.load_npz(context.data / "corpora" / f"{name}.npz").tocsr()
+        models, cost = _fit_themes(counts, 20)
+        found = {"20 themes": models["themes, told"].components_}
+        if installed("tomotopy"):
+            lda = context.cached(peers.tomotopy_lda)
+            found["tomotopy's LDA, 20 topics"] = lda(counts, 20, context.size(500, 3))
+        scores = {key: f"{topic_coherence(each, counts).mean():.3f}" for key, each in found.items()}
+        number = models["themes, not told"].n_components_
+        rows.append({"corpus": name, **scores, "themes, not told": number, **cost})
+    context.table("unlabelled_themes", rows)
+
+
+def pooled_chains(context):
+    train, test = data.load_corpus(context.data, "ap")
+    one, three = (
+        ParallelHDPTopicModel(n_chains=count, random_state=0).fit(train).perplexity(test)
+        for count in (1, 3)
+    )
+    row = {"one chain": f"{one:,.0f}", "three chains": f"{three:,.0f} ({three / one - 1:+.1%})"}
+    context.table("pooled_chains", [row])
 
 
 def _fit_planted(n_documents):

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from .._grouping.estimator import GroupingEstimator
-from .._grouping.tree import largest_first
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from .._topics.estimator import ParallelHDPTopicModel
@@ -14,12 +13,13 @@ from .._topics.model.corpus import drop_empty_columns
 from .._topics.model.fold_in import complete, fold_in
 from .._topics.model.table import WordTable
 from .._topics.reading import TopicsMixin, by_word
-from .documents import as_vectors, distinct_documents, sum_groups, word_weights
-from .number import choose_level
+from .boilerplate import remove_boilerplate
+from .corpus import Documents, Themes, Topics
 from .sample import sample_documents
-from .search import descend, leading_topics, settle
+from .search.choice import find_themes
 from .tree import build_tree
-from .words import count_words, specificity, split_background
+from .vectors import distinct_documents, word_weights
+from .words import specificity, split_background
 
 # Added to every count. Themes are broad, so a word that one has not had is not rare in it.
 _WORD_PRIOR = 0.05
@@ -33,18 +33,21 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     """A few themes that a person can read, grouped from the topics of an HDP topic model.
 
     :class:`ParallelHDPTopicModel` finds as many topics as prediction needs. This estimator
-    starts from a group of documents per topic, and by turns merges groups and moves documents
-    between them. That is a heuristic summary, not a posterior. X is as for the topic model. The
-    themes of more than 100,000 documents are fitted on a sample of that many.
+    groups their tokens into themes, so a document can hold several, and a theme need lead none.
+    Where each document has one subject, it groups whole documents. That is a heuristic summary,
+    not a posterior. X is as for the topic model. The themes of a large corpus are fitted on a
+    sample of at most 100,000 documents.
 
-    Words that all themes use go to a *background*, which is no theme: it is left out of
-    ``components_`` and ``transform``, and only ``score`` and ``perplexity`` use it.
+    Words that all themes use, and fixed text such as footers, go to a *background*, which is no
+    theme: it is left out of ``components_`` and ``transform``, and only ``score`` and
+    ``perplexity`` use it.
 
     Parameters
     ----------
     n_themes : int or "auto", default="auto"
         The number of themes, which may exceed the number of topics. X must have as many distinct
-        documents with words. "auto" takes the number that best keeps similar documents together.
+        documents with words. "auto" takes the fewest that explain which words occur together,
+        or else the number that best keeps similar documents together.
     topic_model : ParallelHDPTopicModel, default=None
         It is cloned and fitted; None is the default one. A fitted one in a
         :class:`~sklearn.frozen.FrozenEstimator` is used as it is, so another ``n_themes`` costs
@@ -64,6 +67,10 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         ``topic_labels_`` and the tree go on describing the fit.
     weights_ : ndarray of shape (n_components,)
         The themes' shares of the documents, largest first: the proportions of an empty document.
+    grouped_by_ : {"topics", "tokens", "documents"}
+        What the themes are groups of. "topics": the sampler's, if that leaves no words
+        correlated. Otherwise held-out likelihood chooses between "tokens", for documents that
+        mix subjects, and "documents".
     topic_model_ : ParallelHDPTopicModel
         The fitted topic model.
     topic_labels_ : ndarray of shape (n_topics,)
@@ -92,6 +99,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     _sampler_class = ParallelHDPTopicModel
     _sampler_parameter = "topic_model"
     _count_parameter = "n_themes"
+    _format = 2
     _n_hidden = 1
     topic_model_: ParallelHDPTopicModel
 
@@ -112,31 +120,32 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         counts, columns = drop_empty_columns(sample_documents(self.topic_model_, X, rng))
         counts, copies = distinct_documents(counts)
         _check_enough(len(copies), count)
-        weights, table = word_weights(counts), self.topic_model_._words()
-        vectors, word_topic = as_vectors(counts, weights), table.by_word()[table.locate(columns)]
-        word_topic = word_topic.maximum(0)  # an edit may have put words below the floor
+        table, prior = self.topic_model_._words(), self.topic_model_._prior()
+        word_topic = table.counts_of(columns)
+        documents = Documents.of(remove_boilerplate(counts, word_topic), copies)
+        topics = Topics.of(table, prior, columns, documents, rng, threads)
+        themes = find_themes(documents, topics, count, rng, threads)
 
-        levels = list(descend(vectors, leading_topics(vectors, word_topic, threads), count, rng))
-        labels, n_topics = levels[-1], len(table.totals)
-        if count is None:
-            labels = choose_level(counts, vectors, copies > 1, levels, n_topics, rng, threads)
-        labels = largest_first(settle(vectors, labels), copies)
-
-        self.weights_ = np.bincount(labels, copies) / copies.sum()
-        self._describe_themes(count_words(counts, vectors, labels, copies), counts, columns)
-        topics = sparse.csr_array(word_topic.T)
-        self.topic_labels_ = self._fold_in(topics, self._words(), threads).argmax(axis=1)
+        self.grouped_by_, self.weights_ = themes.unit, themes.weights
+        self._describe_themes(themes, copies @ (counts - documents.counts), counts, columns)
+        by_topic = sparse.csr_array(word_topic.T)
+        self.topic_labels_ = self._fold_in(by_topic, self._words(), threads).argmax(axis=1)
         self.linkage_, self.leaf_labels_ = build_tree(
-            topics.sqrt() @ sparse.diags_array(weights),
-            sum_groups(vectors, labels),
+            by_topic.sqrt() @ sparse.diags_array(word_weights(counts)),
+            themes.centres,
             self.topic_labels_,
         )
 
-    def _describe_themes(self, words: Array, counts: sparse.csr_array, columns: Array) -> None:
+    def _describe_themes(
+        self, themes: Themes, boilerplate: Array, counts: sparse.csr_array, columns: Array
+    ) -> None:
         """The background is the table's last topic."""
-        own, background = split_background(words, counts)
-        self._keep_words(WordTable.of(np.vstack([own, background]), columns, _WORD_PRIOR))
-        self._background_share = float(background.sum() / words.sum())
+        words = themes.words + 1e-12  # so that a word or a theme without tokens has rates
+        shared = themes.background + boilerplate
+        own, common = split_background(words, shared, counts)
+        self._keep_words(WordTable.of(np.vstack([own, common]), columns, _WORD_PRIOR))
+        words += np.outer(words.sum(axis=1) / words.sum(), shared)
+        self._background_share = float(common.sum() / words.sum())
         telling = specificity(words)
         # An average token weighs 1. The last entry is for unknown words.
         self._word_weights = np.append(telling / np.average(telling, weights=words.sum(axis=0)), 0)
@@ -152,6 +161,13 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         prior = _CONCENTRATION * np.array(self.weights_, np.float64)
         return fold_in(weighted, table, prior, threads)
 
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        if "weights_" in state:
+            state["grouped_by_"] = "documents"
+
+    def _check(self, X: Any) -> sparse.csr_array:
+        return self.topic_model_._check(X)
+
     def _proportions(self, X: Any) -> Array:
         model, table = self._sampler(), self._words()
         with open_threads(model.n_jobs, blas=False) as threads:
@@ -161,7 +177,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         model, table, share = self._sampler(), self._words(), self._background_share
         prior = _SCORING_CONCENTRATION * np.append((1 - share) * np.array(self.weights_), share)
         with open_threads(model.n_jobs, blas=False) as threads:
-            return complete(by_word(model._check(X), table), table, prior, 0, threads, True)
+            return complete(by_word(model._check(X), table), [(table, prior)], 0, threads, True)
 
 
 def _check_enough(n_distinct: int, count: int | None) -> None:

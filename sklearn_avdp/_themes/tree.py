@@ -7,7 +7,7 @@ from scipy.spatial.distance import squareform
 
 from .._grouping.tree import as_linkage
 from .._kernels.jit import Array
-from .documents import inner_products
+from .vectors import inner_products
 
 # Topics join below this share of the height at which the first themes do.
 _BELOW = 0.8

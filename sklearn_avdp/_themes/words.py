@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse, special
 
 from .._kernels.jit import Array
-from .documents import sum_groups
+from .vectors import sum_groups
 
 # A word in this share of the documents is common enough to be background. A rarer one that many
 # themes use still says what each is about, as "file" does in titles.
@@ -15,31 +15,37 @@ _LONG = 0.99
 _LEAST_SPECIFICITY = 1e-3
 
 
-def count_words(
-    counts: sparse.csr_array, vectors: sparse.csr_array, labels: Array, copies: Array
-) -> Array:
-    """Give each theme's word counts. Typical documents count for more."""
-    centres, lengths = sum_groups(vectors, labels).toarray(), counts.sum(axis=1)
+def shorten(counts: sparse.csr_array) -> sparse.csr_array:
+    """Scale down the few longest documents."""
+    lengths = counts.sum(axis=1)
+    scales = np.minimum(1, np.quantile(lengths, _LONG, method="lower") / lengths)
+    values = counts.data * scales.repeat(np.diff(counts.indptr))
+    return sparse.csr_array((values, counts.indices, counts.indptr), counts.shape)
+
+
+def count_words(counts: sparse.csr_array, vectors: sparse.csr_array, labels: Array) -> Array:
+    """Give the words of each group of documents. Typical documents count for more."""
+    centres = sum_groups(vectors, labels).toarray()
     rows = np.arange(len(labels)).repeat(np.diff(vectors.indptr))
     typical = np.bincount(rows, vectors.data * centres[labels[rows], vectors.indices])
-    shortened = np.minimum(1, np.quantile(lengths, _LONG, method="lower") / lengths)
-    words = sum_groups(counts, labels, typical * shortened).toarray()
-    return words * (np.bincount(labels, lengths * copies) / words.sum(axis=1))[:, None]
+    return sum_groups(shorten(counts), labels, typical).toarray()
 
 
-def split_background(words: Array, counts: sparse.csr_array) -> tuple[Array, Array]:
+def split_background(words: Array, known: Array, counts: sparse.csr_array) -> tuple[Array, Array]:
     """Give the counts that are each theme's own, and the total of the rest.
 
-    A common word's rate in the median theme is background.
+    A common word's rate in the median theme is background. So are the ``known`` counts, and as
+    far as those make up a word, its traces in the themes.
     """
     if len(words) == 1:
-        return words, np.zeros(words.shape[1])
+        return words, known
     sizes = words.sum(axis=1, keepdims=True)
     rates = words / sizes
-    commonness = np.minimum(1, np.bincount(counts.indices) / (_COMMON * counts.shape[0]))
+    frequency = np.bincount(counts.indices, minlength=counts.shape[1])
+    commonness = np.minimum(1, frequency / (_COMMON * counts.shape[0]))
     shared = np.quantile(rates, 0.5, axis=0, method="lower") * commonness**2
-    own = np.maximum(rates - shared, 0) * sizes
-    return own, (words - own).clip(0).sum(axis=0)
+    own = np.maximum(rates - shared, 0) * sizes * (1 - known / (known + words.sum(axis=0)))
+    return own, known + (words - own).clip(0).sum(axis=0)
 
 
 def specificity(words: Array) -> Array:

@@ -69,7 +69,8 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
     n_draws : int, default=25
         The posterior states kept from each chain.
     n_chains : int, default=1
-        The number of independent chains. The topics come from the most probable one.
+        The number of independent chains. The topics come from the most probable one. ``score``
+        and ``perplexity`` average the predictions of all, unless the topics were edited.
     max_time : float, default=None
         A limit on the fit's duration, in seconds. The warm-up is paced to fit it.
     target_ess : float, default=None
@@ -127,10 +128,12 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
     4
     """
 
-    _format = 2
+    _format = 3
     _closing_iterations = 1.5
     _weighting: Weighting | None = None
     _collapsed = True
+    #: With several chains: the fitted weights, and the other chains' tables and weights.
+    _pool: dict[str, Any] | None = None
     gamma_: float
     topic_word_prior_: float
 
@@ -178,7 +181,8 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
         super()._migrate(state, version)
-        if "components_" in state:  # format 1 counts every column as a word, and folds in by EM
+        state["_pool"] = None  # up to format 2, only the best chain was kept
+        if version == 1 and "components_" in state:  # every column is a word; fold-in is by EM
             topics = state["components_"]
             floor = topics.min()
             table = WordTable.of(topics - floor, np.arange(topics.shape[1]), floor)
@@ -195,8 +199,11 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
     def _complete(self, X: Any) -> tuple[float, float]:
         table = self._words()
         counts = by_word(self._check(X), table)
+        models, pool = [(table, self._prior())], self._pool
+        if pool and self._is_fitted_table(table) and np.array_equal(self.weights_, pool["weights"]):
+            models += [(WordTable(**each), self.gamma_ * own) for each, own in pool["others"]]
         with open_threads(self.n_jobs, blas=False) as threads:
-            return complete(counts, table, self._prior(), 0, threads, self._collapsed)
+            return complete(counts, models, 0, threads, self._collapsed)
 
     def _proportions(self, X: Any) -> Array:
         table = self._words()
@@ -237,7 +244,13 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
 
     def _summarise(self, vocabulary: Array, runs: list[TopicRun], overdue: Deadline) -> None:
         """None of this can be skipped, overdue or not."""
-        best = max(runs, key=lambda run: np.mean(run.average.log_joints))
-        counts, self.weights_ = best.average.topics()
-        self._keep_words(WordTable.of(counts, vocabulary, self.topic_word_prior_))
-        self._collapsed = True
+        ranked = sorted(runs, key=lambda run: -np.mean(run.average.log_joints))
+        (table, self.weights_), *others = (
+            (WordTable.of(counts, vocabulary, self.topic_word_prior_), weights)
+            for counts, weights in (run.average.topics() for run in ranked)
+        )
+        self._keep_words(table)
+        self._collapsed, self._pool = True, None
+        if others:
+            held = [(vars(each), weights) for each, weights in others]
+            self._pool = {"weights": self.weights_.copy(), "others": held}

@@ -13,14 +13,15 @@ from scipy import sparse
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._dask.blocks import is_dask
-from .._dask.lazy import for_output, map_rows, sum_blocks
+from .._dask.blocks import by_rows, check_columns, is_dask
+from .._dask.lazy import for_output, map_rows, portable, sum_blocks
 from .._fitting.checks import check_integer, check_table
 from .._kernels.jit import Array
 from .editing import check_weights, follow
 from .model.corpus import as_counts
 from .model.fold_in import per_token
 from .model.table import WordTable
+from .typical import Candidates, largest, shortlist, top_rows
 
 # Enough documents to get past a few empty ones.
 _PEEKED = 20
@@ -36,6 +37,10 @@ class TopicsMixin(TransformerMixin, ABC):
 
     #: The number of topics at the end of the table that ``components_`` leaves out.
     _n_hidden: ClassVar[int] = 0
+
+    @abstractmethod
+    def _check(self, X: Any) -> sparse.csr_array:
+        """Give the counts of X, which is in memory."""
 
     @abstractmethod
     def _proportions(self, X: Any) -> Array:
@@ -143,7 +148,7 @@ class TopicsMixin(TransformerMixin, ABC):
         counts, floors = table.by_word()[:-1].tocsc(), np.full(len(table.totals), table.floor)
         common = (counts.sum(axis=1) + floors.sum()).clip(1e-300) ** exponent
         top = [
-            table.columns[_largest((counts[:, [k]].toarray()[:, 0] + floors[k]) / common, count)]
+            table.columns[largest((counts[:, [k]].toarray()[:, 0] + floors[k]) / common, count)]
             for k in range(len(self.weights_))
         ]
         empty = np.setdiff1d(np.arange(min(count, self.n_features_in_)), table.columns)
@@ -154,6 +159,7 @@ class TopicsMixin(TransformerMixin, ABC):
         """Give the most typical documents of each topic or theme: those with the most of it.
 
         Of two documents on one subject, the longer gives more evidence, and so ranks first.
+        Copies and near copies of a higher document come only after those that differ.
 
         Parameters
         ----------
@@ -169,15 +175,13 @@ class TopicsMixin(TransformerMixin, ABC):
         """
         count = check_integer("n_documents", n_documents)
         if not is_dask(X):
-            return _top_rows(self._proportions(X), count)[0]
+            return top_rows([self._shortlist(X, count)], count)
         import dask
 
-        blocks = map_rows(self, "_proportions", X, np.float64, wide=True).to_delayed().ravel()
-        parts = dask.compute(*(dask.delayed(_top_rows)(block, count) for block in blocks))
-        rows, shares, sizes = zip(*parts, strict=True)
-        numbers = [own + start for own, start in zip(rows, np.cumsum([0, *sizes]), strict=False)]
-        best = _top_rows(np.hstack(shares).T, count)[0]
-        return np.take_along_axis(np.hstack(numbers), best, axis=1)
+        check_is_fitted(self)
+        X, shared = check_columns(self, by_rows(X), reset=False), portable(self)
+        parts = [dask.delayed(_shortlist)(shared, each, count) for each in X.to_delayed().ravel()]
+        return top_rows([part for part in dask.compute(*parts) if part], count)
 
     def __getstate__(self) -> dict[str, Any]:
         state: Any = super().__getstate__()
@@ -195,6 +199,10 @@ class TopicsMixin(TransformerMixin, ABC):
     @property
     def _n_features_out(self) -> int:
         return len(self.weights_)
+
+    def _shortlist(self, X: Any, count: int) -> Candidates:
+        proportions = self._proportions(X)
+        return shortlist(self._check(X), proportions, count)
 
     def _fitted_components(self) -> Array:
         table = WordTable(**self._table)
@@ -258,6 +266,10 @@ def by_word(counts: sparse.csr_array, table: WordTable) -> sparse.csr_array:
     return sparse.csr_array((counts.data, table.locate(counts.indices), counts.indptr), shape)
 
 
+def _shortlist(model: TopicsMixin, block: Any, count: int) -> Candidates | None:
+    return model._shortlist(block, count) if block.shape[0] else None
+
+
 def _name_conversion(X: Any) -> str | None:
     if not isinstance(X, Iterable) or len(getattr(X, "shape", [0])) != 1:
         return None
@@ -281,16 +293,3 @@ def _check_relevance(relevance: Any) -> float:
     if not 0 <= float(relevance) <= 1:
         raise ValueError(message)
     return float(relevance)
-
-
-def _largest(values: Array, count: int) -> Array:
-    """Give the places of the largest values, in order. Of equal ones the earlier comes first."""
-    least = np.partition(values, -count)[-count] if count < len(values) else -np.inf
-    places = (values >= least).nonzero()[0]
-    return places[np.argsort(-values[places], kind="stable")[:count]]
-
-
-def _top_rows(proportions: Array, count: int) -> tuple[Array, Array, int]:
-    """Give each column's top rows and their values, and the number of rows."""
-    rows = np.array([_largest(column, count) for column in proportions.T])
-    return rows, np.take_along_axis(proportions.T, rows, axis=1), len(proportions)

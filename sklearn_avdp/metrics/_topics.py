@@ -50,7 +50,7 @@ def completion_perplexity(
     seed = check_integer("seed", seed, least=0) % 2**63
     with open_threads(n_jobs) as threads:
         return math.exp(
-            -per_token(*complete(counts, word_probabilities(topics), prior, seed, threads))
+            -per_token(*complete(counts, [(word_probabilities(topics), prior)], seed, threads))
         )
 
 

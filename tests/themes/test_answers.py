@@ -64,6 +64,21 @@ def many_short(rng):
     return planted(rng, [25] * 30, length=10)
 
 
+def tiny_beside_bursty(rng):
+    return planted(rng, [400, 10, 10, 10], length=60, burst=20)
+
+
+def signed(rng):
+    """Each message ends in one of five signatures."""
+    X, y = planted(rng, [60] * 3, length=40)
+    return np.hstack([X, np.eye(5, dtype=int).repeat(25, axis=1)[rng.integers(5, size=180)]]), y
+
+
+def short_noise(rng):
+    rates = 1 / np.arange(3, 603)
+    return rng.multinomial(5, rates / rates.sum(), 400), np.zeros(400)
+
+
 def one_theme(rng):
     return planted(rng, [100], length=100)
 
@@ -88,6 +103,9 @@ def fit(X, seed=0):
         shared_background,
         one_large_theme,
         many_short,
+        pytest.param(tiny_beside_bursty, marks=pytest.mark.slow),
+        signed,
+        short_noise,
         one_theme,
         sentences,
     ],

@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.cluster.hierarchy import cut_tree, is_monotonic, is_valid_linkage
+from scipy.cluster.hierarchy import cut_tree, fcluster, is_monotonic, is_valid_linkage
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import adjusted_rand_score
@@ -15,8 +15,9 @@ from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_avdp import ParallelHDPThemes, ParallelHDPTopicModel
-from sklearn_avdp._themes import moves, sample
-from sklearn_avdp._themes.documents import as_vectors
+from sklearn_avdp._themes import sample
+from sklearn_avdp._themes.search import moves
+from sklearn_avdp._themes.vectors import as_vectors
 from sklearn_avdp.metrics import neg_perplexity_scorer
 
 from .test_answers import planted
@@ -64,9 +65,21 @@ def test_any_number_of_themes_with_a_tree_that_holds_them(frozen, count):
     np.testing.assert_array_equal(model.leaf_labels_[: frozen.n_components_], model.topic_labels_)
 
 
+@pytest.mark.parametrize("count", [4, 30])
+def test_scipy_cuts_the_tree_into_any_number(frozen, count):
+    """The themes share no word, and most hold no topic, so many distances are equal."""
+    model = ParallelHDPThemes(count, topic_model=frozen).fit(X)
+    assert (np.diff(model.linkage_[:, 2]) > 0).all()
+    for k in range(1, len(model.leaf_labels_)):
+        assert fcluster(model.linkage_, k, "maxclust").max() == k
+    if count < len(model.leaf_labels_):
+        cut = fcluster(model.linkage_, count, "maxclust")
+        assert adjusted_rand_score(cut, model.leaf_labels_) == 1
+
+
 def test_topics_belong_to_the_theme_of_their_words(frozen):
     model = ParallelHDPThemes(topic_model=frozen).fit(X)
-    np.testing.assert_allclose(model.weights_, np.bincount(Y) / len(Y))
+    np.testing.assert_allclose(model.weights_, np.bincount(Y) / len(Y), atol=0.005)
     np.testing.assert_array_equal(model.topic_labels_, frozen.top_words()[:, 0] // 80)
 
 
@@ -150,3 +163,4 @@ def test_saved_themes_keep_their_answers():
     np.testing.assert_allclose(model.transform(saved["X"]), saved["transform"], atol=1e-5)
     assert model.score(saved["X"]) == pytest.approx(saved["score"])
     np.testing.assert_array_equal(model.top_words(), saved["top_words"])
+    assert model.grouped_by_ == "documents"

@@ -226,3 +226,20 @@ def test_without_a_warm_up_no_word_begins_in_a_single_topic():
     counts = np.full((20, 400), 2)
     model = ParallelHDPTopicModel(burn_in=0, max_iter=1, n_draws=1, random_state=0).fit(counts)
     assert ((model.components_ >= 1).sum(axis=0) > 1).all()
+
+
+def test_score_averages_the_chains_until_the_topics_are_edited():
+    """Bursty words give many small topics, on which the chains differ."""
+    rng = np.random.default_rng(0)
+    train, test = rng.multinomial(60, rng.dirichlet(np.full(80, 0.2), (2, 60)))
+    model = fit(train, n_chains=3, n_draws=2)
+    pooled = model.score(test)
+    model.components_ /= model.components_.sum(axis=1, keepdims=True)
+    assert model.score(test) == pooled
+    model.weights_[0] *= 1 + 1e-9
+    alone = model.score(test)
+    assert alone < pooled - 0.02
+    model.weights_ = model._pool["weights"]
+    model._pool["others"] = [(model._table, model.weights_)] * 2
+    assert model.score(test) == pytest.approx(alone)
+    assert model.set_params(n_chains=1).fit(train)._pool is None

@@ -51,6 +51,17 @@ def test_top_documents(model):
         model.top_documents(X, 0)
 
 
+def test_top_documents_are_no_copies_while_there_are_others(model):
+    near = X + sparse.csr_matrix(np.eye(*X.shape, dtype=int))
+    repeated = sparse.vstack([X, near, *[X] * 3], format="csr")
+    top = model.top_documents(repeated)
+    assert all(len(set(rows % 150)) == 5 for rows in top)
+    blocks = da.from_array(repeated.toarray(), (170, -1))
+    np.testing.assert_array_equal(model.top_documents(blocks), top)
+    assert sorted(model.top_documents(X[[0, 0, 0, 1]], 2)[0]) == [0, 3]
+    assert sorted(model.top_documents(X[[0, 0, 0]])[0]) == [0, 1, 2]
+
+
 def test_display_shows_the_relevant_words_with_their_probabilities(model):
     display = TopWordsDisplay.from_estimator(model, relevance=0.2, n_words=4)
     pyplot.close(display.figure_)

@@ -9,6 +9,9 @@ from ..._kernels.jit import Array
 from .state import Corpus
 
 MOST_TOKENS = 1_000_000_000
+#: Two independent samples of one subject differ, in squared counts, by about their tokens. Below
+#: this share of that, one was copied from the other.
+COPIED = 0.25
 # The tokens that make a group of words worth a thread, and a document worth opening for a group.
 _GROUP_TOKENS, _CELL_TOKENS, _MOST_GROUPS = 20_000, 40, 32
 
@@ -40,6 +43,11 @@ def drop_empty_columns(counts: sparse.csr_array) -> tuple[sparse.csr_array, Arra
         columns, words = present.nonzero()[0], (present.cumsum(dtype=np.int32) - 1)[counts.indices]
     shape = counts.shape[0], len(columns)
     return sparse.csr_array((counts.data, words, counts.indptr), shape), columns
+
+
+def content_keys(counts: sparse.csr_array) -> Array:
+    """Give a number that only equal documents share. It is 0 for an empty one."""
+    return counts @ np.random.default_rng(0).uniform(1, 2, counts.shape[1])
 
 
 def check_tokens(n_tokens: float) -> None:

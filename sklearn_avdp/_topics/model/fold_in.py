@@ -1,7 +1,7 @@
 """Topic proportions of documents under fixed topics, and the score of held-out tokens."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -46,24 +46,30 @@ def fold_in(
 
 def complete(
     counts: sparse.csr_array,
-    word_topic: WordTopic,
-    prior: Array,
+    models: Sequence[tuple[WordTopic, Array]],
     seed: int,
     threads: Threads,
     collapsed: bool = False,
 ) -> tuple[float, float]:
-    """Give the log probability of half of the tokens, given the others, and their number."""
+    """Give the log probability of half of the tokens, given the others, and their number.
+
+    The probability is the mean over models: pairs of topics and a prior, on one vocabulary.
+    """
     estimate = _collapsed_fold_in if collapsed else _fold_in
 
     def run(span: tuple[int, int]) -> tuple[Array, Array]:
         starts, words, values = _arrays(counts, *span)
-        places, rows = _look_up(words, word_topic)
         held_out = _hold_out(starts, words, values, values.view(np.uint64), seed)
-        seen = _known(words, values - held_out, word_topic)
-        proportions = estimate(starts, places, seen, rows, prior)
-        return _log_likelihoods(starts, places, held_out, rows, proportions), held_out
+        total = np.zeros(len(words))
+        for word_topic, prior in models:
+            places, rows = _look_up(words, word_topic)
+            seen = _known(words, values - held_out, word_topic)
+            proportions = estimate(starts, places, seen, rows, prior)
+            _add_probabilities(starts, places, held_out, rows, proportions, total)
+        return _log_likelihoods(starts, held_out, total / len(models)), held_out
 
-    parts = threads.map(run, _spans(counts, prior), 20 * counts.nnz * len(prior))
+    priors = np.concatenate([prior for _, prior in models])
+    parts = threads.map(run, _spans(counts, priors), 20 * counts.nnz * len(priors))
     # Exact sums, so that the order of the documents cannot show.
     log_likelihood, n_held_out = (
         math.fsum(np.concatenate(each)) for each in zip(*parts, strict=True)
@@ -279,13 +285,20 @@ def _hold_out(starts: Array, words: Array, values: Array, bits: Array, seed: int
 
 
 @kernel
-def _log_likelihoods(
-    starts: Array, words: Array, values: Array, word_topic: Array, proportions: Array
-) -> Array:
-    result = np.zeros(len(proportions))
+def _add_probabilities(
+    starts: Array, words: Array, values: Array, word_topic: Array, proportions: Array, total: Array
+) -> None:
+    for document in range(len(proportions)):
+        for entry in range(starts[document], starts[document + 1]):
+            if values[entry]:
+                total[entry] += _dot(word_topic[words[entry]], proportions[document])
+
+
+@kernel
+def _log_likelihoods(starts: Array, values: Array, probabilities: Array) -> Array:
+    result = np.zeros(len(starts) - 1)
     for document in range(len(result)):
         for entry in range(starts[document], starts[document + 1]):
             if values[entry]:
-                probability = _dot(word_topic[words[entry]], proportions[document])
-                result[document] += values[entry] * math.log(probability)
+                result[document] += values[entry] * math.log(probabilities[entry])
     return result

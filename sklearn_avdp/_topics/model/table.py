@@ -65,6 +65,10 @@ class WordTable:
         shape = len(self.columns) + 1, len(self.totals)
         return sparse.csr_array((self.counts, self.topics, self.starts), shape, copy=True)
 
+    def counts_of(self, columns: Array) -> sparse.csr_array:
+        """Give the counts, a row per column. What an edit has put below the floor counts as 0."""
+        return self.by_word()[self.locate(columns)].maximum(0)
+
     def dense(self, topics: slice, n_columns: int) -> Array:
         """Give some fitted topics' counts plus the floor, over all columns."""
         cells = self.by_word()[:, topics].tocoo()

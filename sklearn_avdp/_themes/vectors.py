@@ -6,10 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels.jit import Array
+from .._topics.model.corpus import content_keys
 
 # A document has a word if it uses it at this share of the word's mean rate, or more. In text
 # that is any use. In deep counts, where every row has every column, it still tells rows apart.
 _LEAST_RATE = 0.5
+# A word in this share of the documents says something only by being used more than usual.
+_UBIQUITOUS = 0.9
 
 
 def distinct_documents(counts: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
@@ -17,11 +20,25 @@ def distinct_documents(counts: sparse.csr_array) -> tuple[sparse.csr_array, Arra
 
     Copies say nothing about which subjects belong together, but would each look like a subject.
     """
-    keys = counts @ np.random.default_rng(0).uniform(1, 2, counts.shape[1])
+    keys = content_keys(counts)
     distinct, first, copies = np.unique(keys, return_index=True, return_counts=True)
     first, copies = first[distinct > 0], copies[distinct > 0]
     order = np.argsort(first)
     return counts[first[order]], copies[order]
+
+
+def beyond_usual(counts: sparse.csr_array) -> sparse.csr_array:
+    """Take the usual rate off the words that nearly all documents have, if any others are left."""
+    lengths, sizes = counts.sum(axis=1), np.diff(counts.indptr)
+    rates = np.bincount(counts.indices, counts.data / lengths.repeat(sizes)) / len(lengths)
+    rates[np.bincount(counts.indices) < _UBIQUITOUS * len(lengths)] = 0
+    if not rates.any():
+        return counts
+    result = counts.copy()
+    result.data = np.maximum(counts.data - lengths.repeat(sizes) * rates[counts.indices], 0)
+    result.data = np.where((result.sum(axis=1) >= 1).repeat(sizes), result.data, counts.data)
+    result.eliminate_zeros()
+    return result
 
 
 def word_weights(counts: sparse.csr_array) -> Array:

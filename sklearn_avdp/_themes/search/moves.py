@@ -11,10 +11,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from .._kernels.jit import Array, helper, inline, kernel
-from .._kernels.simd import padded
-from .._kernels.threads import spans
-from .documents import kernel_arrays
+from ..._kernels.jit import Array, helper, inline, kernel
+from ..._kernels.simd import padded
+from ..._kernels.threads import spans
+from ..vectors import kernel_arrays
 
 #: The share of a document's overlap with itself that does not count. With none, groups are
 #: pressed to one size. With all, a few posts that quote each other make a group.

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from .._kernels.jit import Array, kernel
-from .._kernels.threads import Threads, spans
-from .documents import kernel_arrays
+from ..._kernels.jit import Array, kernel
+from ..._kernels.threads import Threads, spans
+from ..._topics.model.corpus import COPIED
+from ..corpus import Documents
+from ..vectors import kernel_arrays
 
 # The graph costs the square of its documents. This many show a theme of a few per thousand.
 _MOST_DOCUMENTS = 4000
 # Enough to reach past a thread of replies. A small corpus gets the root of its size.
 _NEIGHBOURS = 30
-# Two independent samples of one subject differ, in squared counts, by about their tokens. Below
-# this share of that, one was copied from the other.
-_COPIED = 0.25
 # A document that was copied is its own neighbour, with this cosine.
 _OWN_COSINE = 0.5
 # Modularity cannot exceed the share of edges that would cross by chance. Below this share, as
@@ -24,48 +24,64 @@ _OWN_COSINE = 0.5
 _ENOUGH_ROOM = 0.75
 # Documents on a single subject reach about this quality, since the groups were fitted to them.
 _NOISE = 0.2
-# Documents of this many tokens mix subjects, and those between two can pass for a third. They
-# also show the topic model every subject, so a level with more groups than topics is doubted.
-_LONG, _DOUBT = 20, 0.85
 # The peak is sharp among a few groups of equal size, and flatter with each one more.
 _FEW, _SLACK_PER_GROUP, _MOST_SLACK = 4.5, 0.0125, 0.08
 # A sound group keeps this share of the edges that an average group keeps at the peak.
 _SOUND = 0.55
 
 
-def choose_level(
-    counts: sparse.csr_array,
-    vectors: sparse.csr_array,
-    copied: Array,
-    levels: Sequence[Array],
-    n_topics: int,
-    rng: np.random.Generator,
-    threads: Threads,
-) -> Array:
-    """Give the best of the levels, which run from many groups to one.
+class Measures(NamedTuple):
+    """Each group's share of the graph's edges: those inside it, and those that touch it."""
 
-    Modularity on a graph of nearest neighbours finds the right scale, but among many groups it
-    hardly sees small ones. So of the levels near its peak, that with the most sound groups wins.
+    inside: Array
+    volumes: Array
+
+    def modularity(self) -> float:
+        """Give the share of edges inside groups, beyond chance."""
+        return float(self.inside.sum() - self.volumes @ self.volumes)
+
+
+class Graph(NamedTuple):
+    """Some documents without their near copies, and edges to their nearest neighbours."""
+
+    rows: Array
+    edges: sparse.csr_array  # symmetric, with a sum of 1
+
+    @classmethod
+    def of(cls, documents: Documents, rng: np.random.Generator, threads: Threads) -> Self:
+        """Find the neighbours."""
+        counts, _, vectors, copies = documents
+        rows, neighbours, weights = _build_graph(counts, vectors, copies > 1, rng, threads)
+        cells = np.arange(len(rows)).repeat(neighbours.shape[1]), neighbours.ravel()
+        edges = sparse.csr_array((weights.ravel(), cells), (len(rows), len(rows)))
+        return cls(rows, (edges + edges.T) / 2)
+
+    def measure(self, shares: Any) -> Measures:
+        """Take the groups' shares of every document, dense or sparse."""
+        shares = shares[self.rows]
+        reached = self.edges @ shares
+        return Measures((shares * reached).sum(axis=0), reached.sum(axis=0))
+
+
+def choose_level(levels: Sequence[Measures]) -> int:
+    """Give the place of the best level of groups of documents. The last has one group.
+
+    Modularity finds the right scale, but among many groups it hardly sees small ones. So of the
+    levels near its peak, that with the most sound groups wins.
     """
-    rows, neighbours, weights = _build_graph(counts, vectors, copied, rng, threads)
-    degrees = (weights.sum(axis=1) + np.bincount(neighbours.ravel(), weights.ravel())) / 2
     within, by_chance, retention = np.empty((3, len(levels)))
-    sizes = np.array([level.max() + 1 for level in levels])
-    for at, labels in enumerate(level[rows] for level in levels):
-        inside = np.bincount(labels, (weights * (labels[:, None] == labels[neighbours])).sum(1))
-        volumes = np.bincount(labels, degrees)
+    sizes = np.array([len(level.inside) for level in levels])
+    for at, (inside, volumes) in enumerate(levels):
         within[at], by_chance[at] = inside.sum(), volumes @ volumes
         retention[at] = (inside[volumes > 0] / volumes[volumes > 0]).sum()
     quality = (within - by_chance) / np.sqrt(np.clip(1 - by_chance, 1e-9, _ENOUGH_ROOM))
     if quality.max() < _NOISE:
-        return levels[-1]
-    if counts.sum() >= _LONG * counts.shape[0]:
-        quality[sizes > n_topics] *= _DOUBT
+        return len(levels) - 1
     peak = quality.argmax()
     slack = np.clip(_SLACK_PER_GROUP * (1 / by_chance[peak] - _FEW), 1e-9, _MOST_SLACK)
     soundness = retention - _SOUND * within[peak] * sizes
     soundness[quality < (1 - slack) * quality[peak]] = -np.inf
-    return levels[int(soundness.argmax())]
+    return int(soundness.argmax())
 
 
 def _build_graph(
@@ -82,7 +98,7 @@ def _build_graph(
     source = neighbours[np.arange(len(rows)), earlier.argmax(axis=1)]
     first, second = counts[rows], counts[rows[source]]
     difference = (first - second).power(2).sum(axis=1)
-    is_copy = earlier.any(axis=1) & (difference < _COPIED * (first + second).sum(axis=1))
+    is_copy = earlier.any(axis=1) & (difference < COPIED * (first + second).sum(axis=1))
     copied = copied[rows]
     if is_copy.any():
         copied[source[is_copy]] = True

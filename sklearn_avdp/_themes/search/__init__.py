@@ -1,0 +1,1 @@
+"""Three ways to find themes: among whole topics, tokens or whole documents."""

@@ -1,0 +1,95 @@
+"""Themes as groups of tokens: a document holds several, and a theme need lead none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._kernels.jit import Array
+from ..._kernels.simd import padded
+from ..._kernels.threads import Threads
+from ..corpus import Documents, Themes, Topics
+from ..words import shorten
+from .merging import merge, overlaps, schedule
+from .number import Graph
+from .sweep import Assignment
+
+# Merges repair a start that is too fine, and nothing repairs one that is too coarse. So there
+# are this many groups at first, or this many times the number that is asked for.
+_FIRST_GROUPS, _SURPLUS = 64, 2
+# Sweeps at each level, and at the chosen one.
+_SWEEPS, _LAST_SWEEPS = 2, 10
+# Modularity favours the few broadest themes, so the finest level this near its peak is taken.
+_NEAR_PEAK = 0.9
+# Every entry holds a chance per group. Documents are sampled to keep those within this many per
+# entry of the corpus, or within this many in all.
+_CHANCES_PER_ENTRY, _CHANCES = 32, 2**25
+
+
+def group_tokens(
+    documents: Documents,
+    topics: Topics,
+    count: int | None,
+    rng: np.random.Generator,
+    threads: Threads,
+) -> Themes:
+    """Descend to ``count`` themes, or to the best level."""
+    words = first_groups(topics, max(_FIRST_GROUPS, _SURPLUS * (count or 0)))
+    sample = _affordable(documents, words.shape[1], rng)
+    levels = descend(sample, words, count or 1)
+    if count:
+        *_, last = levels
+        words = last.by_word(last.values)
+    else:
+        words = _best_level(levels, Graph.of(sample, rng, threads))
+    sample = _affordable(documents, words.shape[1], rng)
+    last = Assignment(sample.excess, words)
+    last.refine(_LAST_SWEEPS)
+    words, usual = last.by_word(shorten(sample.excess).data), sample.counts - sample.excess
+    return Themes.of("tokens", words.T, sample, last.shares(), sample.copies @ usual)
+
+
+def first_groups(topics: Topics, count: int) -> Array:
+    """Give the words of at least ``count`` groups, a row per word: topics merged, or dealt out.
+
+    In short documents the sampler leaves several subjects in a topic. Dealing out its words by
+    rank gives each frequent one a group to gather the others in.
+    """
+    words = topics.words(merge(overlaps(topics.sample.vectors, topics.shares()), count)) + 1e-12
+    if words.shape[1] == count:
+        return words
+    n_parts = np.ceil(count * words.sum(axis=0) / words.sum()).astype(int)
+    ranks = np.argsort(np.argsort(-words, axis=0, kind="stable"), axis=0)
+    dealt = np.zeros((len(words), n_parts.sum()))
+    np.put_along_axis(dealt, n_parts.cumsum() - n_parts + ranks % n_parts, words, axis=1)
+    return dealt
+
+
+def descend(documents: Documents, words: Array, count: int) -> Iterator[Assignment]:
+    """Give one assignment again and again, with ever fewer groups. The last has ``count``."""
+    assignment = Assignment(documents.excess, words)
+    assignment.refine(_SWEEPS)
+    for target in schedule(words.shape[1], count):
+        if target < words.shape[1]:
+            labels = merge(overlaps(documents.vectors, assignment.shares()), target)
+            assignment.regroup(labels)
+        assignment.refine(_SWEEPS)
+        yield assignment
+
+
+def _best_level(levels: Iterator[Assignment], graph: Graph) -> Array:
+    near: list[tuple[float, Array]] = []
+    for level in levels:
+        quality = max(graph.measure(level.shares()).modularity(), 0)
+        if near and quality < _NEAR_PEAK * max(each for each, _ in near):
+            break  # past the peak
+        near = [each for each in near if each[0] > _NEAR_PEAK * quality > 0]
+        near.append((quality, level.by_word(level.values)))
+    return near[0][1]
+
+
+def _affordable(documents: Documents, n_groups: int, rng: np.random.Generator) -> Documents:
+    share = max(_CHANCES / documents.counts.nnz, _CHANCES_PER_ENTRY) / padded(n_groups)
+    if share >= 1:
+        return documents
+    n_documents = len(documents.copies)
+    return documents.take(np.sort(rng.permutation(n_documents)[: 1 + int(share * n_documents)]))
