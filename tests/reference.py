@@ -98,12 +98,12 @@ def chinese_restaurant(rng, n, alpha):
 # Gaussian mixtures. An evidence is a function of an array of rows.
 
 
-def wishart_evidence(rows, mean, precision, dof, scale, blur=0.0):
+def wishart_evidence(rows, mean, precision, dof, scale):
     """Normal-inverse-Wishart. ``rows`` may have leading axes."""
     n, d = rows.shape[-2:]
     gaps = rows - mean
     mixing = np.eye(n) - 1 / (precision + n)
-    after = scale + gaps.swapaxes(-1, -2) @ mixing @ gaps + n * blur * np.eye(d)
+    after = scale + gaps.swapaxes(-1, -2) @ mixing @ gaps
     return (
         d / 2 * (np.log(precision / (precision + n)) - n * np.log(np.pi))
         + special.multigammaln((dof + n) / 2, d)
@@ -254,3 +254,23 @@ def draw_words(rng, topics, n_words, eta):
         urn.append(urn[earlier] if earlier < len(urn) else int(rng.random() * n_words))
         words.append(urn[-1])
     return words
+
+
+def interval_evidence(rows, mean, precision, covariance):
+    """Give the log probability of rows whose entries are pairs of bounds, equal for a point."""
+    n = len(rows)
+    low, high = rows[..., 0].ravel(), rows[..., 1].ravel()
+    joint, centre = np.kron(np.eye(n) + 1 / precision, covariance), np.tile(mean, n)
+    known, total = low == high, 0.0
+    left, middle = joint[~known][:, ~known], centre[~known]
+    if known.any():
+        of_known, between = joint[known][:, known], joint[~known][:, known]
+        total = stats.multivariate_normal(centre[known], of_known).logpdf(low[known])
+        gain = between @ np.linalg.inv(of_known)
+        left, middle = left - gain @ between.T, middle + gain @ (low - centre)[known]
+    if known.all():
+        return total
+    far = 12 * np.sqrt(left.diagonal())
+    ends = [np.clip(end[~known], middle - far, middle + far) for end in (low, high)]
+    law = stats.multivariate_normal(middle, (left + left.T) / 2, seed=0)
+    return total + np.log(law.cdf(ends[1], lower_limit=ends[0]))

@@ -22,6 +22,7 @@ from sklearn.base import clone
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
 from sklearn_avdp._dask import blocks
 from sklearn_avdp._fitting import driver
+from sklearn_avdp._mixture import preparation
 from sklearn_avdp._mixture.remote import rows as remote
 from sklearn_avdp._topics.remote import worker
 from sklearn_avdp.datasets import make_topic_corpus
@@ -29,6 +30,7 @@ from sklearn_avdp.metrics import pair_f1_score
 
 from . import reference
 from .mixture import test_exactness as mixture
+from .mixture import test_intervals as intervals
 from .support import assert_same_fit, blobs, sample_states, start_chain
 from .topics import test_exactness as topics
 
@@ -99,6 +101,19 @@ def topics_error(n_shards, n_iterations=6000):
 @pytest.mark.parametrize("model", ["full", "tied"])
 def test_mixture_matches_enumeration(directly, model):
     assert mixture_error(model) < reference.Z_LIMIT
+
+
+@pytest.mark.slow
+def test_mixture_with_intervals_matches_enumeration(directly, monkeypatch):
+    whole = intervals.chain_with_cells("known matrix").rows.intervals
+
+    def with_cells(data, state, index, shared):
+        return *data, whole.take(slice(*[0, 2, 2, 3, 5][index : index + 2]))
+
+    monkeypatch.setattr(preparation, "latent_block", with_cells)
+    monkeypatch.setattr(remote.Intervals, "of", lambda cells, cell: whole._replace(cell=cell))
+    case = mixture.X, intervals.law("known matrix")
+    assert mixture_error("known matrix", case) < reference.Z_LIMIT
 
 
 @pytest.mark.slow

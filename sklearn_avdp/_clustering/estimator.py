@@ -1,7 +1,7 @@
 """The scikit-learn interface of the clustering."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import ClusterMixin
@@ -36,7 +36,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         may exceed the number of components, which are then cut into pieces, but not the number
         of distinct rows.
     mixture : ParallelDPGaussianMixture, default=None
-        The mixture to clone and fit; None is the default one. A fitted one in a
+        The mixture to clone and fit; None is one with ``warp="auto"``. A fitted one in a
         :class:`~sklearn.frozen.FrozenEstimator` is used as it is, so that another number of
         clusters costs no second fit.
     n_jobs : int or None, default=-1
@@ -91,6 +91,27 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         self.mixture = mixture
         self.n_jobs = n_jobs
         self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the mixture, unless it is frozen, and group its components.
+
+        If the fit fails or is interrupted, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data, in any form that the mixture takes. It is never changed.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row occurred, as for the mixture.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._fit(X, y, sample_weight=sample_weight)
 
     def predict(self, X: Any) -> Array:
         """Give each row's most probable cluster.
@@ -163,6 +184,9 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
+    def _default_sampler(self) -> ParallelDPGaussianMixture:
+        return ParallelDPGaussianMixture(warp="auto")
+
     def _shares(self, X: Any) -> Iterator[Array]:
         """Work in blocks: all rows' probabilities of all components would dwarf X."""
         mixture = self._sampler()
@@ -170,9 +194,16 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
             rows = encode(mixture, block) if "space" in self._rule else None
             yield cluster_shares(self._rule, mixture.predict_proba(block), rows)
 
-    def _group(self, X: Any, count: int | None, rng: np.random.Generator, threads: Threads) -> None:
+    def _group(
+        self,
+        X: Any,
+        count: int | None,
+        rng: np.random.Generator,
+        threads: Threads,
+        sample_weight: Any = None,
+    ) -> None:
         mixture = self._sampler()
-        sample = draw_sample(mixture, X, count or 1, rng)
+        sample = draw_sample(mixture, X, sample_weight, count or 1, rng)
         grouping = group_components(mixture, sample, count, rng, threads)
         self.linkage_, self.leaf_labels_, self.weights_, self._rule = grouping
         self.n_clusters_ = len(self.weights_)

@@ -16,7 +16,7 @@ from .borders import border_evidence
 from .joining import join, order_merges
 from .pieces import Cuts, cut_pieces
 from .sample import Sample
-from .space import Space, coordinates, measure_space, without_copies, without_doubt
+from .space import Space, coordinates, measure_space, unrounded, without_copies, without_doubt
 from .strands import Strands, divide, find_strands, keep_strands
 from .survey import take_survey
 
@@ -37,8 +37,10 @@ def group_components(
     mixture: Any, sample: Sample, count: int | None, rng: np.random.Generator, threads: Threads
 ) -> Grouping:
     """Group the components into ``count`` clusters, or into as many as have borders."""
-    space = measure_space(Table.of(mixture), sample)
-    distinct = without_doubt(without_copies(sample, space), space)
+    table = Table.of(mixture)
+    distinct = unrounded(without_copies(sample, table) if table.has_copies else sample, table, rng)
+    space = measure_space(table, distinct)
+    distinct = without_doubt(distinct, space)
     points = coordinates(distinct, space, rng)
     strands, strand = divide(points, distinct.shares, find_strands(points))
     rule: dict[str, Any] = {}

@@ -3,12 +3,15 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import issparse
 
 from .._dask.blocks import by_rows, check_columns, is_dask
 from .._dask.lazy import portable
 from .._kernels.jit import Array
 from .._table.columns.containers import count_rows, row_blocks, take_rows
 from .._table.table import Table
+from .._table.values.copies import have_repeats
+from .._table.values.weights import check_weights, spell_out
 
 # Enough rows to see a shallow valley between two components, and too few to see every ripple.
 _LEAST_ROWS, _ROWS_PER_COMPONENT = 12_000, 150
@@ -35,12 +38,18 @@ class Sample(NamedTuple):
         return Sample(self.rows[index], self.shares[index], self.weight[index], self.thinning)
 
 
-def draw_sample(mixture: Any, X: Any, n_clusters: int, rng: np.random.Generator) -> Sample:
+def draw_sample(
+    mixture: Any, X: Any, sample_weight: Any, n_clusters: int, rng: np.random.Generator
+) -> Sample:
     """Take all rows of a small table, and a random part of a large one."""
     size = max(_LEAST_ROWS, _ROWS_PER_COMPONENT * mixture.n_components_, 2 * n_clusters)
     if is_dask(X):
         X = check_columns(mixture, by_rows(X), reset=False)
         X = X.copy().compute_chunk_sizes() if np.isnan(X.shape[0]) else X
+    if sample_weight is not None:
+        X = X.tocsr() if issparse(X) else X if hasattr(X, "shape") else np.array(X, object)
+        index = spell_out(check_weights(sample_weight, count_rows(X)))
+        X = X[index] if is_dask(X) else take_rows(X, index)
     thinning = max(count_rows(X) / size, 1.0)
     rates = np.minimum(np.maximum(_RARE_ROWS / (size * mixture.weights_), 1) / thinning, 1)
     if is_dask(X):
@@ -52,7 +61,8 @@ def draw_sample(mixture: Any, X: Any, n_clusters: int, rng: np.random.Generator)
     else:
         parts = [_thin(mixture, block, rates, rng) for block in row_blocks(X, BLOCK_ROWS)]
     rows, shares = (np.concatenate(each) for each in zip(*filter(None, parts), strict=True))
-    return Sample(rows, shares, 1 / (thinning * rates[shares.argmax(axis=1)]), thinning)
+    sample = Sample(rows, shares, 1 / (thinning * rates[shares.argmax(axis=1)]), thinning)
+    return sample.take(np.lexsort(rows.T[::-1])) if have_repeats(rows) else sample
 
 
 def _thin(

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._kernels.jit import Array
 from .._table.table import Table
+from .._table.values.copies import distinct_rows
 from .sample import Sample
 
 # Further directions add noise and time to distances, and hardly any structure.
@@ -15,14 +15,9 @@ _MOST_DIRECTIONS = 50
 _LEAST_UNIT = 1e-3
 # Coordinates are clipped here, so that their squares still add to those of ordinary rows.
 _FAR = 1e7
-# A rounded value is spread over at most so many standard deviations of its component. A column
-# on which the components are constant has real gaps, and keeps them.
-_WIDEST_ROUNDING = 4.0
 # A level counts as a value rounded to this step, so that one yes-or-no answer alone opens hardly
 # any gap, and has at least this unit, so that it weighs like two standard deviations of a number.
 _LEVEL_STEP, _LEVEL_UNIT = 0.9, 0.5
-# The distinct rows that are asked whether they repeat.
-_PROBES = 200
 
 
 class Space(NamedTuple):
@@ -33,7 +28,7 @@ class Space(NamedTuple):
     level: Array
     centre: Array
     unit: Array
-    #: The width that rounding hides, in units.
+    #: The width that a level is spread over, in units.
     step: Array
     #: False where the mixture found the column independent of the components.
     telling: Array
@@ -53,29 +48,28 @@ def measure_space(table: Table, sample: Sample) -> Space:
     ]
     column = np.repeat(np.arange(len(levels)), [len(each) for each in levels])
     level, labels = np.concatenate(levels), sample.shares.argmax(axis=1)
-    centre, unit, step = np.array(
+    centre, unit = np.array(
         [_measure(values, labels) for values in _spell_out(sample.rows, column, level).T]
     ).T
     is_level = ~np.isnan(level) & (unit > 0)
-    step[is_level] = _LEVEL_STEP
+    step = is_level * _LEVEL_STEP
     unit = np.hypot(unit, is_level * _LEVEL_UNIT)
     varies = unit > 0
     step[varies] /= unit[varies]
     return Space(*(a[varies] for a in (column, level, centre, unit, step, telling[column])))
 
 
-def without_copies(sample: Sample, space: Space) -> Sample:
-    """Drop the repeats that rounding does not explain: they would pass for evidence."""
-    points = np.nan_to_num(space.place(sample.rows))
-    distinct, first, counts = np.unique(points, axis=0, return_index=True, return_counts=True)
-    if len(distinct) in (1, len(points)):
-        return sample
-    cells = distinct / np.maximum(space.step, _LEAST_UNIT)
-    probes = np.linspace(0, len(cells) - 1, min(_PROBES, len(cells))).astype(int)
-    alone = (cdist(cells[probes], cells) < 1.5).sum(axis=1) == 1  # the cells around are empty
-    copies = counts[probes][alone].mean() if alone.any() else 1.0
-    kept = np.repeat(first, np.maximum(np.rint(counts / copies), 1).astype(int))
-    return sample.take(np.sort(kept))._replace(thinning=sample.thinning * len(points) / len(kept))
+def unrounded(sample: Sample, table: Table, rng: np.random.Generator) -> Sample:
+    """Move each value to a random place in its cell, since rounding opens no gap."""
+    rows = sample.rows.copy()
+    table.cells.spread(rows, table.cells.locate(rows), rng)
+    return sample._replace(rows=rows)
+
+
+def without_copies(sample: Sample, table: Table) -> Sample:
+    """Keep each row once, of a table whose repeats the mixture took for copies."""
+    kept = np.sort(distinct_rows(sample.rows[:, table.point_columns()[1]])[0])
+    return sample.take(kept)._replace(thinning=sample.thinning * len(sample.rows) / len(kept))
 
 
 def without_doubt(sample: Sample, space: Space) -> Sample:
@@ -112,13 +106,13 @@ def _spell_out(rows: Array, column: Array, level: Array) -> Array:
     return np.where(np.isnan(level) | np.isnan(values), values, values == level)
 
 
-def _measure(values: Array, labels: Array) -> tuple[float, float, float]:
-    """Give a column's centre, its spread within components, and the step it was rounded to."""
+def _measure(values: Array, labels: Array) -> tuple[float, float]:
+    """Give a column's centre, and its spread within components."""
     values, labels = values[~np.isnan(values)], labels[~np.isnan(values)]
     ordered = np.sort(values)
     if not len(values) or ordered[0] == ordered[-1]:
-        return 0.0, 0.0, 0.0
-    centre, gaps = ordered[len(values) // 2], np.diff(ordered)
+        return 0.0, 0.0
+    centre = ordered[len(values) // 2]
     away = abs(values - centre)
     spread = np.median(away[away > 0])  # in this unit, squares neither overflow nor vanish
     relative = np.clip(values - centre, -_FAR * spread, _FAR * spread) / spread
@@ -127,8 +121,7 @@ def _measure(values: Array, labels: Array) -> tuple[float, float, float]:
     # Components count by their rows, without the widest hundredth: those are outliers.
     variances = np.sort((np.bincount(labels, errors**2) / sizes)[labels])
     within = np.sqrt(variances[: len(values) - len(values) // 100].mean()) * spread
-    step = np.median(gaps[gaps > 0]) if (gaps == 0).any() else 0.0
-    return centre, max(within, _LEAST_UNIT * spread), min(step, _WIDEST_ROUNDING * within)
+    return centre, max(within, _LEAST_UNIT * spread)
 
 
 def _complete(points: Array, rng: np.random.Generator) -> Array:

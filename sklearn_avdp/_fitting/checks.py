@@ -59,6 +59,13 @@ def check_option(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def check_choice(name: str, value: Any, options: Collection[str | bool]) -> None:
+    """Allow only some strings and booleans."""
+    if not isinstance(value, str | bool | np.bool_) or value not in options:
+        error = ValueError if isinstance(value, str | bool) else TypeError
+        raise error(f"{name} must be {' or '.join(map(repr, options))}. Got {value!r}.")
+
+
 def check_values(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     """Return finite numbers of a given shape as a new float array."""
     try:

@@ -57,7 +57,6 @@ class SamplingEstimator(
         What must be closed after that goes on the stack.
         """
 
-    @with_callbacks
     def fit(self, X: Any, y: Any = None) -> Self:
         """Sample the posterior and summarise it.
 
@@ -75,18 +74,22 @@ class SamplingEstimator(
         self
             The fitted estimator.
         """
+        return self._fit(X, y)
+
+    @with_callbacks
+    def _fit(self, X: Any, y: Any, **per_row: Any) -> Self:
         started = perf_counter()
         settings = check_settings(self)
         with callback_tasks(self, X, y) as tasks:
             fitted: Any = object.__new__(type(self))
             fitted.__dict__.update(vars(self))
-            outcome = fitted._sample_posterior(X, settings, started, tasks)
+            outcome = fitted._sample_posterior(X, settings, started, tasks, per_row)
             if shortfall := fitted._shortfall(outcome):
-                warnings.warn(shortfall, ConvergenceWarning, stacklevel=3)
+                warnings.warn(shortfall, ConvergenceWarning, stacklevel=4)
             self.__dict__ = fitted.__dict__
         return self
 
-    def fit_predict(self, X: Any, y: Any = None) -> Array:
+    def fit_predict(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
         """Fit, then give each row's leading component: ``fit(X).predict(X)``.
 
         Parameters
@@ -95,16 +98,18 @@ class SamplingEstimator(
             The data.
         y : None
             Ignored, except that callbacks receive it.
+        **fit_params : dict
+            Passed to ``fit``.
 
         Returns
         -------
         ndarray of shape (n_samples,)
             Indices into ``weights_``.
         """
-        return self.fit(X, y).predict(X)
+        return self.fit(X, y, **fit_params).predict(X)
 
     def _sample_posterior(
-        self, X: Any, settings: Settings, started: float, tasks: Tasks
+        self, X: Any, settings: Settings, started: float, tasks: Tasks, per_row: dict[str, Any]
     ) -> Outcome:
         rngs = generators(self.random_state, settings.n_chains)
         schedule = Schedule(
@@ -121,7 +126,7 @@ class SamplingEstimator(
             progress_bar(self.verbose) as show,
             ExitStack() as stack,
         ):
-            runs, summarise = self._start_chains(X, settings, rngs, threads, stack)
+            runs, summarise = self._start_chains(X, settings, rngs, threads, stack, **per_row)
             driver = Driver(
                 runs,
                 schedule,

@@ -58,8 +58,11 @@ class GroupingEstimator(
         self
             The fitted estimator.
         """
+        return self._fit(X, y)
+
+    def _fit(self, X: Any, y: Any, **per_row: Any) -> Self:
         count = integer_or_auto(self._count_parameter, getattr(self, self._count_parameter))
-        sampler = self._fit_sampler(X, y)
+        sampler = self._fit_sampler(X, y, per_row)
         fitted: Any = object.__new__(type(self))
         vars(fitted).update({k: v for k, v in vars(self).items() if not k.endswith("_")})
         setattr(fitted, f"{self._sampler_parameter}_", sampler)
@@ -69,11 +72,11 @@ class GroupingEstimator(
         seed = sampler.random_state if self.random_state is None else self.random_state
         (rng,) = generators(copy.deepcopy(seed), 1)  # a frozen sampler's generator stays as it is
         with open_threads(fitted._sampler().n_jobs) as threads:
-            fitted._group(X, count, rng, threads)
+            fitted._group(X, count, rng, threads, **per_row)
         self.__dict__ = fitted.__dict__
         return self
 
-    def fit_predict(self, X: Any, y: Any = None) -> Array:
+    def fit_predict(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
         """Fit, then give each row's leading group: ``fit(X).predict(X)``.
 
         Parameters
@@ -82,13 +85,15 @@ class GroupingEstimator(
             The data.
         y : None
             Ignored.
+        **fit_params : dict
+            Passed to ``fit``.
 
         Returns
         -------
         ndarray of shape (n_samples,)
             Indices into ``weights_``.
         """
-        return self.fit(X, y).predict(X)
+        return self.fit(X, y, **fit_params).predict(X)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those of the sampler can be set while it is None, too.
@@ -106,7 +111,7 @@ class GroupingEstimator(
         name = self._sampler_parameter
         if any(key.startswith(f"{name}__") for key in params):
             given = params.get(name, getattr(self, name))
-            params[name] = self._sampler_class() if given is None else given
+            params[name] = self._default_sampler() if given is None else given
         return super().set_params(**params)
 
     def __sklearn_tags__(self) -> Tags:
@@ -114,10 +119,14 @@ class GroupingEstimator(
         tags.input_tags = get_tags(self._sampler_class()).input_tags
         return tags
 
-    def _fit_sampler(self, X: Any, y: Any) -> Any:
+    def _default_sampler(self) -> Any:
+        """Give what None stands for."""
+        return self._sampler_class()
+
+    def _fit_sampler(self, X: Any, y: Any, per_row: dict[str, Any]) -> Any:
         given = getattr(self, self._sampler_parameter)
         frozen = isinstance(given, FrozenEstimator)
-        sampler = given.estimator if frozen else self._sampler_class() if given is None else given
+        sampler = given.estimator if frozen else self._default_sampler() if given is None else given
         if not isinstance(sampler, self._sampler_class):
             raise TypeError(
                 f"{self._sampler_parameter} must be a {self._sampler_class.__name__}, a fitted "
@@ -131,7 +140,7 @@ class GroupingEstimator(
             sampler.set_params(n_jobs=self.n_jobs)
         if self.random_state is not None:
             sampler.set_params(random_state=self.random_state)
-        return sampler.fit(X, y)
+        return sampler.fit(X, y, **per_row)
 
     def _sampler(self) -> Any:
         """Give the fitted sampler, on as many threads as ``n_jobs`` now allows."""

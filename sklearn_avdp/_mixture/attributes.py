@@ -1,5 +1,6 @@
 """Describes the fitted components by the columns of X."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,21 @@ import numpy as np
 from .._kernels.jit import Array
 from .._table.columns.readers import Flag, is_binary
 from .._table.layout import Layout
+from .._table.roles.categories import Category
 from .._table.table import Table
 from .summary.fitted import Fitted
 
 #: Beyond this many columns, "auto" gives variances in place of matrices.
 MOST_MATRIX_COLUMNS = 1024
+# With their first two moments made exact, so many rows give a mean to about 1%.
+_SIMULATED = 4096
 _NO_SCORES = np.zeros((1, 0, 0))
 
 
 def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     """Give the fitted attributes that have an entry per column. ``asked`` is the parameter."""
     layout, levels = table.layout, table.schema.levels
-    weights, columns = np.exp(model.summary.log_weight), range(layout.n_columns)
+    weights, columns = np.exp(model.summary.log_weight), range(len(table.steps))
     probabilities = _level_probabilities(model, layout, len(weights))
     means, variances = np.full((2, len(weights), layout.n_columns), np.nan)
     matrices = asked in ("full", "tied") or (
@@ -41,6 +45,13 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     if layout.marginals:
         means[:, layout.idle_numeric] = layout.marginals.centre
         variances[:, layout.idle_numeric] = layout.marginals.variances()
+    importances = _importances(model, table, means, variances)
+    means, variances = means[:, : len(columns)], variances[:, : len(columns)]
+    full = _matrices(block, variances, layout) if matrices else None
+    probabilities = {j: each for j, each in probabilities.items() if j in columns}
+    if len(table.warps.changed) or table.formulas:
+        _simulate(model, table, means, variances, full, probabilities)
+    probabilities |= _implied_probabilities(table, probabilities)
     for j, reader in table.schema.readers.items():
         if isinstance(reader, Flag) or is_binary(reader):
             no, yes = levels[j].astype(float)
@@ -48,10 +59,12 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
             variances[:, j] = (yes - no) ** 2 * probabilities[j].prod(axis=1)
 
     covariances = variances
-    if matrices:
-        covariances = _matrices(block, variances, layout)
+    if full is not None:
+        covariances = full
+        if len(layout.numeric) < len(columns) or len(table.warps.changed):
+            full[:, columns, columns] = variances
         if asked == "tied":
-            covariances = _matrices(block[:1], (weights @ variances)[None], layout)[0]
+            covariances = full[0] if (full == full[0]).all() else np.tensordot(weights, full, 1)
     elif asked == "spherical":
         covariances = variances[:, layout.numeric if len(layout.numeric) else columns].mean(axis=1)
     return {
@@ -62,7 +75,7 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
         "is_categorical_": np.array([j in levels for j in columns]),
         "categories_": [levels.get(j) for j in columns],
         "category_probabilities_": [probabilities.get(j) for j in columns],
-        "feature_importances_": _importances(model, layout, means, variances),
+        "feature_importances_": importances,
     }
 
 
@@ -70,17 +83,63 @@ def _level_probabilities(model: Fitted, layout: Layout, n_components: int) -> di
     """Give each categorical column's probabilities, by component and level."""
     tables = model.level_probabilities() if layout.categories else []
     tables = [*tables, *(np.tile(each, (n_components, 1)) for each in layout.frequencies)]
-    result = {}
+    result: dict[int, Array] = {}
     for category, table in zip(layout.categories + layout.idle_categories, tables, strict=True):
-        columns = range(category.start, category.stop)
-        for j, share in zip(columns, table.T, strict=False):
-            result[j] = np.column_stack([1 - share, share]) if len(columns) > 1 else table
+        result |= _by_column(category, table)
     return result
+
+
+def _by_column(category: Category, table: Array) -> dict[int, Array]:
+    columns = range(category.start, category.stop)
+    if len(columns) == 1:
+        return {category.start: table}
+    return {j: np.column_stack([1 - x, x]) for j, x in zip(columns, table.T, strict=False)}
+
+
+def _implied_probabilities(table: Table, known: dict[int, Array]) -> dict[int, Array]:
+    """Give those of the categories that follow from others."""
+    result: dict[int, Array] = {}
+    for category, (start, stop, n_levels), chances in table.implications:
+        shares = known[start]
+        if stop > start + 1:
+            shares = np.column_stack([known[j][:, 1] for j in range(start, stop)])
+            shares = np.column_stack([shares, 1 - shares.sum(axis=1)])[:, :n_levels]
+        result |= _by_column(category, shares @ chances[:-1])
+    return result
+
+
+def _simulate(
+    model: Fitted,
+    table: Table,
+    means: Array,
+    variances: Array,
+    full: Array | None,
+    probabilities: dict[int, Array],
+) -> None:
+    """Describe the warped, ordered and derived columns by rows drawn from each component."""
+    warps, rng = table.warps, np.random.default_rng(0)
+    own = np.union1d(warps.logged, [each.column for each in table.formulas]).astype(int)
+    related = reduce(np.union1d, [own, table.layout.numeric, *(x.sources for x in table.formulas)])
+    related = np.setdiff1d(related, warps.ordered)
+    for j, n_levels in zip(warps.ordered.tolist(), warps.n_levels, strict=True):
+        probabilities[j] = np.empty((len(means), n_levels))
+    for k in range(len(means)):
+        rows = table.sample(model.sample_component(k, _SIMULATED, rng), rng)
+        means[k, own], variances[k, related] = (
+            rows[:, own].mean(axis=0),
+            rows[:, related].var(axis=0),
+        )
+        if full is not None and len(related):
+            full[k, related[:, None], related] = np.cov(rows[:, related].T, ddof=0)
+        for j in warps.ordered.tolist():
+            counts = np.bincount(rows[:, j].astype(int), minlength=probabilities[j].shape[1]) + 0.5
+            probabilities[j][k] = counts / counts.sum()
+    means[:, warps.ordered] = variances[:, warps.ordered] = np.nan
 
 
 def _matrices(block: Array, variances: Array, layout: Layout) -> Array:
     """Put the numeric columns' covariances among the others' variances."""
-    n_columns, numeric, idle = layout.n_columns, layout.numeric, layout.idle_block
+    n_columns, numeric, idle = variances.shape[1], layout.numeric, layout.idle_block
     if len(numeric) == n_columns:
         return block
     matrices = np.zeros((len(variances), n_columns, n_columns))
@@ -91,13 +150,13 @@ def _matrices(block: Array, variances: Array, layout: Layout) -> Array:
     return matrices
 
 
-def _importances(model: Fitted, layout: Layout, means: Array, variances: Array) -> Array:
+def _importances(model: Fitted, table: Table, means: Array, variances: Array) -> Array:
     """Share out what each column alone says of the component.
 
     That is measured by how little the components' densities of it overlap (their Bhattacharyya
     coefficients), which gives a lower bound on the mutual information.
     """
-    weights = np.exp(model.summary.log_weight)
+    weights, layout = np.exp(model.summary.log_weight), table.layout
     information = np.zeros(layout.n_columns)
     mean, sd = means[:, layout.numeric], np.sqrt(variances[:, layout.numeric]) + 1e-300
     for weight, own_mean, own_sd in zip(weights, mean, sd, strict=True):
@@ -106,9 +165,11 @@ def _importances(model: Fitted, layout: Layout, means: Array, variances: Array) 
         overlap = np.sqrt(2 * (sd / both) * (own_sd / both)) * np.exp(-(gap**2) / 4)
         information[layout.numeric] -= weight * np.log(weights @ overlap)
     tables = model.level_probabilities() if layout.categories else []
-    for (start, stop, _), table in zip(layout.categories, tables, strict=True):
-        overlap = np.sqrt(table) @ np.sqrt(table).T
+    for (start, stop, _), chances in zip(layout.categories, tables, strict=True):
+        overlap = np.sqrt(chances) @ np.sqrt(chances).T
         information[start:stop] = -weights @ np.log(overlap @ weights) / (stop - start)
     # With one component nothing tells any apart, and the columns in use share equally.
     information = np.where(layout.used, np.maximum(np.nan_to_num(information), 1e-12), 0)
+    information, of_zeros = np.split(information, [len(table.steps)])
+    information[table.warps.zeroed] += of_zeros
     return information / information.sum()

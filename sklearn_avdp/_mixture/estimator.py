@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import DensityMixin
@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 
 from .._dask.blocks import is_dask
 from .._dask.lazy import map_rows
-from .._fitting.checks import check_option
+from .._fitting.checks import check_choice, check_option
 from .._fitting.driver import Deadline
 from .._fitting.estimator import SamplingEstimator
 from .._fitting.settings import Settings
@@ -24,6 +24,7 @@ from .preparation import prepare
 from .prepared import PreparedData
 from .reading import Reading, read_table
 from .run import MixtureRun
+from .summary import between
 from .summary.fitted import Fitted
 
 _COVARIANCE_TYPES = ("auto", "full", "tied", "diag", "spherical")
@@ -55,7 +56,14 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         is one category.
     select_features : bool, default=True
         Whether to set aside the idle columns, which depend on no other and have no groups of
-        their own. Each then has one density for all components. Running numbers are left out too.
+        their own. Each then has one density for all components. So are those that only
+        restate others, and running numbers are left out.
+    warp : "auto" or False, default=False
+        "auto" fits amounts that span orders of magnitude on a log scale, with their zeros as
+        events of their own. Attributes, densities and values stay in the units of X.
+    drop_duplicates : bool or "auto", default="auto"
+        Whether a repeated row adds no evidence. "auto" decides so, with a warning, if rounding
+        cannot explain the repeats and no prior is given. The fit still describes all rows.
     known_covariance : float or array-like of shape (n_features, n_features), default=None
         A variance or matrix that all components share and that is not learned. It overrides
         ``covariance_type`` and the priors on covariances.
@@ -69,8 +77,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         given; then it makes ``covariance_prior`` the prior mean.
     covariance_prior : float or array-like, default=None
         The scale of the inverse Wishart or inverse gamma prior: a matrix for "full" and "tied",
-        a vector for "diag", a number for "spherical". None learns it, and also keeps tied
-        values from collapsing a component.
+        a vector for "diag", a number for "spherical". None learns it, and takes rounded
+        and bounded values as intervals.
     n_shards : int or "auto", default="auto"
         The number of shards, P. It affects speed and mixing, but not the posterior. "auto" is
         8 for one column of 500,000 rows or more, and otherwise 1, whose work is already shared
@@ -127,7 +135,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         How each column was read, for ``pd.DataFrame(model.columns_)``: its "name"; its "kind",
         which is "number", "date", "duration", "category", "ordered" or "text"; its "role", which
         is "used", "idle" or "ignored"; the "step" that it is rounded to, or 0; its "warp", which
-        is "none"; and a "reason" wherever something was guessed.
+        is "none" or "log"; and a "reason" wherever something was guessed.
     is_categorical_ : ndarray of shape (n_features,)
         Which columns are categorical.
     categories_ : list of length n_features
@@ -160,6 +168,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         Whether every R-hat is at most 1.05 and every effective sample size at least 400, or at
         least 100 if ``n_components_posterior_`` is then precise to 0.03 in total variation. If
         not, do not trust that posterior. No run can tell of a mode that it never visited.
+    n_samples_fit_ : int
+        The rows that the sampler learned from, with their weights and without their copies.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -184,6 +194,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         covariance_type: str = "auto",
         categorical_features: Any = "from_dtype",
         select_features: bool = True,
+        warp: Literal["auto", False] = False,
+        drop_duplicates: bool | Literal["auto"] = "auto",
         known_covariance: Any = None,
         mean_prior: Any = None,
         mean_precision_prior: float | None = None,
@@ -208,6 +220,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         self.covariance_type = covariance_type
         self.categorical_features = categorical_features
         self.select_features = select_features
+        self.warp = warp
+        self.drop_duplicates = drop_duplicates
         self.known_covariance = known_covariance
         self.mean_prior = mean_prior
         self.mean_precision_prior = mean_precision_prior
@@ -228,6 +242,28 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         self.random_state = random_state
         self.verbose = verbose
 
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Sample the posterior and summarise it.
+
+        If the fit fails or is interrupted, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data, as the class describes. It is never changed.
+        y : None
+            Ignored, except that callbacks receive it.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row occurred. Fractions are rounded up or down so as to keep their
+            total, of which at most 200,000, or twice the number of rows, are learned from.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._fit(X, y, sample_weight=sample_weight)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
@@ -235,6 +271,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
         super()._migrate(state, version)
+        state.update(warp=False, drop_duplicates="auto")
         if version == 1:
             state.update(categorical_features=None, select_features=False)
         if "_model" in state:
@@ -251,23 +288,26 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         rngs: list[np.random.Generator],
         threads: Threads,
         stack: ExitStack,
+        sample_weight: Any = None,
     ) -> tuple[Sequence[MixtureRun], Callable[[Deadline], None]]:
         check_option("covariance_type", self.covariance_type, _COVARIANCE_TYPES)
         check_option("sharding", self.sharding, ("auto", "random", "spatial"))
-        if not isinstance(self.select_features, bool | np.bool_):
-            raise TypeError(f"select_features must be True or False. Got {self.select_features!r}.")
+        check_choice("select_features", self.select_features, (True, False))
+        check_choice("warp", self.warp, ("auto", False))
+        check_choice("drop_duplicates", self.drop_duplicates, ("auto", True, False))
         warm = self._is_warm()
-        reading = read_table(self, X, not warm, stack)
-        layout, working, given = reading.table.layout, reading.working, reading.given
-        prepared = prepare(working, given, settings, self.sharding, layout.n_levels, threads)
-        if saved := self._chains_to_resume(prepared.fingerprint(given), len(rngs)):
+        reading = read_table(self, X, not warm, stack, sample_weight)
+        prepared = prepare(reading, settings, self.sharding, threads)
+        if saved := self._chains_to_resume(prepared.fingerprint, len(rngs)):
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:
             earlier = None
-            if warm and layout.matches(Table.of(self).layout):
+            if warm and reading.table.matches(Table.of(self)):
                 earlier = Fitted.restore(self._model)
             elif warm and not is_dask(X):
                 settings = settings._replace(init=self.predict(X))
+            if earlier is None and not isinstance(settings.init, str):
+                settings = settings._replace(init=reading.start_labels(settings))
             runs = [prepared.start_chain(settings, earlier, rng, threads) for rng in rngs]
         return runs, partial(self._summarise, X, reading, prepared, runs, threads)
 
@@ -280,20 +320,24 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         threads: Threads,
         overdue: Deadline,
     ) -> None:
-        model, table = prepared.fitted(runs, threads, overdue), reading.table
+        table, encoded, chosen, _ = reading
+        model = prepared.fitted(runs, chosen.everything, threads, overdue)
         self._model, self._table = model.save(), table.save()
-        self.weights_ = np.exp(model.summary.log_weight)
+        self.weights_, self.n_samples_fit_ = np.exp(model.summary.log_weight), prepared.model.n_rows
         self.n_components_, asked = len(self.weights_), self.covariance_type
         if asked == "auto" and self.known_covariance is not None:
             asked = "full"
         for name, value in describe(model, table, asked).items():
             setattr(self, name, value)
-        layout, encoded, working = table.layout, reading.encoded, reading.working
-        if isinstance(working, np.ndarray) and encoded is not None:
-            self.labels_, beside = model.labels(working, threads), layout.log_density(encoded)
-        else:
+        if encoded is None:
+            width = table.layout.n_numeric + len(table.layout.categories)
+            working = map_rows(self, "_working", X, float, width)
             self.labels_, beside = self.predict(X), map_rows(self, "_beside_working", X, float)
-            working = map_rows(self, "_working", X, float, layout.n_numeric + len(layout.n_levels))
+        else:
+            working = chosen.rows if chosen.numbers is None else table.working(encoded)
+            self.labels_, beside = model.labels(working, threads), table.log_density(encoded)
+            if found := table.between_levels(encoded):  # in rows without weight
+                self.labels_[found[0]] = between.labels(model, working[found[0]], found[1])
         self.outlier_scores_ = (
             -prepared.left_out_log_density(runs, model, working, threads) - beside
         )

@@ -13,7 +13,6 @@ from .._fitting.settings import generators
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from .._table.columns.readers import Ignored
-from .._table.layout import Layout
 from .._table.table import Table
 from .summary import between
 from .summary.fitted import Fitted
@@ -90,7 +89,7 @@ class PredictionMixin(TransformerMixin):
         """
         if is_dask(X):
             return map_rows(self, "score_samples", X, np.float64)
-        return self._apply(Fitted.log_density, between.log_density, X, Layout.log_density)
+        return self._apply(Fitted.log_density, between.log_density, X, Table.log_density)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Give the mean of ``score_samples``.
@@ -130,7 +129,7 @@ class PredictionMixin(TransformerMixin):
         incomplete = np.flatnonzero((np.isnan(rows) & ~table.schema.marks(Ignored)).any(axis=1))
         rows = rows[incomplete]
         with open_threads(self.n_jobs) as threads:
-            guesses = table.layout.guesses(rows, model.impute(table.layout.working(rows), threads))
+            guesses = table.complete(rows, model.impute(table.working(rows), threads))
         guesses[~np.isnan(rows)] = np.nan
         return table.schema.fill(X, incomplete, guesses)
 
@@ -151,7 +150,7 @@ class PredictionMixin(TransformerMixin):
             Symmetric, with ones on the diagonal.
         """
         model, table = self._restore()
-        return model.co_clustering(table.layout.working(table.encode(self, X)))
+        return model.co_clustering(table.working(table.encode(self, X)))
 
     def sample(self, n_samples: int = 1) -> tuple[Any, Array]:
         """Draw rows from the density that ``score_samples`` gives, using ``random_state``.
@@ -174,7 +173,7 @@ class PredictionMixin(TransformerMixin):
         (rng,) = generators(self.random_state, 1)
         with open_threads(self.n_jobs) as threads:
             working, labels = model.sample(rng, check_integer("n_samples", n_samples), threads)
-            rows = table.layout.sample(working, rng)
+            rows = table.sample(working, rng)
         return table.schema.decode(rows), labels
 
     def _restore(self) -> tuple[Fitted, Table]:
@@ -184,25 +183,25 @@ class PredictionMixin(TransformerMixin):
     def _working(self, X: Any) -> Array:
         """Give what the sampler sees of X: numbers, and then a column of codes per category."""
         table = Table.of(self)
-        return table.layout.working(table.encode(self, X))
+        return table.working(table.encode(self, X))
 
     def _beside_working(self, X: Any) -> Array:
         """Give the log density of what the sampler does not see."""
         table = Table.of(self)
-        return table.layout.log_density(table.encode(self, X)) + np.zeros(X.shape[0])
+        return table.log_density(table.encode(self, X)) + np.zeros(X.shape[0])
 
     def _apply(
         self,
         on_levels: Callable[[Fitted, Array, Threads], Array],
         between_levels: Callable[[Fitted, Array, Array], Array],
         X: Any,
-        beside: Callable[[Layout, Array], Any] | None = None,
+        beside: Callable[[Table, Array], Any] | None = None,
     ) -> Array:
         """Apply a method to the working rows, and add what the other columns contribute."""
         model, table = self._restore()
-        encoded, layout = table.encode(self, X), table.layout
-        with open_threads(self.n_jobs, layout.uses_blas) as threads:
-            result = on_levels(model, working := layout.working(encoded), threads)
-            if found := layout.between_levels(encoded):
+        encoded = table.encode(self, X)
+        with open_threads(self.n_jobs, table.layout.uses_blas) as threads:
+            result = on_levels(model, working := table.working(encoded), threads)
+            if found := table.between_levels(encoded):
                 result[found[0]] = between_levels(model, working[found[0]], found[1])
-            return result + beside(layout, encoded) if beside else result
+            return result + beside(table, encoded) if beside else result

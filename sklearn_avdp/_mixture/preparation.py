@@ -1,5 +1,6 @@
 """From the working rows and the parameters to standardised rows and their model."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,16 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.remote import fetch_sample
 from .._table.sample import sample_rows
-from .model.copies import has_copies, without_copies
+from .model.latent import DITHER, make_latent
 from .model.prior import Given, build_prior
 from .model.state import SPHERICAL
-from .model.units import (
-    Units,
-    measure_units,
-    standardise_rows,
-)
+from .model.units import Units, measure_units, neighbourhood, standardise_rows
 from .prepared import PreparedData
-from .remote.rows import fetch_originals, standardise
+from .reading import Reading
+from .remote.rows import standardise
+from .remote.worker import latent_block
 from .sampler.chain import Model
+from .sampler.intervals import Intervals
 
 _MOST_REACH = 1e15
 _AUTO_SHARDS, _SHARDED_ROWS, _SHARDED_COLUMNS = 8, 500_000, 1
@@ -35,39 +35,41 @@ def _choose_shards(n_rows: int, n_columns: int) -> int:
     return _AUTO_SHARDS if n_rows >= _SHARDED_ROWS and n_columns <= _SHARDED_COLUMNS else 1
 
 
-def prepare(
-    X: Array | Blocks,
-    given: Given,
-    settings: Settings,
-    sharding: str,
-    n_levels: Array,
-    threads: Threads,
-) -> PreparedData:
-    """Standardise X and build its model.
-
-    The last columns of X are categorical, with codes from 0 to below ``n_levels``, or NaN.
-    """
-    edges, sample = fetch_sample(X)
-    n_numeric = sample.shape[1] - len(n_levels)
-    n_given, on_dask = int(edges[-1]), isinstance(X, Blocks)
-    kept: Array | slice = slice(None)
-    if has_copies(sample, n_numeric):
-        if isinstance(X, Blocks):
-            X = fetch_originals(X, n_numeric)
-        else:
-            X = X[kept := without_copies(X, n_numeric)]
-        edges, sample = fetch_sample(X)
-    units = measure_units(sample, given.form(n_numeric) == SPHERICAL, n_levels.astype(np.int64))
-    sample = units.standardise(sample)
+def prepare(reading: Reading, settings: Settings, sharding: str, threads: Threads) -> PreparedData:
+    """Standardise the working rows, give them first latent values, and build their model."""
+    X, given, layout = reading.chosen.rows, reading.given, reading.table.layout
+    (edges, sample), n_numeric = fetch_sample(X), layout.n_numeric
+    units = measure_units(sample, given.form(n_numeric) == SPHERICAL, layout.n_levels)
+    sample, n_rows = units.standardise(sample), int(edges[-1])
     source, reach, log_volume = _standardise(X, edges, units, threads)
-    prior, learned = build_prior(given, units, sample, reach)
-    n_rows = int(edges[-1])
+    patch = neighbourhood(sample[:, :n_numeric])
+    prior, learned = build_prior(given, units, sample, reach, patch)
+
+    cells = reading.table.cells.within(layout.numeric, units.centre, units.scale)
+    noise, fingerprint = np.full(n_numeric, (DITHER * patch) ** 0.5 * given.learns_scale), None
+    if isinstance(X, Blocks):
+        X.transform(latent_block, (cells, noise))
+    else:
+        fingerprint = _fingerprint(source, units, given)
+        source = *source, Intervals.of(cells, make_latent(source[0], source[1], cells, noise, 0))
+
     n_shards = settings.n_shards or _choose_shards(n_rows, sample.shape[1])
     spatial = n_shards > 1 and sharding != "random" and n_numeric > 0
     landmarks = np.nan_to_num(sample_rows(sample, 1024)[:, :n_numeric]) if spatial else None
     shards = n_shards, landmarks
     model = Model(prior, learned, settings.alpha, *shards, log_volume, n_rows, settings.thorough)
-    return PreparedData(units, model, source, sample, None if on_dask else (n_given, kept))
+    return PreparedData(units, cells, model, source, sample, fingerprint)
+
+
+def _fingerprint(source: tuple[Array, Array | None], units: Units, given: Given) -> str:
+    """Identify the data and the base measure."""
+    header = f"{given.covariance_type}{source[0].shape}"
+    digest = hashlib.sha1(header.encode(), usedforsecurity=False)
+    for part in *source, *units:
+        digest.update(b"" if part is None else part.data)
+    for value in given[1:]:
+        digest.update(np.array(value, float).tobytes())
+    return digest.hexdigest()
 
 
 def _standardise(

@@ -1,6 +1,5 @@
 """The data as the sampler takes it: starts chains on it, and summarises them."""
 
-import hashlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +10,8 @@ from .._fitting.settings import Settings
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.sample import SAMPLE_SIZE, sample_rows
-from .model.prior import Given
-from .model.units import (
-    Units,
-)
+from .._table.values.cells import Cells
+from .model.units import Units
 from .remote.rows import RemoteRows
 from .run import MixtureRun
 from .sampler.chain import Model
@@ -24,6 +21,7 @@ from .summary.draws import Draw, central_draw
 from .summary.fitted import Fitted
 from .summary.left_out import LeftOut
 from .summary.predictive import predictive
+from .summary.recorded import reweigh
 from .summary.representative import summarise
 
 
@@ -31,26 +29,15 @@ class PreparedData(NamedTuple):
     """The standardised data, in memory or on Dask workers, and the model of it."""
 
     units: Units
+    #: In those units.
+    cells: Cells
     model: Model
-    #: The rows and where they are missing, or else the blocks and where each begins.
-    source: tuple[Array, Array | None] | tuple[Blocks, Array]
-    #: A fixed sample of the standardised rows, with NaN for the missing entries.
+    #: The rows, where they are missing and their intervals; or the blocks and their edges.
+    source: tuple[Any, ...]
+    #: A fixed sample of the standardised rows as recorded, with NaN for the missing entries.
     sample: Array
-    #: The number of rows that X has, and those of them that are no copies. None on Dask.
-    held: tuple[int, Array | slice] | None
-
-    def fingerprint(self, given: Given) -> str | None:
-        """Identify the data and the base measure. A Dask array is never recognised again."""
-        if isinstance(self.source[0], Blocks):
-            return None
-        digest = hashlib.sha1(
-            f"{given.covariance_type}{self.source[0].shape}".encode(), usedforsecurity=False
-        )
-        for part in *self.source, *self.units:
-            digest.update(b"" if part is None else part.data)
-        for value in given[1:]:
-            digest.update(np.array(value, float).tobytes())
-        return digest.hexdigest()
+    #: None on Dask: such an array is never recognised again.
+    fingerprint: str | None
 
     def start_chain(
         self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads
@@ -71,11 +58,9 @@ class PreparedData(NamedTuple):
                 settings.n_components_init,
                 settings.burn_in != 0,
             )
-        elif self.held is not None:
-            stages = first_stage(rng, rows, len(rows))
-            stages.label(settings.start_labels(self.held[0])[self.held[1]])
         else:
-            raise ValueError('With a Dask array, init must be "auto", "kmeans" or "random".')
+            stages = first_stage(rng, rows, len(rows))
+            stages.label(settings.init)
         return MixtureRun(self.model, stages, rng)
 
     def resume_chain(
@@ -88,14 +73,24 @@ class PreparedData(NamedTuple):
         run.restore(saved)
         return run
 
-    def fitted(self, runs: list[MixtureRun], threads: Threads, overdue: Deadline) -> Fitted:
-        """Turn the chains' draws into a model that predicts."""
+    def fitted(
+        self, runs: list[MixtureRun], everything: Array | None, threads: Threads, overdue: Deadline
+    ) -> Fitted:
+        """Turn the chains' draws into a model that predicts, and describes ``everything``."""
         draws = _all_draws(runs)
         mixtures = [predictive(*draw, threads) for draw in draws]
-        index = central_draw(mixtures, sample_rows(self.sample, 1000))
+        spread = self.sample.copy()
+        self.cells.spread(spread, self.cells.locate(spread), np.random.default_rng(0))
+        index = central_draw(mixtures, sample_rows(spread, 1000))
         run, central = runs[index // len(runs[0].draws)], draws[index]
-        summary = summarise(run.revisit(central), self.sample, self.units.scale, overdue)
-        return Fitted(self.units, summary, mixtures, len(central.prior.log_share))
+        summary = summarise(run.revisit(central), spread, self.units.scale, overdue)
+        if self.model.learned.scale:  # the noise that a constant column got is no part of its mean
+            summary.mean[:, ~np.nan_to_num(self.sample[:, : self.units.n_numeric]).any(axis=0)] = 0
+        if everything is not None:
+            samples = self.sample, self.units.standardise(everything)
+            summary, *mixtures = (reweigh(m, self.cells, *samples) for m in (summary, *mixtures))
+            summary = summary.take(np.argsort(-summary.log_weight, kind="stable"))
+        return Fitted(self.units, summary, mixtures, len(central.prior.log_share), cells=self.cells)
 
     def left_out_log_density(
         self, runs: list[MixtureRun], fitted: Fitted, X: Any, threads: Threads
@@ -108,11 +103,11 @@ class PreparedData(NamedTuple):
         return left_out.log_density(X, threads)
 
     def _rows(self, threads: Threads) -> RowStore:
-        data, second = self.source
-        if isinstance(data, Blocks):
-            assert second is not None
-            return RemoteRows(data, second, self.sample.shape[1], threads)
-        return Rows(data, second, np.zeros(len(data), np.int32), threads)
+        if isinstance(self.source[0], Blocks):
+            blocks, edges = self.source
+            return RemoteRows(blocks, edges, self.sample.shape[1], self.cells, threads)
+        X, missing, intervals = self.source
+        return Rows(X, missing, np.zeros(len(X), np.int32), threads, intervals)
 
 
 def _all_draws(runs: list[MixtureRun]) -> list[Draw]:

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._dask.blocks import Blocks
-from .._fitting.checks import check_values
+from .._fitting.checks import check_values, is_auto
+from .._fitting.settings import Settings
 from .._kernels.jit import Array
 from .._table.layout import Layout
-from .._table.learning import Options, learn_table, open_source
+from .._table.learning import Options, learn_table
+from .._table.rows import Chosen
+from .._table.study import open_source
 from .._table.table import Table
 from .model.prior import Given
 from .model.state import FULL
@@ -24,12 +26,22 @@ class Reading(NamedTuple):
     table: Table
     #: The whole of it as floats; None on Dask.
     encoded: Array | None
-    working: Array | Blocks
+    #: The working rows.
+    chosen: Chosen
     #: The base measure's parameters, for the working rows.
     given: Given
 
+    def start_labels(self, settings: Settings) -> Array:
+        """Give the labels that the user chose to start from, for the rows that are learned from."""
+        if self.encoded is None:
+            raise ValueError('With a Dask array, init must be "auto", "kmeans" or "random".')
+        labels, index = settings.start_labels(len(self.encoded)), self.chosen.numbers
+        return labels if index is None else labels[index]
 
-def read_table(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Reading:
+
+def read_table(
+    estimator: Any, X: Any, reset: bool, stack: ExitStack, sample_weight: Any = None
+) -> Reading:
     """Check X, note its columns on the estimator, and make its working rows."""
     given = Given(*(getattr(estimator, name) for name in Given._fields))
     source, auto = open_source(estimator, X, reset, stack), given.covariance_type == "auto"
@@ -43,10 +55,20 @@ def read_table(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Reading
         guess=free,
         select=free and estimator.select_features and given.covariance_type != "spherical",
         reduce=free and auto,
+        warp=free and is_auto(estimator.warp),
+        cells=given.learns_scale,
+        drop_repeats=_drops_repeats(estimator.drop_duplicates, given),
     )
-    table, encoded, working = learn_table(source, options)
+    table, encoded, chosen = learn_table(source, sample_weight, options)
     _check_width(given, table.layout.n_numeric)
-    return Reading(table, encoded, working, _narrow(given, table.layout))
+    return Reading(table, encoded, chosen, _narrow(given, table.layout))
+
+
+def _drops_repeats(drop_duplicates: Any, given: Given) -> bool | None:
+    """Whoever gives a prior means the posterior of the rows as they are."""
+    if not is_auto(drop_duplicates):
+        return bool(drop_duplicates)
+    return None if all(value is None for value in given[1:]) else False
 
 
 def _check_width(given: Given, n_columns: int) -> None:

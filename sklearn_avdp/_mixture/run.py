@@ -11,12 +11,15 @@ from .._kernels.streams import new_seed
 from .model.prior import with_scale
 from .sampler.chain import MixtureChain, Model
 from .sampler.effort import affordable_iterations
+from .sampler.rows import Rows
 from .search.greedy import FEW_ROWS, Overdue, Search
 from .search.warm_up import Stages
 from .summary.draws import Draw
 
 # A sweep of fewer rows is mostly overhead, and says little about the cost per row.
 _LEAST_TIMED_ROWS = 16_000
+# Latent values are not saved. Given the labels, they settle within this many sweeps.
+_RESTORING_SWEEPS = 10
 
 
 class MixtureRun:
@@ -42,7 +45,7 @@ class MixtureRun:
     def affordable_iterations(self) -> int:
         """How long a default fit may sample on, while it has not mixed."""
         chain = self.chain
-        state = len(chain.rows), chain.prior, chain.moves.n_rounds, len(chain.stats.size)
+        state = len(chain.rows), chain.prior, chain.moves, len(chain.stats.size)
         return affordable_iterations(*state)
 
     @property
@@ -105,6 +108,12 @@ class MixtureRun:
         """Take up a saved state, whose rows the chain already has."""
         self.chain.restore(saved)
         self.stages.finished = saved["searched"]
+        chain, rows = self.chain, self.chain.rows
+        if isinstance(rows, Rows) and rows.intervals:  # those values would be a copy of X
+            search, alone = self._search(), np.full(len(chain.stats.size), -1)
+            for _ in range(_RESTORING_SWEEPS):
+                search.stats = search.sweep(rows, search.stats, alone, stride=1)[0]
+            chain.adopt(rows, search.stats, chain.prior)
 
     def _search(self) -> Search:
         chain = self.chain

@@ -82,6 +82,11 @@ class Layout(NamedTuple):
         return used
 
     @property
+    def idle(self) -> Array:
+        """The numeric columns that are not clustered on."""
+        return np.union1d(self.idle_numeric, self.idle_block)
+
+    @property
     def uses_blas(self) -> bool:
         """Whether rows are multiplied by a matrix."""
         return self.subspace is not None or self.gaussian is not None

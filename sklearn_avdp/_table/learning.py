@@ -3,195 +3,114 @@
 All is decided before sampling, from a fixed sample of rows and with no seed, and is then held.
 """
 
-import warnings
-from collections.abc import Sequence
-from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._dask.blocks import Blocks, by_rows, check_columns, is_dask, open_blocks
+from .._dask.blocks import Blocks
 from .._kernels.jit import Array
-from .columns.containers import Column, column_names, library, open_table, refuse_misread_file
-from .columns.entries import NUMBER, TEXT
-from .columns.kinds import learn_column
-from .columns.levels import chosen_columns, learn_levels
-from .columns.readers import Flag, Ignored, Levels, Measures, Reader
+from .columns.containers import ORDERED
+from .columns.entries import NUMBER
+from .columns.levels import chosen_columns
+from .columns.readers import Measures
 from .columns.schema import Schema
-from .layout import Layout, lay_out
-from .remote import distinct_values, fetch_sample, load_block, whole_extremes
+from .layout import lay_out
+from .remote import fetch_sample
 from .roles.categories import Category
-from .roles.flags import find_flags, has_two_values, is_lone_flag
-from .roles.numbers import is_running_number, looks_like_codes, measure_steps, whole_columns
+from .roles.numbers import measure_steps
+from .rows import Chosen, drop_copies, drop_repeats, weigh
+from .study import Source, Study
 from .table import Table
+from .values.cells import measure_cells
+from .values.copies import distinct_rows
+from .values.derived import find_formulas, find_implications
+from .values.warps import find_warps
 
 
 class Options(NamedTuple):
     """What a model leaves to be decided."""
 
     categorical_features: Any
-    #: Whether numbers may be taken for yes and no, columns be set aside, and wide rows be reduced.
+    #: Whether numbers may be taken for yes and no, and ordered levels for numbers.
     guess: bool
+    #: Whether columns may be set aside, wide rows be reduced, and amounts be warped.
     select: bool
     reduce: bool
+    warp: bool
+    #: Whether a value may stand for an interval.
+    cells: bool
+    #: Whether repeated rows count once. None leaves it to a test.
+    drop_repeats: bool | None
 
 
-class Source(NamedTuple):
-    """X, out of its container."""
+def learn_table(
+    source: Source, sample_weight: Any, options: Options
+) -> tuple[Table, Array | None, Chosen]:
+    """Give the decisions, all encoded rows unless they are on Dask, and the working rows."""
+    named = chosen_columns(options.categorical_features, source.names)
+    study = Study(source, named)
+    whole, unweighted = study.X, None if sample_weight is None else fetch_sample(study.X)[1]
+    chosen = weigh(whole, sample_weight)
+    chosen = drop_repeats(chosen) if options.drop_repeats else chosen
 
-    rows: Array | list[Column] | Blocks
-    names: Sequence[Any]
-    #: The library whose data frame X was.
-    origin: str | None
-
-
-def open_source(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Source:
-    """Check the shape of X, and note its columns on the estimator."""
-    if is_dask(X):
-        X = check_columns(estimator, by_rows(X), reset)
-        blocks = stack.enter_context(open_blocks(X, load_block))
-        return Source(blocks, column_names(estimator), None)
-    return Source(open_table(estimator, X, reset), column_names(estimator), library(X))
-
-
-def learn_table(source: Source, options: Options) -> tuple[Table, Array | None, Array | Blocks]:
-    """Give the decisions, the encoded rows unless they are on Dask, and the working rows."""
-    chosen = chosen_columns(options.categorical_features, source.names)
-    study = _Study(source, chosen)
-    if chosen is not None:
-        study.take_chosen_numbers(chosen)
+    study.look_at(chosen.rows)
+    if named is not None:
+        study.take_chosen_numbers(named)
     pairs = study.find_pairs_and_empty_columns()
-    study.find_identifiers(options.select)
-    categories = study.find_categories(pairs if options.guess and chosen is None else {})
+    study.find_identifiers(options.select, unweighted)
+    categories = study.find_categories(pairs if options.guess and named is None else {})
+    late = study.schema._replace(readers=study.late)
+    table = _give_roles(study, sample := late.recode(study.sample), categories, options)
 
-    schema, late, X = study.schema, study.schema._replace(readers=study.late), study.X
-    sample, is_measured = late.recode(study.sample), schema.marks(Measures)
-    layout = lay_out(is_measured, categories, sample, study.n_rows, options.select, options.reduce)
-    steps = np.zeros(layout.n_columns)
-    steps[is_measured] = measure_steps(sample if is_measured.all() else sample[:, is_measured])
-    table = Table(schema, layout, steps, study.reasons)
-    if not isinstance(X, Blocks):
-        return table, (X := late.recode(X)), layout.working(X)
-    if not layout.is_plain:
-        X.transform(_working_block, (late, layout))
-    return table, None, X
-
-
-class _Study:
-    """A table as floats, while the readers of its columns are being chosen."""
-
-    def __init__(self, source: Source, chosen: Array | None) -> None:
-        self.schema, self.names = Schema(source.names, source.origin, {}), source.names
-        self.reasons: dict[int, str] = {}
-        #: The readers that were chosen after X had become floats, and have yet to be applied.
-        self.late: dict[int, Reader] = {}
-        rows = source.rows
-        if isinstance(rows, list):
-            refuse_misread_file(rows)
-            rows = self.schema.stack([self._read(*each, chosen) for each in enumerate(rows)])
-        elif not isinstance(rows, Blocks):
-            rows = self.schema.encode(rows)
-        self.X: Array | Blocks = rows
-        edges, self.sample = fetch_sample(rows)
-        self.n_rows = int(edges[-1])
-
-    def take_chosen_numbers(self, chosen: Array) -> None:
-        """Find the levels of the numbers that the user has named as categories."""
-        (columns,) = (chosen & self.schema.marks(Measures)).nonzero()
-        found = distinct_values(self.X, self.sample, columns)
-        for j, values in zip(columns.tolist(), found, strict=True):
-            reader, _, reason = learn_levels(Column(self.names[j], NUMBER, values))
-            self._decide(j, reader, reason)
-
-    def find_pairs_and_empty_columns(self) -> dict[int, tuple[float, float]]:
-        """Ignore the columns without a value, and give the numbers that take two values at most.
-
-        Both are claims about every row, so the sample only says where to look.
-        """
-        (columns,) = (has_two_values(self.sample) & ~self.schema.marks(Ignored)).nonzero()
-        pairs, empty = {}, []
-        for j, low, high, between in zip(
-            columns.tolist(), *whole_extremes(self.X, columns).tolist(), strict=True
-        ):
-            if np.isnan(low):
-                empty.append(j)
-                self._decide(j, Ignored(NUMBER), "It has no value at all.")
-            elif np.isnan(between) and self._holds_numbers(j):
-                pairs[j] = low, high
-        if len(empty) == len(self.names):
-            raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
-        if empty:
-            warnings.warn(
-                f"The columns {[self.names[j] for j in empty]} have no value at all, so the model "
-                "ignores them and their parameters are NaN. Drop them to avoid this warning.",
-                stacklevel=2,
-            )
-        return pairs
-
-    def find_identifiers(self, select: bool) -> None:
-        """Leave out running numbers, note what looks like codes, and name all identifiers."""
-        whole = [j for j in whole_columns(self.sample).tolist() if self._holds_numbers(j)]
-        running = [j for j in whole if select and is_running_number(self.sample[:, j])]
-        texts = [j for j, reader in self.schema.readers.items() if reader.kind == TEXT]
-        if isinstance(self.names, range) and len(running) == len(self.names):
-            running = []  # an array of nothing else means them as numbers
-        for j in whole:
-            if j in running:
-                self._decide(j, Ignored(NUMBER), "It is a running number, as of an identifier.")
-            elif looks_like_codes(self.sample[:, j], self.names[j]):
-                self._note(j, "It looks like codes. List it in categorical_features if it is.")
-        if not (named := [self.names[j] for j in sorted(running + texts)]):
-            return
-        found = f"The columns {named} hold identifiers or free text"
-        remedy = " List a column in categorical_features to use it as a category." * bool(texts)
-        remedy += " With select_features=False, running numbers are kept." * bool(running)
-        if self.schema.marks(Ignored).all():
-            raise ValueError(
-                f"{found}, and X has no other to group its rows by. Add measurements or "
-                f"categories, or turn the text into numbers.{remedy}"
-            )
-        warnings.warn(f"{found}, and are left out.{remedy}", stacklevel=2)
-
-    def find_categories(self, pairs: dict[int, tuple[float, float]]) -> list[Category]:
-        """Give a category per categorical column or one-hot block."""
-        sample = self.schema._replace(readers=self.late).recode(self.sample)
-        flags, blocks = find_flags(self.schema, sample, pairs)
-        found = self.schema._replace(readers=self.schema.readers | flags)
-        inside = {j for block in blocks for j in range(block.start, block.stop)}
-        single = [Category(j, j + 1, len(x)) for j, x in found.levels.items() if j not in inside]
-        playing = np.flatnonzero(~found.marks(Ignored)).tolist()
-        if is_lone_flag([found.reader(j) for j in playing], blocks + single):
-            # Any mixture explains one category alone equally well, but its levels are the groups.
-            for j in playing:
-                if isinstance(self.schema.reader(j), Flag | Levels):
-                    self._decide(j, Measures(), "X is one category, so it counts as numbers.")
-            return []
-        for j, flag in flags.items():
-            self._decide(j, flag, "It holds only two numbers, which count as no and yes.")
-        return sorted(blocks + single)
-
-    def _read(self, j: int, column: Column, chosen: Array | None) -> Array:
-        reader, values, reason = learn_column(column, None if chosen is None else bool(chosen[j]))
-        self.schema.readers[j] = reader
-        self._note(j, reason)
-        return values
-
-    def _holds_numbers(self, j: int) -> bool:
-        reader = self.schema.reader(j)
-        return isinstance(reader, Measures) and reader.kind == NUMBER
-
-    def _decide(self, j: int, reader: Reader, reason: str) -> None:
-        before = self.schema.reader(j)
-        if isinstance(reader, Flag) and isinstance(before, Measures):
-            reader = reader._replace(numbers=tuple(before))
-        self.schema.readers[j] = self.late[j] = reader
-        self._note(j, reason)
-
-    def _note(self, j: int, reason: str) -> None:
-        if reason:
-            self.reasons[j] = f"{self.reasons.get(j, '')} {reason}".strip()
+    encoded = None if isinstance(whole, Blocks) else late.recode(whole)
+    if isinstance(rows := chosen.rows, Blocks):
+        if not table.layout.is_plain or len(table.warps.changed):
+            rows.transform(_working_block, (late, table))
+    else:
+        rows = table.working(
+            encoded if rows is whole and encoded is not None else late.recode(rows)
+        )
+    everything = chosen.everything
+    everything = None if everything is None else table.working(late.recode(everything))
+    chosen = chosen._replace(rows=rows, everything=everything)
+    if options.drop_repeats is None:
+        chosen = drop_copies(chosen, table.layout.n_numeric)
+    if options.cells and not table.layout.subspace:
+        sample = sample[distinct_rows(table.working(sample))[0]] if chosen.thinned else sample
+        cells = measure_cells(table.warps.lift(sample), table.layout.numeric, table.layout.idle)
+        table = table._replace(cells=cells)
+    return table._replace(has_copies=chosen.thinned), encoded, chosen
 
 
-def _working_block(block: Array, state: None, index: int, shared: tuple[Schema, Layout]) -> Array:
-    schema, layout = shared
-    return layout.working(schema.recode(block))
+def _give_roles(study: Study, sample: Array, categories: list[Category], options: Options) -> Table:
+    """Find the derived columns and the warps, and lay out what is left."""
+    schema, steps = study.schema, np.zeros(sample.shape[1])
+    is_number = schema.marks(Measures)
+    steps[is_number] = measure_steps(sample if is_number.all() else sample[:, is_number])
+    formulas, implications = [], []
+    if options.select:
+        formulas = find_formulas(sample, is_number.nonzero()[0], steps)
+        implications = find_implications(sample, categories, 1 if is_number.any() else 2)
+    is_number[[each.column for each in formulas]] = False
+    categories = [each for each in categories if all(each != x.category for x in implications)]
+
+    # Two levels have no order that a category lacks.
+    ordered = {
+        j: n_levels
+        for j, _, n_levels in categories
+        if options.guess and schema.reader(j).kind == ORDERED and n_levels > 2
+    }
+    amounts = [j for j in is_number.nonzero()[0].tolist() if schema.reader(j).kind == NUMBER]
+    warps = find_warps(sample, amounts if options.warp else [], ordered)
+    is_number[warps.ordered] = True
+    zeros = [Category(j, j + 1, 2) for j in range(len(steps), len(steps) + len(warps.zeroed))]
+    categories = [each for each in categories if each.start not in ordered] + zeros
+    lifted = warps.lift(sample)
+    layout = lay_out(is_number, categories, lifted, study.n_rows, options.select, options.reduce)
+    derived: dict[str, Any] = {"formulas": tuple(formulas), "implications": tuple(implications)}
+    return Table(schema, layout, steps, study.reasons, warps, **derived)
+
+
+def _working_block(block: Array, state: None, index: int, shared: tuple[Schema, Table]) -> Array:
+    schema, table = shared
+    return table.working(schema.recode(block))

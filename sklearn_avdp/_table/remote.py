@@ -11,6 +11,7 @@ from .._kernels.threads import spans
 from .columns.containers import as_table
 from .roles.flags import extremes
 from .sample import SAMPLE_SIZE, sample_index
+from .values.copies import distinct_rows
 
 # How many distinct values of a column each block of a Dask array reports.
 _MOST_REPORTED = 2048
@@ -27,14 +28,35 @@ def load_block(block: Any) -> Array:
     )
 
 
-def fetch_sample(X: Array | Blocks) -> tuple[Array, Array]:
-    """Give where each block begins, and the same sample of rows wherever they are held."""
-    if not isinstance(X, Blocks):
-        return np.array([0, len(X)]), X[sample_index(len(X), SAMPLE_SIZE)]
-    edges = np.cumsum([0, *X.read(_count_rows)])
+def find_edges(X: Array | Blocks) -> Array:
+    """Give where each block begins, and where the last one ends."""
+    edges = np.cumsum([0, *(X.read(_count_rows) if isinstance(X, Blocks) else [len(X)])])
     if not edges[-1]:
         raise ValueError("X has no rows.")
-    return edges, np.concatenate(X.read(_take_rows, (edges, sample_index(edges[-1], SAMPLE_SIZE))))
+    return edges
+
+
+def fetch_rows(X: Array | Blocks, edges: Array, index: Array) -> Array:
+    """Copy some rows, whose numbers are sorted."""
+    return np.concatenate(X.read(_take_rows, (edges, index))) if isinstance(X, Blocks) else X[index]
+
+
+def keep_rows(X: Blocks, edges: Array, index: Array) -> None:
+    """Leave the blocks only some rows, whose numbers are sorted and may repeat."""
+    X.transform(_take_rows, (edges, index))
+
+
+def fetch_sample(X: Array | Blocks) -> tuple[Array, Array]:
+    """Give the blocks' edges, and the same sample of rows wherever they are held."""
+    edges = find_edges(X)
+    return edges, fetch_rows(X, edges, sample_index(edges[-1], SAMPLE_SIZE))
+
+
+def count_distinct(X: Blocks) -> tuple[Array, Array]:
+    """Fetch the distinct rows, and how often each occurs."""
+    rows, counts = map(np.concatenate, zip(*X.read(_count_distinct), strict=True))
+    first, which, _ = distinct_rows(rows)
+    return rows[first], np.bincount(which, counts).astype(np.int64)
 
 
 def whole_extremes(X: Array | Blocks, columns: Array) -> Array:
@@ -78,3 +100,8 @@ def _extremes(block: Array, state: None, index: int, columns: Array) -> Array:
 
 def _distinct_values(block: Array, state: None, index: int, columns: Array) -> list[Array]:
     return [np.unique(block[:, j])[:_MOST_REPORTED] for j in columns]
+
+
+def _count_distinct(block: Array, state: None, index: int, shared: None) -> tuple[Array, Array]:
+    first, _, counts = distinct_rows(block)
+    return block[first], counts

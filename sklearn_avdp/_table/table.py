@@ -11,11 +11,18 @@ from .columns.containers import FLOATS, open_table
 from .columns.readers import UNSEEN, Ignored
 from .columns.schema import Schema
 from .layout import Layout
-from .roles.categories import nearest
+from .roles.categories import Category, nearest
+from .values.cells import Cells
+from .values.derived import Formula, Implication
+from .values.warps import Warps
 
 
 class Table(NamedTuple):
-    """What each column holds, and which part it plays. An estimator keeps it as ``_table``."""
+    """What each column holds, and which part it plays. An estimator keeps it as ``_table``.
+
+    The schema turns X into *encoded* rows, with a float per entry. The warps turn those into
+    *lifted* rows, from which the layout takes the *working* rows that a model learns from.
+    """
 
     schema: Schema
     layout: Layout
@@ -23,6 +30,13 @@ class Table(NamedTuple):
     steps: Array
     #: By the column's number, whatever was guessed in reading it.
     reasons: dict[int, str]
+    warps: Warps = Warps()
+    #: Those of the lifted columns.
+    cells: Cells = Cells()
+    formulas: tuple[Formula, ...] = ()
+    implications: tuple[Implication, ...] = ()
+    #: Whether repeated rows were taken for copies.
+    has_copies: bool = False
     #: A model of release 0.1.0 reads X as scikit-learn does, and so sees no mask and no type.
     reads_only_floats: bool = False
 
@@ -32,12 +46,29 @@ class Table(NamedTuple):
         if not hasattr(estimator, "_table"):  # scikit-learn's check costs more than a row does
             check_is_fitted(estimator, "_table")
         saved = estimator._table
-        parts = Schema.restore(saved["schema"]), Layout.restore(saved["layout"])
-        return cls(*parts, saved["steps"], saved["reasons"], saved["reads_only_floats"])
+        parts: dict[str, Any] = {
+            "schema": Schema.restore(saved["schema"]),
+            "layout": Layout.restore(saved["layout"]),
+            "warps": Warps(*saved["warps"]),
+            "cells": Cells(*saved["cells"]),
+            "formulas": tuple(map(Formula._make, saved["formulas"])),
+            "implications": tuple(
+                Implication(Category(*a), Category(*b), table)
+                for a, b, table in saved["implications"]
+            ),
+        }
+        return cls(**saved | parts)
 
     def save(self) -> dict[str, Any]:
         """Give plain containers and arrays."""
-        return self._asdict() | {"schema": self.schema.save(), "layout": self.layout.save()}
+        return self._asdict() | {
+            "schema": self.schema.save(),
+            "layout": self.layout.save(),
+            "warps": tuple(self.warps),
+            "cells": tuple(self.cells),
+            "formulas": list(map(tuple, self.formulas)),
+            "implications": [(tuple(a), tuple(b), table) for a, b, table in self.implications],
+        }
 
     def encode(self, estimator: Any, X: Any) -> Array:
         """Check new rows against the estimator's columns, and give a float per entry."""
@@ -47,14 +78,61 @@ class Table(NamedTuple):
             )
         return self.schema.encode(open_table(estimator, X, reset=False))
 
+    @property
+    def derived(self) -> list[Formula | Implication]:
+        """The columns that follow from others."""
+        return [*self.formulas, *self.implications]
+
+    def matches(self, other: "Table") -> bool:
+        """Say whether two tables give the same working rows."""
+        warped = len(self.warps.changed) or len(other.warps.changed)
+        return not warped and self.layout.matches(other.layout)
+
+    def working(self, encoded: Array) -> Array:
+        """Give the rows as a model sees them."""
+        return self.layout.working(self.warps.lift(encoded))
+
+    def between_levels(self, encoded: Array) -> tuple[Array, Array] | None:
+        """Give what the layout's method of this name does."""
+        if not self.layout.categories:
+            return None
+        return self.layout.between_levels(self.warps.lift(encoded))
+
+    def log_density(self, encoded: Array) -> Array | float:
+        """Give what must be added to the log density of the working rows, for that of X."""
+        unseen = self.layout.log_unseen
+        total = self.layout.log_density(self.warps.lift(encoded))
+        total = total + self.warps.log_slope(encoded, unseen)
+        total = total + sum(each.log_density(encoded) for each in self.formulas)
+        return total + sum(each.log_density(encoded, unseen) for each in self.implications)
+
+    def sample(self, working: Array, rng: np.random.Generator) -> Array:
+        """Draw the rest of each row of latent values, and encode it as it would be recorded."""
+        lifted = self.layout.sample(working, rng)
+        self.cells.record(lifted)
+        encoded = self.warps.lower(lifted)
+        for each in self.derived:
+            each.write(encoded, rng)
+        return encoded
+
+    def complete(self, encoded: Array, working: Array) -> Array:
+        """Fill the gaps of encoded rows, from their working rows with their gaps filled."""
+        guesses = self.layout.guesses(self.warps.lift(encoded), working)
+        self.cells.clip(guesses)
+        gaps = np.isnan(encoded)
+        filled = np.where(gaps, self.warps.lower(guesses), encoded)
+        for each in self.derived:
+            each.write(filled)
+        return np.where(gaps, filled, encoded)
+
     def points(self, encoded: Array) -> Array:
         """Give rows to measure distances between: numbers, codes, and NaN for what is neither.
 
-        Those of a wide table are its working rows.
+        They are the lifted rows, or the working rows of a wide table.
         """
         if self.layout.subspace:
-            return self.layout.working(encoded)
-        points = encoded.astype(float)
+            return self.working(encoded)
+        points = self.warps.lift(encoded).astype(float)
         for j, levels in self.schema.levels.items():
             codes = nearest(points[:, j], len(levels) - 1)
             points[:, j] = np.where(codes == UNSEEN, np.nan, codes)
@@ -66,21 +144,43 @@ class Table(NamedTuple):
         if layout.subspace:
             columns = np.arange(layout.n_numeric + len(layout.categories))
             return columns >= layout.n_numeric, columns >= 0
-        return np.isin(np.arange(layout.n_columns), list(self.schema.levels)), layout.used
+        columns = np.arange(layout.n_columns)
+        coded = np.isin(columns, list(self.schema.levels)) | (columns >= len(self.steps))
+        return coded & ~np.isin(columns, self.warps.ordered), layout.used
 
     def report(self) -> dict[str, Array]:
         """Say how each column was read, as ``columns_`` does."""
-        names, columns = self.schema.names, range(self.layout.n_columns)
+        names, columns = self.schema.names, range(len(self.steps))
         names = [f"x{j}" for j in columns] if isinstance(names, range) else names
-        roles = np.where(self.layout.used, "used", "idle").astype(object)
+        used = self.layout.used[: len(columns)]
+        used[self.warps.zeroed] |= self.layout.used[len(columns) :]
+        roles = np.where(used, "used", "idle").astype(object)
         roles[self.schema.marks(Ignored)] = "ignored"
-        of_roles = self.layout.reasons(names)
-        reasons = [f"{self.reasons.get(j, '')} {of_roles.get(j, '')}".strip() for j in columns]
+        parts = self.reasons, self._explain_values(names), self.layout.reasons(names)
+        reasons = [" ".join(part[j] for part in parts if j in part) for j in columns]
         return {
             "name": np.array(names, object),
             "kind": np.array([self.schema.reader(j).kind for j in columns], object),
             "role": roles,
             "step": self.steps.copy(),
-            "warp": np.full(len(columns), "none", object),
+            "warp": np.where(np.isin(columns, self.warps.logged), "log", "none").astype(object),
             "reason": np.array(reasons, object),
         }
+
+    def _explain_values(self, names: Any) -> dict[int, str]:
+        notes: dict[int, list[str]] = {j: [] for j in range(len(names))}
+        for j in self.warps.logged.tolist():
+            zeros = " A zero is an event of its own." * (j in self.warps.zeroed)
+            notes[j].append(f"It spans orders of magnitude.{zeros}")
+        for j, *ends in zip(self.cells.columns.tolist(), *self.cells[-2:], strict=True):
+            found = [
+                name for name, x in zip(("floor", "ceiling"), ends, strict=True) if np.isfinite(x)
+            ]
+            if found and j not in self.warps.ordered:
+                notes[j].append(f"Its values stop at a {' and a '.join(found)}.")
+        for formula in self.formulas:
+            notes[formula.column].append(f"It follows from {[names[j] for j in formula.sources]}.")
+        for category, source, _ in self.implications:
+            for j in range(category.start, category.stop):
+                notes[j].append(f"It follows from {list(names[source.start : source.stop])}.")
+        return {j: " ".join(each) for j, each in notes.items() if each}

@@ -57,11 +57,10 @@ ORDINARY, ROUNDS, BOTH = (
     MoveCounts(0, 0, 0.0, 2),
     MoveCounts(3, 2, 258.0, 1),
 )
-# Alpha, the blur, and the degrees of freedom and scales of two families.
+# Alpha, and the degrees of freedom and scales of two families.
 POOR_OFFERS = {
-    "families": (2.5, 0.0, [3.0, 12.0], [1.0, 6.0]),
-    "tails": (1.5, 0.0, [1.2, 30.0], [0.05, 15.0]),
-    "blur": (0.5, 1.0, [2.0, 5.0], [0.5, 2.0]),
+    "families": (2.5, [3.0, 12.0], [1.0, 6.0]),
+    "tails": (1.5, [1.2, 30.0], [0.05, 15.0]),
 }
 
 
@@ -179,13 +178,12 @@ def test_log_joint_is_in_the_units_of_the_data():
 
 
 def default_prior_case(moves=ORDINARY):
-    """The default base measure, with its two families and its blur, held at its first values."""
-    data = np.array([[0, 1], [0, 1], [1, 0], [3, 3], [4, 9.0]])
+    """The default base measure, with its two families, held at its first values."""
+    data = np.array([[0, 1], [0.1, 1.2], [1, 0], [3, 3], [4, 9.0]])
     chain = start_chain(ParallelDPGaussianMixture(alpha=ALPHA, select_features=False), data)
     chain.moves = moves
     chain.model = chain.model._replace(learned=Learned(False, False, False, False))
-    prior = chain.prior = chain.prior._replace(log_share=np.log([0.4, 0.6]))
-    assert prior.blur.min() > 0.005
+    chain.prior = chain.prior._replace(log_share=np.log([0.4, 0.6]))
     return chain, law_of_families(chain, ALPHA)
 
 
@@ -194,9 +192,7 @@ def law_of_families(chain, alpha):
 
     def evidence(x):
         families = zip(prior.mean_precision, prior.dof, prior.scale, strict=True)
-        each = [
-            reference.wishart_evidence(x, prior.mean, *family, prior.blur) for family in families
-        ]
+        each = [reference.wishart_evidence(x, prior.mean, *family) for family in families]
         return logsumexp(prior.log_share + each)
 
     return reference.normalise(reference.mixture_log_joints(chain.rows.X, alpha, evidence))
@@ -204,16 +200,16 @@ def law_of_families(chain, alpha):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("moves", [ORDINARY, ROUNDS])
-def test_broad_family_and_blur(moves):
+def test_broad_family(moves):
     assert error(*default_prior_case(moves)) < Z_LIMIT
 
 
 def poor_offers_case(name, moves=ROUNDS):
     """Priors under which the rounds' offers are far from a row's conditional law.
 
-    An offer sees only the likelier of two families, and counts the blur to first order.
+    An offer sees only the likelier of two families.
     """
-    alpha, blur, dofs, scales = POOR_OFFERS[name]
+    alpha, dofs, scales = POOR_OFFERS[name]
     estimator = ParallelDPGaussianMixture(alpha=alpha, select_features=False)
     chain = start_chain(estimator, X)
     chain.model = chain.model._replace(learned=Learned(False, False, False, False))
@@ -224,7 +220,6 @@ def poor_offers_case(name, moves=ROUNDS):
         dof=np.array(dofs),
         scale=scale,
         log_det=np.linalg.slogdet(scale)[1],
-        blur=np.full(2, blur),
     )
     chain.adopt(chain.rows, chain.stats, prior)
     chain.moves = moves
@@ -443,9 +438,9 @@ def test_rejects_missing_values_that_are_never_redrawn(monkeypatch):
 
 
 @pytest.mark.slow
-def test_rejects_a_sampler_without_the_blur():
+def test_rejects_a_sampler_without_the_broad_family():
     chain, truth = default_prior_case()
-    chain.prior = chain.prior._replace(blur=np.zeros(2))
+    chain.prior = chain.prior._replace(log_share=np.array([0.0, -50]))
     assert error(chain, truth) > Z_LIMIT
 
 

@@ -78,10 +78,9 @@ def describe(alpha, labels, hyper, X):
 
 
 def default_chain(X, **params):
-    """Without the blur, which is no part of a generative model, and with both families common."""
+    """The default priors, with both families common."""
     chain = start_chain(ParallelDPGaussianMixture(select_features=False, **params), X)
     chain.prior = chain.prior._replace(
-        blur=np.zeros(X.shape[1]),
         log_share=np.log([1 - BROAD_SHARE, BROAD_SHARE]),
         mean_precision=np.array([1, BROAD_PRECISION]),
     )

@@ -16,15 +16,15 @@ KINDS = ["full", "tied", "diag", "spherical"]
 
 
 def table(n_numeric, n_levels, kind):
-    """Give two groups and a stray row, their labels and units, and a prior without blur."""
+    """Give two groups and a stray row, their labels and units, and a prior."""
     rng, n_levels = np.random.default_rng(0), np.array(n_levels, np.int64)
     labels = np.repeat([0, 1, 2], [30, 20, 1])
     numbers = rng.normal(size=(51, n_numeric)) + np.array([0, 14, -30])[labels, None]
     X = np.column_stack([numbers, *(rng.integers(count, size=51) for count in n_levels)])
     units = measure_units(X, kind == "spherical", n_levels)
     given = Given(**{**dict.fromkeys(Given._fields), "covariance_type": kind})
-    prior, _ = build_prior(given, units, units.standardise(X), 10.0)
-    return X, labels, units, prior._replace(blur=0 * prior.blur)
+    prior, _ = build_prior(given, units, units.standardise(X), 10.0, 0.1)
+    return X, labels, units, prior
 
 
 def state(rows, labels, prior, alpha):

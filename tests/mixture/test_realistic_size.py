@@ -9,10 +9,12 @@ from sklearn_avdp._mixture.model.prior import with_scale, with_shared_whiten
 from sklearn_avdp._mixture.sampler import chain as chain_module
 from sklearn_avdp._mixture.sampler import local_step, rounds, rows
 from sklearn_avdp._mixture.sampler.effort import MoveCounts
+from sklearn_avdp._mixture.sampler.intervals import Intervals
 
 from .. import reference
 from ..support import sample_states, start_chain
 from .test_geweke import BROAD_PRECISION, default_chain, draw_hyper, draw_rows
+from .test_intervals import WRONG_TRUNCATIONS
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_blas_thread")]
 
@@ -23,7 +25,11 @@ CASES = {
     "spatial shards": ({"n_shards": 4}, MoveCounts(100, 8, 200.0)),
     "random shards": ({"n_shards": 3, "sharding": "random"}, MoveCounts(100, 8, 200.0)),
     "tied with NaN": ({"covariance_type": "tied", "n_shards": 2}, MoveCounts(100, 2, 200.0, 1)),
+    "rounded": ({"n_shards": 2}, MoveCounts(100, 4, 200.0, 1)),
+    "rounded with NaN": ({"covariance_type": "diag"}, MoveCounts(100, 4, 200.0)),
 }
+# A scale of six answers, which is open at both ends.
+EDGES = np.array([-np.inf, -3, -1, 0, 1, 3, np.inf])
 
 
 def describe(chain):
@@ -60,6 +66,10 @@ def worst_shift(case, n_replicates=1500):
         prior = prior._replace(mean_precision=np.array([hyper[0], BROAD_PRECISION]))
         if kind == "tied":
             prior = with_shared_whiten(prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied))))
+        if "rounded" in case:
+            cell = EDGES.searchsorted(chain.rows.X).astype(np.int32) - 1
+            cell[np.isnan(X)] = -1
+            chain.rows.intervals = Intervals(np.arange(2), cell, np.c_[EDGES[:-1], EDGES[1:]])
         chain.adopt(chain.rows, chain.rows.statistics(prior), prior)
         chain.moves, before = moves, describe(chain)
         for _ in range(3):
@@ -104,6 +114,12 @@ def test_rejects_missing_values_drawn_too_narrowly(monkeypatch):
 
     monkeypatch.setattr(rows, "redraw_incomplete", narrow)
     assert worst_shift("tied with NaN") > reference.Z_LIMIT
+
+
+@pytest.mark.parametrize("fault", WRONG_TRUNCATIONS)
+def test_rejects_a_wrong_truncation(monkeypatch, fault):
+    monkeypatch.setattr(rows, "redraw_latent", WRONG_TRUNCATIONS[fault])
+    assert worst_shift("rounded", 500) > reference.Z_LIMIT
 
 
 def uninformed_chain(n_rows):

@@ -7,7 +7,7 @@ from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_avdp import ParallelDPGaussianMixture
-from sklearn_avdp._mixture.model.copies import has_copies
+from sklearn_avdp._table.values.copies import has_copies
 
 from ..support import assert_same_fit, blobs
 

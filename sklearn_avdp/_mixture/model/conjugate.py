@@ -69,9 +69,8 @@ def _factor_scale(prior: Prior, family: int, stats: Statistics, k: int, root: Ar
             for j in range(i + 1):
                 between = pull * offset * (stats.mean[k, j] - prior.mean[j])
                 root[i, j] = prior.scale[family, i, j] + stats.scatter[k, i, j] + between
-            root[i, i] += size * prior.blur[i]
         else:
-            root[i, 0] = stats.scatter[k, i, 0] + pull * offset * offset + size * prior.blur[i]
+            root[i, 0] = stats.scatter[k, i, 0] + pull * offset * offset
             total += root[i, 0]
     if prior.form == FULL:
         return cholesky(root, n_columns)
@@ -98,7 +97,7 @@ def family_evidence(prior: Prior, family: int, stats: Statistics, k: int, root: 
             last = i if prior.form == FULL else 0
             for j in range(last):
                 spread += 2 * prior.precision[i, j] * stats.scatter[k, i, j]
-            spread += prior.precision[i, last] * (stats.scatter[k, i, last] + size * prior.blur[i])
+            spread += prior.precision[i, last] * stats.scatter[k, i, last]
             total += size * math.log(prior.whiten[i, last])
         return total - spread / 2
     before, after = prior.dof[family], posterior_dof(prior, family, size)
@@ -188,10 +187,8 @@ def set_component(
     for i in range(n_columns):
         last = np.uintp(i if prior.form == FULL else 0)
         log_peak += math.log(whiten[i, last])
-        log_peak -= whiten[i, last] ** 2 * prior.blur[i] / 2
         noise = normal(stream) if random else 0.0
         for j in range(last):
-            log_peak -= whiten[i, j] ** 2 * prior.blur[j] / 2
             noise -= whiten[i, j] * mean[j]
         mean[i] = noise / whiten[i, last]
     precision = prior.mean_precision[family] + size

@@ -8,9 +8,8 @@ from scipy.linalg import solve_triangular
 
 from ..._fitting.checks import check_number, check_values
 from ..._kernels.jit import Array
-from .copies import are_groups
 from .state import DIAGONAL, FULL, SPHERICAL, Prior
-from .units import Units, measure_blur, neighbourhood
+from .units import Units
 
 _BROAD_SHARE = 0.01
 _FORMS = {"full": FULL, "tied": FULL, "diag": DIAGONAL, "spherical": SPHERICAL}
@@ -25,6 +24,11 @@ class Given(NamedTuple):
     mean_precision_prior: float | None
     degrees_of_freedom_prior: float | None
     covariance_prior: Any
+
+    @property
+    def learns_scale(self) -> bool:
+        """Whether nothing that is given keeps a component from becoming arbitrarily narrow."""
+        return self.known_covariance is None and self.covariance_prior is None
 
     def form(self, n_columns: int) -> int:
         """Say how covariances are stored."""
@@ -48,22 +52,24 @@ def block_size(form: int, n_columns: int) -> int:
     return n_columns if form == FULL else 1
 
 
-def build_prior(given: Given, units: Units, sample: Array, reach: float) -> tuple[Prior, Learned]:
+def build_prior(
+    given: Given, units: Units, sample: Array, reach: float, patch: float
+) -> tuple[Prior, Learned]:
     """Check the given values and fill in the rest.
 
-    ``sample`` holds standardised rows, and ``reach`` is the largest standardised magnitude.
+    ``sample`` holds standardised rows, ``reach`` is the largest standardised magnitude, and
+    ``patch`` is the sample's ``neighbourhood``.
     """
     n_columns, n_levels = units.n_numeric, units.n_levels
-    rounded = not are_groups(sample, n_columns)
     level_prior = _level_prior(sample[:, n_columns:], n_levels)
-    sample, units = sample[:, :n_columns], Units(units.centre[:n_columns], units.scale[:n_columns])
+    units = Units(units.centre[:n_columns], units.scale[:n_columns])
     if not n_columns:  # there is nothing to learn, and nothing that these values could change
         given = Given("diag", 1.0, None, 1.0, None, None)
     form = given.form(n_columns)
     width = block_size(form, n_columns)
     known = given.known_covariance is not None
     shared = known or given.covariance_type == "tied"
-    free_scale = not known and given.covariance_prior is None
+    free_scale = given.learns_scale
     learned = Learned(
         mean_precision=given.mean_precision_prior is None,
         scale=free_scale,
@@ -72,7 +78,6 @@ def build_prior(given: Given, units: Units, sample: Array, reach: float) -> tupl
     )
     identity = np.eye(n_columns) if form == FULL else np.ones((n_columns, 1))
     copies = n_columns if form == SPHERICAL else 1
-    patch = neighbourhood(sample)
 
     mean = np.zeros(n_columns)
     if given.mean_prior is not None:
@@ -108,7 +113,6 @@ def build_prior(given: Given, units: Units, sample: Array, reach: float) -> tupl
         dof=np.full(len(shares), dof),
         scale=np.array(scales),
         log_det=np.array([_log_det(form, scale) for scale in scales]),
-        blur=measure_blur(sample, patch, rounded) if free_scale else np.zeros(n_columns),
         precision=identity,
         whiten=identity,
         level_prior=level_prior,

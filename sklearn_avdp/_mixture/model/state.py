@@ -33,8 +33,6 @@ class Prior(NamedTuple):
     dof: Array  # (n_families,)
     scale: Array  # (n_families, n_columns, width)
     log_det: Array  # (n_families,) of the scale
-    #: The variance over which each row is spread, to keep ties from collapsing a component.
-    blur: Array  # (n_columns,)
     precision: Array  # (n_columns, width)
     whiten: Array  # (n_columns, width)
     #: The pseudo-counts of the Dirichlet prior on each categorical column's levels.

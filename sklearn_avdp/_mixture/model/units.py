@@ -1,4 +1,4 @@
-"""Measures the data: its centre, its scale, and how finely it was recorded."""
+"""Measures the data: its centre, its scale, and how closely its rows lie."""
 
 from typing import NamedTuple
 
@@ -84,25 +84,6 @@ def neighbourhood(sample: Array) -> float:
     rows = sample_rows(sample, 512)
     distinct = np.unique(np.nan_to_num(rows), axis=0) if rows.size else rows[:0]
     return _spacing(distinct, 5) / sample.shape[1] if len(distinct) > 1 else 1.0
-
-
-def measure_blur(sample: Array, patch: float, rounded: bool) -> Array:
-    """Give the variance per column below which the data cannot tell one width from another.
-
-    Ties would otherwise reward components of no width. If they come from rounding, a column
-    counts as rounded to the usual gap between its values. All columns get a small floor.
-    """
-    step = _steps(sample) if rounded else np.zeros(sample.shape[1])
-    return step**2 / 12 + 1e-5 * patch
-
-
-def _steps(sample: Array) -> Array:
-    """Give the usual gap between the values of each column that has ties, and 0 for others."""
-    step = np.zeros(sample.shape[1])
-    for j, gaps in enumerate(np.diff(np.sort(sample.T.copy()))):
-        if (gaps == 0).any() and len(positive := np.sort(gaps[gaps > 0])):
-            step[j] = positive[(len(positive) - 1) // 2]
-    return step
 
 
 def _spacing(distinct: Array, rank: int) -> float:

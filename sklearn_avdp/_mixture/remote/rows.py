@@ -9,9 +9,10 @@ import numpy as np
 from ..._dask.blocks import Blocks, States
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
-from ..model.copies import distinct_rows, originals
+from ..._table.values.cells import Cells
 from ..model.state import Components, Statistics
 from ..model.units import Units
+from ..sampler.intervals import Intervals
 from ..sampler.local_step import Lead, choose_lead
 from ..sampler.rows import N_WORST, Rows
 from ..sampler.sums import to_statistics
@@ -19,7 +20,6 @@ from ..sampler.sweep import Plan
 from .worker import (
     Order,
     combine_sweeps,
-    count_distinct,
     fetch_rows,
     furthest_rows,
     join,
@@ -27,14 +27,6 @@ from .worker import (
     survey_block,
     sweep_block,
 )
-
-
-def fetch_originals(blocks: Blocks, n_numeric: int) -> Array:
-    """Give the rows without their copies. Where a sample shows copies, those are few."""
-    rows, counts = join(blocks.read(count_distinct))
-    first, which, _ = distinct_rows(rows)
-    counts = np.bincount(which, counts).astype(np.int64)
-    return rows[first].repeat(originals(rows[first, :n_numeric], counts), axis=0)
 
 
 def standardise(blocks: Blocks, units: Units) -> tuple[float, Array]:
@@ -47,7 +39,10 @@ def standardise(blocks: Blocks, units: Units) -> tuple[float, Array]:
 class RemoteRows:
     """Does what ``Rows`` does, for the blocks of a Dask array."""
 
-    def __init__(self, blocks: Blocks, edges: Array, n_columns: int, threads: Threads) -> None:
+    def __init__(
+        self, blocks: Blocks, edges: Array, n_columns: int, cells: Cells, threads: Threads
+    ) -> None:
+        self.cells = cells
         self.blocks, self.edges, self.n_columns, self.threads = blocks, edges, n_columns, threads
         self.most_in_subset = min(2**18, 2**22 // n_columns)
         self.states: States = blocks.no_states()
@@ -110,5 +105,6 @@ class RemoteRows:
         """The labels stay on the workers, and end with the fit."""
 
     def _as_rows(self, fetched: Sequence[Array]) -> Rows:
-        X, missing, labels = fetched
-        return Rows(X, missing if missing.any() else None, labels, self.threads)
+        X, missing, labels, cell = fetched
+        intervals = Intervals.of(self.cells, cell)
+        return Rows(X, missing if missing.any() else None, labels, self.threads, intervals)

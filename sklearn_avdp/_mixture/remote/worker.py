@@ -9,9 +9,11 @@ import numpy as np
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
 from ..._table.remote import in_block
-from ..model.copies import distinct_rows
+from ..._table.values.cells import Cells
+from ..model.latent import make_latent
 from ..model.state import Components
 from ..model.units import Units, split_missing, survey
+from ..sampler.intervals import Intervals
 from ..sampler.rows import Rows
 from ..sampler.sums import Sums, add_sums
 from ..sampler.sweep import Plan
@@ -30,12 +32,6 @@ class Order(NamedTuple):
     lead_labels: Array | None = None
 
 
-def count_distinct(block: Array, state: None, index: int, shared: None) -> tuple[Array, Array]:
-    """Give the distinct rows, and how often each occurs."""
-    first, _, counts = distinct_rows(block)
-    return block[first], counts
-
-
 def standardise_block(
     block: Array, state: None, index: int, units: Units
 ) -> tuple[Array, Array | None]:
@@ -50,12 +46,24 @@ def survey_block(
     return survey(*data, n_numeric)
 
 
-def _open(data: tuple[Array, Array | None], state: Any, index: int, order: Order) -> Rows:
+def latent_block(
+    data: tuple[Array, Array | None], state: None, index: int, shared: tuple[Cells, Array]
+) -> tuple[Array, Array | None, Intervals | None]:
+    """Give the rows with their first latent values, where they are missing, and their intervals."""
+    (X, missing), (cells, noise) = data, shared
+    cell = make_latent(X := X.copy(), missing, cells, noise, index)
+    return X, missing, Intervals.of(cells, cell)
+
+
+def _open(data: Any, state: Any, index: int, order: Order) -> Rows:
+    X, missing, intervals = data
     rows = Rows(
-        *data, np.zeros(len(data[0]), np.int32), Threads(), first_row=int(order.edges[index])
+        X, missing, np.zeros(len(X), np.int32), Threads(), intervals, int(order.edges[index])
     )
     if state is not None:
         rows.restore(state)
+        if intervals:
+            rows.X[:, intervals.columns] = state["latent"]
         if order.relabel is not None:
             rows.relabel(order.relabel)
     return rows
@@ -66,11 +74,12 @@ def _wanted(rows: Rows, index: int, order: Order) -> tuple[Array, ...]:
     missing = np.zeros((len(own), rows.n_columns), bool)
     if rows.missing is not None:
         missing[:, : rows.missing.shape[1]] = rows.missing[own]
-    return rows.X[own], missing, rows.labels[own]
+    cell = rows.intervals.cell[own] if rows.intervals else np.empty((len(own), 0), np.int32)
+    return rows.X[own], missing, rows.labels[own], cell
 
 
 def fetch_rows(data: Any, state: Any, index: int, order: Order) -> tuple[Array, ...]:
-    """Give the wanted rows, where they are missing, and their labels."""
+    """Give the wanted rows, where they are missing, their labels and their cells."""
     return _wanted(_open(data, state, index, order), index, order)
 
 
@@ -82,7 +91,8 @@ def sweep_block(data: Any, state: Any, index: int, order: Order) -> tuple[Any, t
     if order.lead_labels is not None:
         rows.labels[plan.lead[own] - rows.first_row] = order.lead_labels[own]
     sums = rows.sums(plan._replace(lead=plan.lead[own]))
-    return rows.save(), (sums, _wanted(rows, index, order))
+    latent = rows.intervals and rows.X[:, rows.intervals.columns]
+    return rows.save() | {"latent": latent}, (sums, _wanted(rows, index, order))
 
 
 def furthest_rows(

@@ -13,7 +13,7 @@ from ..._kernels.updates import redraw_alpha
 from ..model.posterior import posterior_components
 from ..model.prior import Learned
 from ..model.state import Components, Prior, Statistics
-from .effort import MoveCounts, count_rounds, ordinary_moves
+from .effort import MoveCounts, count_rounds, latent_stride, ordinary_moves
 from .global_step import redraw_prior, with_own_arrays
 from .local_step import (
     open_local_state,
@@ -73,7 +73,8 @@ class MixtureChain:
         self.split_merges = update_shards(
             rng, local, self.prior, lead.positions, moves, self.threads
         )
-        plan, start = plan_sweep(rng, local, lead), perf_counter()
+        plan = plan_sweep(rng, local, lead)._replace(stride=latent_stride(len(rows)))
+        start = perf_counter()
         self.components, self.stats = plan.components, rows.sweep(plan)[0]
         self.sweep_seconds = perf_counter() - start
 
@@ -116,7 +117,8 @@ class MixtureChain:
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Take up a saved state, whose rows this chain already has."""
-        self.prior, self.prior_drawn = Prior(**as_plain(saved["prior"])), True
+        fields = {name: value for name, value in saved["prior"].items() if name in Prior._fields}
+        self.prior, self.prior_drawn = Prior(**as_plain(fields)), True
         self.alpha = self.model.alpha or saved["alpha"]
         self.rng.bit_generator.state = saved["rng"]
         self._redraw_components()
@@ -136,7 +138,7 @@ class MixtureChain:
         n_rounds = count_rounds(model.n_rows, self.prior)
         if not n_rounds:
             return moves
-        if model.n_shards == 1 and rows.missing is None:  # the local step would add nothing
+        if model.n_shards == 1 and not rows.has_latent:  # the local step would add nothing
             return MoveCounts(0, 0, 0.0, n_rounds)
         return moves._replace(n_attempts=min(moves.n_attempts, 2), n_rounds=n_rounds)
 

@@ -10,10 +10,13 @@ _SMALL_TABLE, _DEAREST_ROUND = 2000, 3e6
 # The cheaper a round, the more it takes to outweigh an iteration's Python. Their number is the
 # root of this over their cost, up to about as many as give an independent draw.
 _OUTWEIGHING, _MOST_ROUNDS = 4e6, 12
-# What a default fit of a small table may spend on mixing.
-_AFFORDABLE = 1e9
+# What a default fit of a small table may spend on mixing, and what its local step costs.
+_AFFORDABLE, _LOCAL_STEP = 1e9, 5e5
 # Attempts at a split or merge, times the entries of X: by default, and in a run meant to mix.
 _ATTEMPTED, _ATTEMPTED_THOROUGHLY, _MOST_ATTEMPTS = 400_000, 8_000_000, 40
+# A row's latent values cost several times its label. The means of many rows need few of them anew,
+# so a sweep redraws those of about this many rows, but of at least one in so many.
+_LATENT_ROWS, _LONGEST_STRIDE = 5000, 16
 
 
 class MoveCounts(NamedTuple):
@@ -40,6 +43,11 @@ def ordinary_moves(n_rows: int, n_entries: int, prior: Prior, thorough: bool) ->
     return MoveCounts(n_lead, attempts, 256.0 + root)
 
 
+def latent_stride(n_rows: int) -> int:
+    """Say of one in how many rows a sweep redraws the latent values."""
+    return min(max(n_rows // _LATENT_ROWS, 1), _LONGEST_STRIDE)
+
+
 def count_rounds(n_rows: int, prior: Prior) -> int:
     """Give the collapsed rounds per iteration: none, unless the table is small."""
     cost = _round_cost(n_rows, prior, 10)
@@ -48,11 +56,12 @@ def count_rounds(n_rows: int, prior: Prior) -> int:
     return min(round(math.sqrt(_OUTWEIGHING / cost)), _MOST_ROUNDS)
 
 
-def affordable_iterations(n_rows: int, prior: Prior, n_rounds: int, n_components: int) -> int:
-    """Give the iterations of this many rounds that take a second or two."""
-    if not n_rounds:
+def affordable_iterations(n_rows: int, prior: Prior, moves: MoveCounts, n_components: int) -> int:
+    """Give the iterations with these moves that take a second or two."""
+    if not moves.n_rounds:
         return 0
-    return int(_AFFORDABLE / (n_rounds * _round_cost(n_rows, prior, n_components)))
+    rounds = moves.n_rounds * _round_cost(n_rows, prior, n_components)
+    return int(_AFFORDABLE / (rounds + _LOCAL_STEP * bool(moves.n_lead)))
 
 
 def _round_cost(n_rows: int, prior: Prior, n_components: int) -> float:

@@ -8,6 +8,7 @@ from ..._kernels.jit import Array, kernel
 from ..._kernels.threads import Threads, spans
 from ..model.distances import furthest_row
 from ..model.state import Components, Prior, Statistics
+from .intervals import Intervals, precisions, redraw_latent
 from .local_step import Lead, choose_lead
 from .missing import marginal_bounds, redraw_incomplete
 from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
@@ -41,15 +42,30 @@ class RowStore(Protocol):
 
 
 class Rows:
-    """Standardised rows with a label each. Where ``missing`` is true, X holds a drawn number."""
+    """Standardised rows with a label each.
+
+    Where ``missing`` is true or ``intervals`` has a cell, X holds a drawn number.
+    """
 
     most_in_subset = 2**21
 
     def __init__(
-        self, X: Array, missing: Array | None, labels: Array, threads: Threads, first_row: int = 0
+        self,
+        X: Array,
+        missing: Array | None,
+        labels: Array,
+        threads: Threads,
+        intervals: Intervals | None = None,
+        first_row: int = 0,
     ) -> None:
-        self.X = X if missing is None else X.copy()
-        self.missing, self.labels, self.threads = missing, labels, threads
+        self.has_latent = missing is not None or intervals is not None
+        self.X = X.copy() if self.has_latent else X
+        self.missing, self.intervals, self.labels, self.threads = (
+            missing,
+            intervals,
+            labels,
+            threads,
+        )
         self.n_columns, self.first_row = X.shape[1], first_row
         # Blocks depend on the shape alone. They are long enough to fill the vector lanes, many
         # enough to share out, and short enough for Ctrl-C.
@@ -66,12 +82,13 @@ class Rows:
 
     def fork(self) -> Self:
         """Give the same rows with labels of their own, for a trial."""
-        return type(self)(self.X, self.missing, self.labels.copy(), self.threads)
+        return type(self)(self.X, self.missing, self.labels.copy(), self.threads, self.intervals)
 
     def subset(self, index: Array) -> Self:
         """Copy some rows."""
         missing = None if self.missing is None else self.missing[index]
-        return type(self)(self.X.take(index, axis=0), missing, self.labels[index], self.threads)
+        rows, intervals = self.X.take(index, axis=0), self.intervals and self.intervals.take(index)
+        return type(self)(rows, missing, self.labels[index], self.threads, intervals)
 
     def relabel(self, target: Array) -> None:
         """Give each label a new number."""
@@ -94,6 +111,9 @@ class Rows:
         """Redraw the labels by a plan, and add up the rows."""
         whiten, log_level = plan.components.whiten.astype(np.float32), plan.components.log_level
         bounds = _NO_BOUNDS if self.missing is None else marginal_bounds(plan.components.whiten)
+        intervals = self.intervals if plan.stride else None
+        if intervals:
+            precision = precisions(plan.components.whiten, intervals.columns)
 
         def run(span: tuple[int, int]) -> Sums:
             block, first_row = slice(*span), self.first_row + span[0]
@@ -102,6 +122,9 @@ class Rows:
             redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
             if self.missing is not None:
                 redraw_incomplete(X, self.missing[block], labels, first_row, plan, bounds)
+            if intervals:
+                own = intervals.take(block)
+                redraw_latent(X, own, labels, first_row, plan, precision, sums.surprise)
             add_up_block(X, labels, plan.components.mean, sums)
             return sums
 
@@ -115,7 +138,7 @@ class Rows:
         )
 
     def save(self) -> dict[str, Any]:
-        """Give the labels and the drawn values."""
+        """Give the labels, and the values drawn for missing entries."""
         return {
             "labels": self.labels.astype(np.min_scalar_type(self.labels.max(initial=0))),
             "imputed": None if self.missing is None else self.X[self.missing.nonzero()],

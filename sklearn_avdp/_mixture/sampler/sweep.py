@@ -46,6 +46,8 @@ class Plan(NamedTuple):
     #: Whether to add up how improbable the choices were.
     measure: bool
     seed: int
+    #: One row in so many gets new latent values in its intervals; 0 leaves them all.
+    stride: int = 0
 
 
 class _Work(NamedTuple):

@@ -19,6 +19,7 @@ from ..model.distances import squared_distances
 from ..model.posterior import log_evidences, posterior_components
 from ..model.prior import Learned
 from ..model.state import Prior, Statistics, concatenate, pool, take
+from ..sampler.effort import latent_stride
 from ..sampler.global_step import redraw_prior
 from ..sampler.rows import Rows, RowStore
 from ..sampler.sweep import Plan
@@ -61,10 +62,15 @@ class Search:
         self.log_alpha, self.threads = math.log(alpha), threads
         self.overdue: Deadline | None = None
 
-    def settle(self, n_sweeps: int) -> None:
-        """Let every row choose among all components, and drop those that empty."""
+    def settle(self, n_sweeps: int, stride: int | None = None) -> None:
+        """Let every row choose among all components, and drop those that empty.
+
+        Latent values are redrawn here, but not in the trial of a split or a merge, to which they
+        would adapt.
+        """
+        stride = stride or latent_stride(len(self.rows))
         for _ in range(n_sweeps):
-            self.stats = self.sweep(self.rows, self.stats)[0]
+            self.stats = self.sweep(self.rows, self.stats, stride=stride)[0]
             self.regroup(np.arange(len(self.stats.size)))
 
     def adapt_prior(self, n_steps: int) -> None:
@@ -169,6 +175,7 @@ class Search:
         group: Array | None = None,
         relabel: Array | None = None,
         measure: bool = False,
+        stride: int = 0,
     ) -> tuple[Statistics, Array]:
         """Redraw all labels within groups, from the posterior means of the parameters."""
         if self.overdue and self.overdue():
@@ -182,8 +189,14 @@ class Search:
             lead=_NO_ROWS,
             measure=measure,
             seed=new_seed(self.rng),
+            stride=stride,
         )
         return rows.sweep(plan)
+
+    def trial_sweep(self) -> tuple[Statistics, float]:
+        """Redraw a copy of the labels and latent values, and estimate the entropy of both."""
+        stats, surprise = self.sweep(self.rows.fork(), self.stats, measure=True, stride=1)
+        return stats, surprise.sum()
 
     def score(self, stats: Statistics) -> Array:
         """Give each component's term of the log joint."""

@@ -9,7 +9,7 @@ from ..._kernels.jit import Array
 from ..model.levels import coordinates
 from ..model.posterior import posterior_components
 from ..model.prior import with_scale
-from ..model.state import FULL, SPHERICAL, Prior, Statistics, scaled, symmetric
+from ..model.state import SPHERICAL, Prior, Statistics, scaled, symmetric
 from .greedy import SPECK, Search
 
 # A restart that gains this many nats per component has found other structure, not just noise.
@@ -139,9 +139,7 @@ def _try_more(search: Search, cells: Statistics, like_narrow: bool, margin: floa
 
 def alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:
     """Give a prior that holds components of this size close to one covariance."""
-    covariance = symmetric(covariance) + (
-        np.diag(prior.blur) if prior.form == FULL else prior.blur[:, None]
-    )
+    covariance = symmetric(covariance).copy()
     if prior.form == SPHERICAL:
         covariance[:] = covariance.mean()
     width = covariance.shape[1]
@@ -163,10 +161,10 @@ def _judge(search: Search) -> float:
 
     A learned scale has been fitted to the rows, so it is charged as BIC would charge it.
     """
-    stats, surprise = search.sweep(search.rows.fork(), search.stats, measure=True)
+    stats, entropy = search.trial_sweep()
     judge, n_rows = copy.copy(search), len(search.rows)
     if not search.learned.dof:
-        return judge.score(stats)[stats.size > 0].sum() + surprise.sum()
+        return judge.score(stats)[stats.size > 0].sum() + entropy
     n_columns, width = search.prior.whiten.shape
     n_parameters = 1 if search.prior.form == SPHERICAL else n_columns * (width + 1) / 2
     pooled, scores = stats.scatter.sum(axis=0) / n_rows, []
@@ -175,4 +173,4 @@ def _judge(search: Search) -> float:
         informative = (stats.size * judge.prior.dof[0] / (stats.size + judge.prior.dof[0])).sum()
         charge = n_parameters / 2 * np.log1p(informative / (width + 1))
         scores.append(judge.score(stats)[stats.size > 0].sum() - charge)
-    return max(scores) + surprise.sum()
+    return max(scores) + entropy

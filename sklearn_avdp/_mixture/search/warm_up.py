@@ -88,7 +88,7 @@ class Stages:
         search.rows = (
             self.everything if self.complete else self.everything.subset(self.order[:size])
         )
-        search.settle(2)
+        search.settle(2, stride=1)
         self.settled = False
         self.rounds = self.quiet_rounds = self.restarts = 0
 

@@ -1,19 +1,22 @@
 """What a fit leaves behind for prediction, in the units of X."""
 
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
+from ..._table.values.cells import Cells
 from ..model.units import Units
 from .blocks import by_blocks, log_volume, standardise
 from .density import Density
 from .imputation import expected_rows
 from .predictive import Mixture
+from .recorded import as_recorded
 
 # The error allowed in a log density: far below that of Monte Carlo. A model saved without a
 # tolerance added up every term, and keeps its answers.
@@ -31,18 +34,36 @@ class Fitted:
     """The summary, which assigns rows, and the draws, which give their density."""
 
     units: Units
-    summary: Mixture
-    draws: list[Mixture]
+    #: Both are of the latent values.
+    latent_summary: Mixture
+    latent_draws: list[Mixture]
     #: How many of each draw's last components stand for a new one.
     n_new: int
     tolerance: float = _TOLERANCE
+    cells: Cells = field(default_factory=Cells)
+
+    @cached_property
+    def summary(self) -> Mixture:
+        """The summary, of the recorded values."""
+        return as_recorded(self.latent_summary, self.cells)
+
+    @cached_property
+    def draws(self) -> list[Mixture]:
+        """The draws, of the recorded values."""
+        return [as_recorded(draw, self.cells) for draw in self.latent_draws]
+
+    @cached_property
+    def _unrounded(self) -> Mixture:
+        return as_recorded(self.latent_summary, self.cells, rounding=False)
 
     def save(self) -> dict[str, Any]:
         """Give plain containers and arrays."""
+        summary = self.latent_summary
         return {
+            "cells": tuple(self.cells),
             "units": self.units._asdict(),
-            "summary": {**self.summary._asdict(), "log_weight": self.summary.log_weight.copy()},
-            "draws": [draw.save() for draw in self.draws],
+            "summary": {**summary._asdict(), "log_weight": summary.log_weight.copy()},
+            "draws": [draw.save() for draw in self.latent_draws],
             "n_new": self.n_new,
             "tolerance": self.tolerance,
         }
@@ -55,7 +76,8 @@ class Fitted:
             summary = Mixture.restore({**saved["summary"], "log_weight": anchor.copy()})
             draws = [Mixture.restore(draw) for draw in saved["draws"]]
             tolerance = saved.get("tolerance", _ROUNDING)
-            fitted = cls(Units(**saved["units"]), summary, draws, saved["n_new"], tolerance)
+            cells = Cells(*saved.get("cells", ()))
+            fitted = cls(Units(**saved["units"]), summary, draws, saved["n_new"], tolerance, cells)
             weakref.finalize(anchor, _restored.pop, id(anchor), None)
             fitted = _restored.setdefault(id(anchor), fitted)
         return fitted
@@ -108,12 +130,28 @@ class Fitted:
         return np.minimum(together, 1, out=together)
 
     def sample(self, rng: np.random.Generator, count: int, threads: Threads) -> tuple[Array, Array]:
-        """Draw rows from the draws' mean density, and a component of the summary for each."""
-        counts = rng.multinomial(count, np.full(len(self.draws), 1 / len(self.draws)))
-        parts = [draw.sample(rng, each) for draw, each in zip(self.draws, counts, strict=True)]
-        X = rng.permutation(np.concatenate(parts)) * self.units.scale + self.units.centre
-        running = self.probabilities(X, threads).cumsum(axis=1)
+        """Draw rows of latent values, and a component of the summary for each as recorded."""
+        draws = self.latent_draws
+        counts = rng.multinomial(count, np.full(len(draws), 1 / len(draws)))
+        parts = [draw.sample(rng, each) for draw, each in zip(draws, counts, strict=True)]
+        rows = rng.permutation(np.concatenate(parts))
+        X = rows * self.units.scale + self.units.centre
+        self.cells.record(rows)
+        recorded = rows * self.units.scale + self.units.centre
+        running = self.probabilities(recorded, threads).cumsum(axis=1)
         return X, (running[:, :-1] < rng.random((count, 1))).sum(axis=1)
+
+    def sample_component(self, k: int, count: int, rng: np.random.Generator) -> Array:
+        """Draw latent rows of one component, with exactly its mean and covariance if they can."""
+        one, n_numeric = self.latent_summary.take(np.array([k])), self.units.n_numeric
+        rows = one.sample(rng, count)
+        z = rng.standard_normal((count // 2, n_numeric))
+        if 0 < n_numeric < count // 4:
+            z = solve_triangular(np.linalg.cholesky(z.T @ z / len(z)), z.T, lower=True).T
+        whiten = one.whiten[0]
+        z = z / whiten.T if whiten.shape[1] == 1 else solve_triangular(whiten, z.T, lower=True).T
+        rows[:, :n_numeric] = one.mean + np.vstack([z, -z])
+        return rows * self.units.scale + self.units.centre
 
     def means(self) -> Array:
         """Give the summary's means of the numeric columns."""
@@ -125,8 +163,8 @@ class Fitted:
         return self.summary.level_probabilities()
 
     def covariances(self, covariance_type: str) -> Array:
-        """Give the summary's covariances, in scikit-learn's shape for the type."""
-        whiten, scale = self.summary.whiten, self.units.scale[: self.units.n_numeric]
+        """Give the summary's covariances before rounding, in scikit-learn's shape for the type."""
+        whiten, scale = self._unrounded.whiten, self.units.scale[: self.units.n_numeric]
         if whiten.shape[2] > 1:
             root = np.linalg.inv(whiten) * scale[:, None]
             matrices = root @ root.swapaxes(1, 2)

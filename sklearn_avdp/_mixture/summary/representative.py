@@ -94,11 +94,9 @@ def _prune(search: Search) -> None:
 
 
 def _log_probability(search: Search) -> float:
-    """Estimate that of the mixture, with the labels summed out."""
-    sweeps = [search.sweep(search.rows.fork(), search.stats, measure=True) for _ in range(3)]
-    return float(
-        np.mean([search.score(s)[s.size > 0].sum() + surprise.sum() for s, surprise in sweeps])
-    )
+    """Estimate that of the mixture, with the labels and the latent values summed out."""
+    sweeps = [search.trial_sweep() for _ in range(3)]
+    return float(np.mean([search.score(s)[s.size > 0].sum() + entropy for s, entropy in sweeps]))
 
 
 def _average(search: Search, n_sweeps: int) -> Statistics:

@@ -33,6 +33,8 @@ class Column(NamedTuple):
     values: Any
     #: NumPy's code for the resolution of a type of dates or durations, and its time zone.
     storage: tuple[str, str | None] = ("us", None)
+    #: The levels of an ordered category.
+    order: tuple[Any, ...] = ()
 
 
 def open_table(estimator: Any, X: Any, reset: bool) -> Array | list[Column]:
@@ -99,7 +101,7 @@ def take_columns(X: Any, names: Sequence[Any]) -> list[Column]:
 
 def refuse_misread_file(columns: list[Column]) -> None:
     """A wrong encoding or separator shows in the names, and would pass for levels in the rows."""
-    name, kind, values, _ = columns[0]
+    name, kind, values, *_ = columns[0]
     if isinstance(name, str) and "\0" in name:
         raise ValueError(
             f"The name of column {name[:60]!r} has null characters, so its file is probably in "
@@ -173,7 +175,8 @@ def _from_series(name: Any, series: Any) -> Column:
     if dtype in (nw.Categorical, nw.Enum):
         # polars has no other type for a fixed set of levels, so its Enum implies no order.
         ordered = dtype == nw.Enum and not series.implementation.is_polars()
-        return Column(name, ORDERED if ordered else CATEGORY, np.fromiter(series.to_list(), object))
+        column = Column(name, CATEGORY, np.fromiter(series.to_list(), object))
+        return column._replace(kind=ORDERED, order=tuple(dtype.categories)) if ordered else column
     if dtype == nw.String and len(series) > SAMPLE_SIZE:
         with suppress(ImportError, TypeError, ValueError):  # no pyarrow, or not only strings
             return Column(name, TEXT, ArrowStrings(series.to_arrow()))

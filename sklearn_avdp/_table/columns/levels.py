@@ -71,6 +71,9 @@ def learn_levels(column: Column) -> tuple[Levels, Array, str]:
         warnings.warn(f"Column {column.name!r}: {reason}", stacklevel=2)
     frequent = sorted(spellings.values(), key=lambda each: -each.total())[:MOST_LEVELS]
     levels = _sorted([each.most_common(1)[0][0] for each in frequent])
+    if column.order:
+        place = {level: at for at, level in enumerate(column.order)}
+        levels = levels[np.argsort([place[level] for level in levels.tolist()])]
     reader = Levels.of(levels, ORDERED if column.kind == ORDERED else CATEGORY)
     return reader, reader.read_tally(distinct, places), " ".join(reasons)
 

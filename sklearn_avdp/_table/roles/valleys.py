@@ -19,11 +19,28 @@ _BUNCHING = 0.02
 _N_ENDS = 24
 # One value this many times as frequent as any other is a default, such as zero, and no group.
 _ATOM_RATIO = 8
+# With a mean below this many times the median, logs change a column's shape too little to matter.
+_SKEWED = 1.1
 
 
 def has_valley(values: Array, n_tests: int = 1) -> bool:
-    """Say whether the observed values fall into groups, allowing for that many such tests."""
-    x = _without_ties(values[~np.isnan(values)])
+    """Say whether the observed values fall into groups, allowing for that many such tests.
+
+    Amounts whose groups differ by a factor show their valley only on a log scale. There the steps
+    between the smallest counts would look like valleys too, so such columns are not asked twice.
+    """
+    values = values[~np.isnan(values)]
+    if _has_valley(values, n_tests):
+        return True
+    amounts = abs(values[values != 0]).astype(float)
+    one_sign = (values >= 0).all() or (values <= 0).all()
+    if not one_sign or len(np.unique(amounts)) <= 2 * _N_ENDS:
+        return False
+    return amounts.mean() > _SKEWED * np.median(amounts) and _has_valley(np.log(amounts), n_tests)
+
+
+def _has_valley(values: Array, n_tests: int) -> bool:
+    x = _without_ties(values)
     if len(x) < 6 or looks_normal(x):
         return False
     # Uniform columns, the hardest case, exceed this once in 25 on 100 rows and once in 200 from

@@ -16,7 +16,7 @@ from .topics import group_topics
 _TRIAL_THEMES, _TRIAL_ENTRIES = 16, 400_000
 # One document in this many is held out. A theme of the trial needs as many to learn from.
 _FOLDS = 5
-# Tokens are grouped for prediction and nearly always predict better. But where whole documents
+# Tokens are grouped for prediction and so often predict better. But where whole documents
 # reach this share of their gain, documents have one subject, which is then sorted more cleanly.
 _CLOSE = 0.8
 # Long documents come that close by style alone. This many nats each, odds of 100, still decide.
@@ -60,8 +60,8 @@ def _mix_subjects(
             sum_groups(present, labels).toarray().T,
         )
     )
-    loss = by_tokens - by_documents
-    return loss > min((1 - _CLOSE) * by_tokens, _DECISIVE * len(held_out.copies))
+    allowed = np.clip((1 - _CLOSE) * by_tokens, 0, _DECISIVE * len(held_out.copies))
+    return bool(by_tokens - by_documents > allowed)
 
 
 def _gain(words: Array, present: sparse.csr_array, threads: Threads) -> float:

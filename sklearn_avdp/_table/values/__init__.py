@@ -1,0 +1,1 @@
+"""How values came to be recorded: rounded, bounded, long-tailed, derived or repeated."""

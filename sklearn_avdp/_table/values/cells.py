@@ -1,0 +1,145 @@
+"""The interval that each recorded value stands for: its *cell*.
+
+A rounded value reaches to the midpoints between it and its neighbours. A value that is piled up at
+a floor or a ceiling stands for everything beyond, too. Any other value is a point.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._kernels.jit import Array
+from .copies import FEW_ROWS, distinct_rows
+
+# If two rows tie more seldom than this, cells are far narrower than any component.
+_TIE_CHANCE = 1 / 200
+# An end of a column's range is a floor or a ceiling with this share of the rows, and this many.
+_PILE_SHARE, _PILE_ROWS = 0.01, 4
+# A gap this many times as wide as the one next to it is empty space, and not rounding.
+_EMPTY = 2.0
+# So many evenly spaced values are a scale. Three will do if they are counts, or thin out this much.
+_SCALE_VALUES, _TAPER = 5, 3
+
+
+class Cells(NamedTuple):
+    """The cells of some columns, end to end and in order."""
+
+    columns: Array = np.empty(0, np.int64)
+    #: Where each column's cells begin, and where the last one's end.
+    start: Array = np.zeros(1, np.int64)
+    value: Array = np.empty(0)
+    #: The edges that rounding alone would give.
+    low: Array = np.empty(0)
+    high: Array = np.empty(0)
+    #: Per column: the value of an open first cell, or -inf; and that of an open last one, or inf.
+    floor: Array = np.empty(0)
+    ceiling: Array = np.empty(0)
+
+    def of_column(self, place: int) -> slice:
+        """Give the cells of one of ``columns``."""
+        return slice(*self.start[place : place + 2])
+
+    def within(self, columns: Array, centre: Array, scale: Array) -> Self:
+        """Give the cells of a standardised matrix that has only some sorted columns."""
+        (places,) = np.isin(self.columns, columns).nonzero()
+        new, sizes = columns.searchsorted(self.columns[places]), np.diff(self.start)
+        kept, each = np.isin(self.columns, columns).repeat(sizes), new.repeat(sizes[places])
+        edges = ((x[kept] - centre[each]) / scale[each] for x in (self.value, self.low, self.high))
+        ends = ((x[places] - centre[new]) / scale[new] for x in (self.floor, self.ceiling))
+        return type(self)(new, np.append(0, sizes[places].cumsum()), *edges, *ends)
+
+    def bounds(self) -> Array:
+        """Give the two ends of each cell, which are infinite where it is open."""
+        low, high = self.low.copy(), self.high.copy()
+        low[self.start[:-1][np.isfinite(self.floor)]] = -np.inf
+        high[self.start[1:][np.isfinite(self.ceiling)] - 1] = np.inf
+        return np.column_stack([low, high])
+
+    def locate(self, X: Array, is_open: bool = False) -> Array:
+        """Give the cell that each entry of ``columns`` lies in, or -1."""
+        found = np.empty((len(X), len(self.columns)), np.int32)
+        low, high = self.bounds().T if is_open else (self.low, self.high)
+        for place, j in enumerate(self.columns):
+            own, values = self.of_column(place), X[:, j]
+            cell = own.start + high[own][:-1].searchsorted(values)
+            found[:, place] = np.where((values >= low[cell]) & (values <= high[cell]), cell, -1)
+        return found
+
+    def record(self, X: Array) -> None:
+        """Put in place of each latent value the one that would have been recorded."""
+        cell = self.locate(X, is_open=True)
+        X[:, self.columns] = np.where(cell >= 0, self.value[cell], X[:, self.columns])
+
+    def clip(self, X: Array) -> None:
+        """Keep values between the floors and the ceilings."""
+        X[:, self.columns] = X[:, self.columns].clip(self.floor, self.ceiling)
+
+    def spread(self, X: Array, cell: Array, rng: np.random.Generator) -> None:
+        """Move each value to a random place in its cell, taking none as open."""
+        for j, own in zip(self.columns, cell.T, strict=True):
+            placed = self.low[own] + (self.high - self.low)[own] * rng.random(len(own))
+            X[:, j] = np.where(own >= 0, placed, X[:, j])
+
+
+def measure_cells(sample: Array, used: Array, idle: Array) -> Cells:
+    """Find the cells of the numeric columns that have any."""
+    tallies = {j: _tally(sample[:, j]) for j in np.union1d(used, idle).tolist()}
+    found = {j: cells for j, each in tallies.items() if (cells := _column_cells(*each))}
+    if not found or (len(used) and _are_groups(sample[:, used], [tallies[j] for j in used])):
+        return Cells()
+    value, low, high, floor, ceiling = zip(*found.values(), strict=True)
+    start = np.cumsum([0, *map(len, value)])
+    parts = *map(np.concatenate, (value, low, high)), *map(np.array, (floor, ceiling))
+    return Cells(np.array(list(found)), start, *parts)
+
+
+def _tally(values: Array) -> tuple[Array, Array]:
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    return distinct.astype(float), counts
+
+
+def _column_cells(value: Array, counts: Array) -> tuple[Array, Array, Array, float, float] | None:
+    if len(value) < 2 or counts.max() == 1:
+        return None
+    piled = counts[[0, -1]] >= max(_PILE_SHARE * counts.sum(), _PILE_ROWS)
+    inner = counts[int(piled[0]) : len(counts) - int(piled[1])].astype(float)
+    rounded = inner @ (inner - 1) >= _TIE_CHANCE * inner.sum() * (inner.sum() - 1)
+    if not rounded and not piled.any():
+        return None
+    gaps = np.diff(value)
+    below, above = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
+    # An end has no gap of its own to compare with, and takes its neighbour's.
+    beside = np.r_[gaps[1:2], gaps[:-1]], np.r_[gaps[1:], gaps[-2:-1]]
+    if len(gaps) > 1:
+        below[0] = above[0] = gaps[0] if gaps[0] <= _EMPTY * gaps[1] else beside[0][0]
+        below[-1] = above[-1] = gaps[-1] if gaps[-1] <= _EMPTY * gaps[-2] else beside[1][-1]
+    narrower = np.minimum(below, above)
+    below, above = (np.where(each > _EMPTY * narrower, narrower, each) for each in (below, above))
+    # Nothing shows that a value which occurs once was rounded more coarsely than the others.
+    usual = np.median(narrower.repeat(counts))
+    below, above = (np.where(counts > 1, x, np.minimum(x, usual)) for x in (below, above))
+
+    # Two values have no shape to say how far beyond them the rows lie. Counts stop at 0.
+    is_open = (piled | [rounded and value[0] == 0, False]) & (len(value) > 2)
+    kept = np.full(len(value), rounded)
+    kept[[0, -1]] |= piled
+    ends = np.where(is_open, value[[0, -1]], [-np.inf, np.inf])
+    return value[kept], (value - below / 2)[kept], (value + above / 2)[kept], *ends
+
+
+def _are_groups(rows: Array, tallies: list[tuple[Array, Array]]) -> bool:
+    """Say whether these are a few distinct rows, each repeated often, and not a rounded cloud."""
+    most = min(FEW_ROWS, math.isqrt(len(rows)))
+    if max(len(value) for value, _ in tallies) > most or len(distinct_rows(rows)[0]) > most:
+        return False
+    return not any(_is_scale(*each) for each in tallies)
+
+
+def _is_scale(value: Array, counts: Array) -> bool:
+    gaps = np.diff(value)
+    if len(gaps) < 2 or not np.isclose(gaps[1:], gaps[:-1], rtol=1e-3, atol=0).any():
+        return False
+    even = np.isclose(gaps, gaps.min(), rtol=1e-3, atol=0)
+    long = even.sum() >= _SCALE_VALUES - 1 or (even.sum() > 1 and gaps.min() == 1)
+    return bool(long or (even.sum() > 1 and counts.max() >= _TAPER * counts.min()))

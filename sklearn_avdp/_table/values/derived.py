@@ -1,0 +1,183 @@
+"""Columns that only restate others: a total of its parts, or the country of a city.
+
+One fact in two columns is no evidence of groups. So a derived column is not clustered on, and has
+one law for all components, given its sources.
+"""
+
+import math
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.jit import Array
+from ..roles.categories import Category
+from ..sample import sample_rows
+
+# All pairs of more columns would take long, and among so many one fact more hardly counts.
+_MOST_COLUMNS = 64
+# Enough rows to see that a rule holds, and the fewest per number that it is free to choose.
+_ROWS, _ROWS_PER_PARAMETER = 2000, 10
+# Rounding leaves a formula an error of 0.29 steps, and of this share of the spread at most.
+_ROUNDING, _MOST_ERROR = 0.35, 0.03
+# The relative error of a column that is not rounded, but may have been through float32.
+_PRECISION = 1e-5
+# A level that nearly all rows have follows from anything.
+_LEAST_MINORITY = 0.05
+
+
+class Formula(NamedTuple):
+    """A weighted sum of some columns, or of their logs, which is a product of powers."""
+
+    column: int
+    sources: Array
+    weights: Array
+    logs: bool
+    #: The intercept and the error; and then the mean and the spread, for a row without sources.
+    given: tuple[float, float]
+    alone: tuple[float, float]
+
+    def log_density(self, X: Array) -> Array:
+        """Take the error as Student's t with 3 degrees of freedom, for rows that break the rule."""
+        (mean, error), values = self._law(X), X[:, self.column].astype(float)
+        scaled = _scaled(values, self.logs)
+        z = np.where(np.isnan(scaled), np.inf, (scaled - mean) / error).clip(-1e100, 1e100)
+        density = math.log(2 / (math.pi * 3**0.5)) - 2 * np.log1p(z**2 / 3) - np.log(error)
+        return np.where(np.isnan(values), 0, density - (np.nan_to_num(scaled) if self.logs else 0))
+
+    def write(self, X: Array, rng: np.random.Generator | None = None) -> None:
+        """Set the column from its sources."""
+        mean = self._law(X)[0]
+        X[:, self.column] = np.exp(mean) if self.logs else mean
+
+    def _law(self, X: Array) -> tuple[Array, Array]:
+        sources = _scaled(X.take(self.sources, axis=1).astype(float), self.logs)
+        mean = (sources * self.weights).sum(axis=1) + self.given[0]
+        known = np.isfinite(mean)
+        return np.where(known, mean, self.alone[0]), np.where(known, self.given[1], self.alone[1])
+
+
+class Implication(NamedTuple):
+    """A category whose level follows from another's."""
+
+    category: Category
+    source: Category
+    #: Its probabilities for each level of the source, and then for a row without one.
+    table: Array
+
+    def log_density(self, X: Array, log_unseen: float) -> Array:
+        """Give the log probability of each row's level."""
+        logs = np.log(self.table)
+        logs = np.column_stack([logs, np.zeros(len(logs)), np.full(len(logs), log_unseen)])
+        own = np.nan_to_num(self.category.codes(X), nan=-2, neginf=-1).astype(int)
+        return logs[self._source_codes(X), own]
+
+    def write(self, X: Array, rng: np.random.Generator | None = None) -> None:
+        """Set the level from the source's: the most probable one, or a random one."""
+        chances = self.table[self._source_codes(X)]
+        if rng is not None:
+            chances = chances.cumsum(axis=1) > rng.random((len(X), 1))
+        self.category.write(X, chances.argmax(axis=1))
+
+    def _source_codes(self, X: Array) -> Array:
+        return np.nan_to_num(self.source.codes(X), nan=-1, neginf=-1).astype(int)
+
+
+def find_formulas(sample: Array, columns: Array, steps: Array) -> list[Formula]:
+    """Find the columns that equal a formula of others, up to the rounding of them all."""
+    formulas: list[Formula] = []
+    if not 1 < len(columns) <= _MOST_COLUMNS:
+        return formulas
+    rows = sample_rows(sample, _ROWS).astype(float)
+    rows = np.unique(rows[np.isfinite(rows[:, columns]).all(axis=1)], axis=0)
+    if len(rows) < _ROWS_PER_PARAMETER * (len(columns) + 1):
+        return formulas
+    for logs in False, True:
+        free = [j for j in columns if np.ptp(rows[:, j]) and (not logs or rows[:, j].min() > 0)]
+        free = [j for j in free if all(j != each.column for each in formulas)]
+        taken = {j for each in formulas for j in each.sources}
+        while len(free) > 1 and (found := _best_formula(rows, np.array(free), taken, steps, logs)):
+            free.remove(found.column)
+            # Where its sources are missing, the column would be the only one to hold the fact.
+            gaps = np.isnan(sample[:, found.sources]).any(axis=1)
+            if np.isnan(sample[gaps, found.column]).all():
+                formulas.append(found)
+                taken |= set(found.sources)
+    return formulas
+
+
+def _best_formula(
+    rows: Array, free: Array, taken: set[int], steps: Array, logs: bool
+) -> Formula | None:
+    """Of the columns that others explain, take the one most like its sources, as a total is."""
+    values = _scaled(rows[:, free], logs)
+    if not np.isfinite(extent := np.ptp(values, axis=0)).all():
+        return None
+    centre, spread = values.mean(axis=0), extent * (values / extent).std(axis=0)
+    z = (values - centre) / spread
+    correlation = z.T @ z / len(z)
+    precision = np.linalg.inv(correlation + (_PRECISION / 10) ** 2 * np.eye(len(free)))
+    slope = np.sqrt((rows[:, free] ** -2.0).mean(axis=0)) if logs else 1.0
+    weights = precision / precision.diagonal()[:, None]  # with 1 for the column itself
+    rounding = np.linalg.norm(weights * steps[free] * slope / spread, axis=1)
+    allowed = np.minimum(_ROUNDING * rounding, _MOST_ERROR) + _PRECISION
+    involved = (abs(weights) > allowed[:, None]) & ~np.eye(len(free), dtype=bool)
+    explained = (precision.diagonal() ** -0.5 < allowed) & ~np.isin(free, list(taken))
+    likeness = (correlation**2 * involved).sum(axis=1) / np.maximum(involved.sum(axis=1), 1)
+    for at in np.argsort(np.where(explained, likeness.round(6), -1), kind="stable")[::-1]:
+        if not explained[at]:
+            break
+        (own,) = involved[at].nonzero()
+        fitted = np.linalg.lstsq(z[:, own], z[:, at], rcond=_PRECISION)[0]
+        errors = z[:, at] - z[:, own] @ fitted
+        # Beside a far outlier, which the formula passes through, any error looks small.
+        usual = np.median(abs(z[:, at] - np.median(z[:, at])))
+        if errors.std() < allowed[at] and np.median(abs(errors)) < _MOST_ERROR * usual:
+            factors = fitted * spread[at] / spread[own]
+            given = centre[at] - factors @ centre[own], max(errors.std(), _PRECISION) * spread[at]
+            return Formula(int(free[at]), free[own], factors, logs, given, (centre[at], spread[at]))
+    return None
+
+
+def find_implications(sample: Array, categories: list[Category], least: int) -> list[Implication]:
+    """Find the categories that follow from finer ones, and leave at least ``least`` others."""
+    found: dict[Category, Implication] = {}
+    if not 1 < len(categories) <= _MOST_COLUMNS:
+        return []
+    codes = {each: np.nan_to_num(each.codes(sample), nan=-1, neginf=-1) for each in categories}
+    finest_first = sorted(categories, key=lambda each: -each.n_levels)
+    for source, category in permutations(finest_first, 2):
+        spare = len(categories) - len(found) > least and category.n_levels <= source.n_levels
+        is_source = any(category == each.source for each in found.values())
+        if spare and not is_source and source not in found and category not in found:
+            pairs = np.column_stack([codes[source], codes[category]]).astype(int)
+            shape = source.n_levels, category.n_levels
+            if _counts_if_implied(pairs[:256], shape) is None:
+                continue
+            counts = _counts_if_implied(pairs, shape)
+            if counts is not None and _is_telling(counts):
+                counts = np.vstack([counts, counts.sum(axis=0)]) + 0.5 / category.n_levels
+                table = counts / counts.sum(axis=1, keepdims=True)
+                found[category] = Implication(category, source, table)
+    return list(found.values())
+
+
+def _counts_if_implied(pairs: Array, shape: tuple[int, int]) -> Array | None:
+    """Count the pairs of levels, unless some row's second level does not follow from its first."""
+    first, second = pairs[pairs[:, 1] >= 0].T
+    follows = np.zeros(shape[0], int)
+    follows[first] = second
+    if (first < 0).any() or (follows[first] != second).any():
+        return None
+    return np.bincount(first * shape[1] + second, minlength=math.prod(shape)).reshape(shape)
+
+
+def _is_telling(counts: Array) -> bool:
+    n_rows = counts.sum()
+    minority = n_rows - counts.sum(axis=0).max()
+    enough = n_rows >= _ROWS_PER_PARAMETER / 2 * np.count_nonzero(counts)
+    return bool(enough and minority >= max(_LEAST_MINORITY * n_rows, _ROWS_PER_PARAMETER))
+
+
+def _scaled(values: Array, logs: bool) -> Array:
+    return np.log(np.where(values > 0, values, np.nan)) if logs else values
