@@ -111,8 +111,9 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
     converged_ : bool
         Whether the log joint levelled off and the draws were kept.
     mixed_ : bool
-        Whether every series has an R-hat of at most 1.05 and an effective sample size of at
-        least 100. If not, do not read ``n_components_posterior_`` as the posterior.
+        Whether every R-hat is at most 1.05 and every effective sample size at least 400, or at
+        least 100 if ``n_components_posterior_`` is then precise to 0.03 in total variation. If
+        not, do not trust that posterior.
     n_features_in_ : int
         The size of the vocabulary.
     feature_names_in_ : ndarray of shape (n_features,)

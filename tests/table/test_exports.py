@@ -154,7 +154,9 @@ def test_codes_stay_numbers_and_are_pointed_out():
 
 
 def test_every_guess_has_a_reason():
-    table = CLEAN.assign(noise=RNG.random(300), flag=(y == 1) * 1, none=np.nan)
+    table = CLEAN.assign(
+        noise=RNG.random(300), flag=((y == 1) ^ (np.arange(300) < 9)) * 1, none=np.nan
+    )
     table["size"] = pd.Categorical.from_codes(y, ["S", "M", "L"], ordered=True)
     with pytest.warns(UserWarning, match="no value"):
         columns = report(table)[4:]

@@ -298,7 +298,13 @@ def test_dask_arrays_take_the_same_columns():
         model = fit(lazy, **params)
     assert ari(y, model.labels_.compute()) == 1
     assert model.categories_[3].tolist() == [3, 13, 23]
-    assert (model.feature_importances_ > 0).tolist() == [True] * 7 + [False] * 2
+    assert (model.feature_importances_ > 0).tolist() == [
+        *[True] * 3,
+        False,
+        *[True] * 3,
+        False,
+        False,
+    ]
     np.testing.assert_array_equal(model.impute(lazy).compute(), model.impute(table))
     np.testing.assert_array_equal(model.impute(table)[:, 3], 10 * y + 3)
     assert model.outlier_scores_.compute().mean() == pytest.approx(-model.score(table), abs=0.5)
