@@ -333,3 +333,12 @@ def test_bad_weights_are_named(estimator, weights, message):
 def test_bad_options_are_named(params):
     with pytest.raises(ValueError, match=f"{next(iter(params))} must be 'auto'"):
         fit(X, **params)
+
+
+@pytest.mark.parametrize("error", [1e-16, 1e-7, 1e-5])
+def test_values_that_differ_by_a_computations_error_give_a_finite_fit(error):
+    rng = np.random.default_rng(0)
+    angle = rng.normal(np.where(np.arange(3000) % 2, 23, 10), 1.5).round() * np.pi / 12
+    X = np.c_[np.sin(angle), np.cos(angle)] + error * rng.integers(2, size=(3000, 2))
+    model = ParallelDPGaussianMixture(random_state=0).fit(X)
+    assert np.isfinite(model.trace_["log_joint"]).all() and np.isfinite(model.score(X))

@@ -25,8 +25,8 @@ _CHEAP = 1e6
 _TELLING_ROWS, _DOUBT = 10_000, 3
 # Parts per present component: enough that k-means leaves no hidden cluster without one.
 _OVERSUPPLY = 2.5
-# And the parts per component for a last try, where each would still get this many rows.
-_LAST_OVERSUPPLY, _LEAST_ROWS = 10, 25
+# And the parts per component for a last try, as long as each gets this many rows per column.
+_LAST_OVERSUPPLY, _ROWS_PER_COLUMN = 10, 4
 # Rows per part that k-means needs to place it.
 _ROWS_PER_CELL = 60
 # The narrow component to resemble is the one at this share of the rows, narrowest first.
@@ -51,21 +51,24 @@ def try_restarts(search: Search, n_rows: int) -> bool:
     entropy = surprise.sum() / len(search.rows)
     if entropy <= _APART and len(search.rows) * len(search.stats.size) ** 2 > _CHEAP:
         return False
-    cells = _cells(search, _OVERSUPPLY)
+    count = int((search.stats.size > SPECK).sum())
+    cells = _cells(search, int(_OVERSUPPLY * count) + 2)
     if _try_more(search, cells, False) > clearly:
         return True
+    if not search.learned.dof:
+        return False
     # Narrow components win only on many rows, and are hard to find by then. So while most rows
     # are still to come, they get the benefit of the doubt.
     doubt = _DOUBT * clearly if more_to_come and len(search.rows) > _TELLING_ROWS else 0
     overlapping = entropy > (_APART if doubt else _OVERLAPPING)
-    if not search.learned.dof or not overlapping:
-        return False
-    if _try_more(search, cells, True, doubt) > clearly:
+    if overlapping and _try_more(search, cells, True, doubt) > clearly:
         return True
-    # A small table has no further stage to show what its few broad components hide.
-    n_cells = _LAST_OVERSUPPLY * (search.stats.size > SPECK).sum()
-    if last and _LEAST_ROWS * n_cells <= len(search.rows) <= 2 * _TELLING_ROWS:
-        return _try_more(search, _cells(search, _LAST_OVERSUPPLY), False) > clearly
+    # A small table has no further stage to show what its few broad components hide. They need not
+    # overlap: each may be a whole line of a grid.
+    affordable = len(search.rows) // (_ROWS_PER_COLUMN * max(search.rows.n_columns, 2))
+    many = min(_LAST_OVERSUPPLY * count, affordable)
+    if last and many > len(cells.size) and len(search.rows) <= 2 * _TELLING_ROWS:
+        return _try_more(search, _cells(search, many), False) > clearly
     return False
 
 
@@ -93,9 +96,9 @@ def try_fewer(search: Search) -> float:
     return _adopt_if_better(search, restart, 0.0)
 
 
-def _cells(search: Search, oversupply: float) -> Statistics:
-    """Cut the rows into more parts than there are components, by k-means on a sample."""
-    n_rows, count = len(search.rows), int(oversupply * (search.stats.size > SPECK).sum()) + 2
+def _cells(search: Search, count: int) -> Statistics:
+    """Cut the rows into so many parts, by k-means on a sample."""
+    n_rows = len(search.rows)
     sample = search.rows.subset(
         search.rng.choice(n_rows, min(n_rows, _ROWS_PER_CELL * count), replace=False)
     )

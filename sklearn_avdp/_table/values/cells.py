@@ -18,6 +18,9 @@ _TIE_CHANCE = 1 / 200
 _PILE_SHARE, _PILE_ROWS = 0.01, 4
 # A gap this many times as wide as the one next to it is empty space, and not rounding.
 _EMPTY = 2.0
+# As shares of a column's spread: values this close differ by the error of a computation, and in a
+# narrower cell a component's covariance would be lost in such errors.
+_SAME, _NARROWEST = 1e-6, 1e-4
 # So many evenly spaced values are a scale. Three will do if they are counts, or thin out this much.
 _SCALE_VALUES, _TAPER = 5, 3
 
@@ -96,7 +99,15 @@ def measure_cells(sample: Array, used: Array, idle: Array) -> Cells:
 
 def _tally(values: Array) -> tuple[Array, Array]:
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    return distinct.astype(float), counts
+    if len(distinct := distinct.astype(float)) < 2:
+        return distinct, counts
+    (first,) = np.append(True, np.diff(distinct) > _SAME * _spread(distinct, counts)).nonzero()
+    return distinct[first], np.add.reduceat(counts, first)
+
+
+def _spread(value: Array, counts: Array) -> float:
+    away = abs(value - np.median(value.repeat(counts))).repeat(counts)
+    return float(np.median(away[away > 0]))
 
 
 def _column_cells(value: Array, counts: Array) -> tuple[Array, Array, Array, float, float] | None:
@@ -119,6 +130,7 @@ def _column_cells(value: Array, counts: Array) -> tuple[Array, Array, Array, flo
     # Nothing shows that a value which occurs once was rounded more coarsely than the others.
     usual = np.median(narrower.repeat(counts))
     below, above = (np.where(counts > 1, x, np.minimum(x, usual)) for x in (below, above))
+    below, above = np.maximum([below, above], _NARROWEST * _spread(value, counts))
 
     # Two values have no shape to say how far beyond them the rows lie. Counts stop at 0.
     is_open = (piled | [rounded and value[0] == 0, False]) & (len(value) > 2)
