@@ -20,9 +20,9 @@ from .sample import BLOCK_ROWS, draw_sample, encode
 class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     """Clusters of any shape, made of the components of a Dirichlet process mixture.
 
-    The mixture covers the data with as many Gaussians as that takes. Two neighbouring ones are
-    joined unless the rows show a border between them, so a ring comes back whole and Gaussians
-    that touch stay apart. The mixture is sampled exactly; the grouping is a heuristic summary.
+    The mixture covers the data with as many Gaussians as that takes. Groups of them are joined
+    unless the rows thin out between them, so a ring comes back whole and Gaussians that touch
+    stay apart. The mixture is sampled exactly; the grouping is a heuristic summary.
 
     X is whatever :class:`ParallelDPGaussianMixture` takes, in any units and with missing
     entries. A Dask array is fitted where its blocks are, and gives lazy results.

@@ -14,7 +14,7 @@ from .._kernels.threads import Threads
 from .._table.table import Table
 from .borders import border_evidence
 from .joining import join, order_merges
-from .pieces import Cuts, cut_pieces
+from .pieces import Cuts, cut_pieces, is_skewed
 from .sample import Sample
 from .space import Space, coordinates, measure_space, unrounded, without_copies, without_doubt
 from .strands import Strands, divide, find_strands, keep_strands
@@ -117,6 +117,10 @@ def _grow_tree(
         mass = sample.shares.sum(axis=0)
         main = [np.argmax(mass * (hosts == host)) for host in range(shares.shape[1])]
         groups = join(survey, *keep_strands(border_evidence(survey), strand[main], is_part[main]))
+        if count and not np.ptp(groups) and np.ptp(hosts) and is_skewed(points):
+            # Where the components of one cloud meet is the seed's choice, so planes divide it.
+            hosts = np.zeros_like(hosts)
+            continue
         merges, heights = order_merges(survey, groups)
         clusters = cut(_linkage(merges, heights), count or len(np.unique(groups)))[hosts]
         folded = _fold_losers(sample.shares, hosts, clusters)

@@ -1,73 +1,76 @@
-"""Joins components that have no border between them, and orders all merges in a tree."""
+"""Joins groups of components that have no valley between them, and orders all merges in a tree."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._kernels.jit import Array
-from .borders import CERTAIN
+from .borders import front_evidence
 from .survey import Survey
 
-# The evidence that keeps two lone components apart: odds of 12 to 1.
+# The evidence that chance does not give between two tiles of one shape: odds of 12 to 1.
 _BORDER = 2.5
+# A group of m components has about m joints. The mixture puts them at chance gaps, so the odds
+# against a valley grow with this power of m.
+_JOINTS = 2
 # A component this many times thinner or smaller than the groups on both sides is itself the
 # valley between them. The pieces of an even shape differ by less.
 _THIN_BRIDGE, _SMALL_BRIDGE = 2.8, 4.0
-# A border around no more than this share of the rows says nothing about the other borders.
-_STRAY_SHARE = 0.15
 # Links granted to the nearest component, so that groups which share no neighbours have an order.
 _FREE_LINKS = 3.0
+# With sizes to a power above 1, a given number of clusters is not spent on stray bunches of rows.
+_BALANCE = 1.5
 
 
 def join(survey: Survey, evidence: Array, groups: Array) -> Array:
-    """Join the groups of components that no border divides.
+    """Join groups, the most closely linked first, until a valley parts every two.
 
-    A second round doubles the allowance for chance gaps. It counts only if some border outlasts
-    it: beside a border that strong, the faint ones were gaps within a shape.
+    A pair is tried again whenever either has grown.
     """
-    groups = _join(survey, evidence, groups, 1)
-    coarser = _join(survey, evidence, groups, 2)
-    shares = np.bincount(coarser, survey.size) / survey.size.sum()
-    return coarser if 1 - shares.max() > _STRAY_SHARE else groups
+    member = groups == np.arange(len(groups))[:, None]
+    size, links = member @ survey.size, member @ survey.links @ member.T
+    near = member @ np.isfinite(evidence) @ member.T & ~np.eye(len(groups), dtype=bool)
+    untried = near.copy()
+    while untried.any():
+        first, second = np.nonzero(untried)
+        best = np.argmax(links[first, second] / (size[first] * size[second]))
+        a, b = first[best], second[best]
+        untried[a, b] = untried[b, a] = False
+        if _are_parted(survey, evidence, np.flatnonzero(groups == a), np.flatnonzero(groups == b)):
+            continue
+        groups, size[a] = np.where(groups == b, a, groups), size[a] + size[b]
+        links[a] = links[:, a] = links[a] + links[b]
+        near[a] = near[:, a] = near[a] | near[b]
+        near[b] = near[:, b] = untried[b] = untried[:, b] = near[a, a] = False
+        untried[a] = untried[:, a] = near[a]
+    return groups
 
 
-def _join(survey: Survey, evidence: Array, groups: Array, allowance: float) -> Array:
-    pairs = np.argwhere(np.triu(evidence < CERTAIN, 1))
-    pairs = pairs[np.argsort(-survey.links[tuple(pairs.T)], kind="stable")]
-    while True:  # a group that has grown may overrule a border that stopped it before
-        before = groups
-        for pair in pairs:
-            first, second = groups[pair]
-            if first == second:
-                continue
-            sides = groups == first, groups == second
-            needed = _BORDER + allowance * _log_joints(survey, sides)
-            if evidence[*pair] < needed and not _is_bridge(survey, pair, sides):
-                groups = np.where(sides[1], first, groups)
-        if groups is before:
-            return groups
-
-
-def _log_joints(survey: Survey, sides: tuple[Array, Array]) -> float:
-    """A shape of many components has many joints at which chance could open a gap."""
-    sizes = [survey.size[side] for side in sides]
-    return sum(np.log(size.sum() ** 2 / (size**2).sum()) for size in sizes)
-
-
-def _is_bridge(survey: Survey, pair: Array, sides: tuple[Array, Array]) -> bool:
-    return any(
-        min(height[side].max() for side in sides) - height[pair].min() > np.log(factor)
-        for height, factor in (
-            (survey.log_peak, _THIN_BRIDGE),
-            (np.log(survey.size), _SMALL_BRIDGE),
-        )
-    )
+def _are_parted(survey: Survey, evidence: Array, first: Array, second: Array) -> bool:
+    """Say whether the rows thin out on every way from one group to the other, or across all."""
+    # Components with tails are seldom tiles, so it is enough to allow for how many were tried.
+    chance = np.log(len(evidence)) if survey.has_tails else _BORDER
+    for size in survey.size[first], survey.size[second]:
+        chance += _JOINTS * np.log(size.sum() ** 2 / (size**2).sum())
+    level = evidence[np.ix_(first, second)] < chance
+    for height, factor in (survey.log_peak, _THIN_BRIDGE), (np.log(survey.size), _SMALL_BRIDGE):
+        lower_peak = min(height[first].max(), height[second].max())
+        level &= np.minimum.outer(height[first], height[second]) >= lower_peak - np.log(factor)
+    if not level.any():
+        return True
+    # Tails reach across any valley, so one level pair of such components proves little. The front
+    # of a tiled shape may be curved, and would show a valley from any side.
+    touching = level | (survey.links[np.ix_(first, second)] > 0)
+    if not survey.has_tails or touching.sum() == 1:
+        return False
+    front = first[touching.any(axis=1)], second[touching.any(axis=0)]
+    return front_evidence(survey, *front) > _BORDER
 
 
 def order_merges(survey: Survey, groups: Array) -> tuple[list[tuple[int, int]], Array]:
     """Merge within the groups, at heights below 1, and then between them, at heights up to 2.
 
-    The next to merge are the two with the most links for the product of their sizes: the Paris
-    linkage of Bonald et al. (2018). A merge is given by a component from each side, of which the
+    The next to merge are the two with the most links for the product of their sizes, after the
+    Paris linkage of Bonald et al. (2018). A merge is given by a component from each side, of which the
     first stands for both from then on.
     """
     count, size = len(groups), survey.size.copy()
@@ -76,7 +79,7 @@ def order_merges(survey: Survey, groups: Array) -> tuple[list[tuple[int, int]], 
     for allowed in (groups[:, None] == groups, True):
         distances = []
         while (open_ := np.triu(allowed & np.outer(alive, alive), 1)).any():
-            distance = np.where(open_, np.outer(size, size) / links, np.inf)
+            distance = np.where(open_, np.outer(size, size) ** _BALANCE / links, np.inf)
             a, b = divmod(int(distance.argmin()), count)
             merges.append((a, b))
             distances.append(np.log1p(distance[a, b]))

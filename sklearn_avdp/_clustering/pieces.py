@@ -9,6 +9,8 @@ from .._kernels.jit import Array
 
 # Idle columns are cut only when the rows differ in nothing else.
 _IDLE_WEIGHT = 1e-3
+# A lognormal column has this skewness if its middle two thirds span a factor of two.
+_SKEWED = 1.0
 
 
 class Cuts(NamedTuple):
@@ -59,6 +61,12 @@ def cut_pieces(points: Array, shares: Array, telling: Array, count: int) -> Cuts
     while len(np.unique(cuts.apply(shares, points).argmax(axis=1))) < count and cuts.blur.min():
         cuts = cuts._replace(blur=cuts.blur / 8)
     return cuts
+
+
+def is_skewed(points: Array) -> bool:
+    """Say whether the rows trail off to one side in some coordinate, as those of no shape do."""
+    offsets = points - points.mean(axis=0)
+    return bool((abs((offsets**3).mean(axis=0)) > _SKEWED * offsets.std(axis=0) ** 3).any())
 
 
 def _project(points: Array, normal: Array) -> Array:

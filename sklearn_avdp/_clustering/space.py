@@ -12,7 +12,7 @@ from .sample import Sample
 # Further directions add noise and time to distances, and hardly any structure.
 _MOST_DIRECTIONS = 50
 # A unit is at least this share of its column's spread, even where no component has any width.
-_LEAST_UNIT = 1e-3
+LEAST_UNIT = 1e-3
 # Coordinates are clipped here, so that their squares still add to those of ordinary rows.
 _FAR = 1e7
 # A level counts as a value rounded to this step, so that one yes-or-no answer alone opens hardly
@@ -95,6 +95,11 @@ def coordinates(sample: Sample, space: Space, rng: np.random.Generator) -> Array
     return points if points.shape[1] else np.zeros((len(points), 1))
 
 
+def n_usual(n_rows: int) -> int:
+    """Say how many rows count in a spread. The widest hundredth are outliers."""
+    return n_rows - n_rows // 100
+
+
 def _levels(codes: Array) -> Array:
     """List the levels that need a coordinate: of two, one says it all."""
     levels = np.unique(codes[~np.isnan(codes)])
@@ -118,10 +123,10 @@ def _measure(values: Array, labels: Array) -> tuple[float, float]:
     relative = np.clip(values - centre, -_FAR * spread, _FAR * spread) / spread
     sizes = np.maximum(np.bincount(labels), 1)
     errors = relative - (np.bincount(labels, relative) / sizes)[labels]
-    # Components count by their rows, without the widest hundredth: those are outliers.
+    # Components count by their rows.
     variances = np.sort((np.bincount(labels, errors**2) / sizes)[labels])
-    within = np.sqrt(variances[: len(values) - len(values) // 100].mean()) * spread
-    return centre, max(within, _LEAST_UNIT * spread)
+    within = np.sqrt(variances[: n_usual(len(values))].mean()) * spread
+    return centre, max(within, LEAST_UNIT * spread)
 
 
 def _complete(points: Array, rng: np.random.Generator) -> Array:

@@ -8,15 +8,19 @@ from scipy.spatial import KDTree
 
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, spans
+from .space import LEAST_UNIT, n_usual
 
 # Enough links that chance does not break a thin curve, and too few to reach across a real gap.
-_NEIGHBOURS = 10
+NEIGHBOURS = 10
 # Above this, comparing all pairs of rows is faster than a tree.
 _MOST_TREE_DIRECTIONS = 16
 # A row with less of a component's probability has no say in its shape.
-_LEAST_SHARE = 1e-3
+LEAST_SHARE = 1e-3
 # A component's peak is this quantile of the density at its rows: high, and yet steady.
 _PEAK_QUANTILE = 0.9
+# Components have tails if their excess kurtosis per direction is above this on average. That of
+# measured groups is mostly above 0.3, and that of the tiles of an even shape below -0.2.
+_TAILS = 0.1
 # Keeps a component without any width invertible, in units of the usual variance.
 _LEAST_VARIANCE = 1e-8
 
@@ -28,17 +32,14 @@ class Survey(NamedTuple):
     weight: Array
     thinning: float
     shares: Array
-    labels: Array
-    #: At each point, under a Gaussian per component.
-    log_density: Array
-    #: The pairs of neighbouring points that lie in different components.
-    crossings: Array
-    #: For each pair of components, the weight of those.
+    #: For each pair of components, the weight of the neighbouring points that lie one in each.
     links: Array
     size: Array
     mean: Array
     covariance: Array
     log_peak: Array
+    #: Whether the components trail off, as measured groups do, or end at edges, as tiles do.
+    has_tails: bool
 
     def rounded(self, k: int) -> Array:
         """Give a covariance as if there had been a round row more per direction."""
@@ -52,7 +53,8 @@ def take_survey(
 ) -> Survey:
     """Measure the components. Each must be the most probable one of some row."""
     labels, count = shares.argmax(axis=1), shares.shape[1]
-    size, mean, covariance = (
+    points = _whiten(points, labels)
+    size, mean, covariance, kurtosis = (
         np.array(each)
         for each in zip(*(_moments(points, weight, s) for s in shares.T), strict=True)
     )
@@ -63,20 +65,37 @@ def take_survey(
     log_peak = [np.quantile(log_density[labels == k], _PEAK_QUANTILE) for k in range(count)]
     neighbours = _nearest(points, threads)
     row, rank = np.nonzero(labels[neighbours] != labels[:, None])
-    crossings = np.c_[row, neighbours[row, rank]]
     links = np.zeros((count, count))
-    np.add.at(links, tuple(labels[crossings.T]), weight[row])
-    rows = points, weight, thinning, shares, labels, log_density
-    return Survey(*rows, crossings, links + links.T, size, mean, covariance, np.array(log_peak))
+    np.add.at(links, (labels[row], labels[neighbours[row, rank]]), weight[row])
+    has_tails = bool(np.average(kurtosis.clip(-1, 1), weights=size) > _TAILS)
+    components = size, mean, covariance, np.array(log_peak), has_tails
+    return Survey(points, weight, thinning, shares, links + links.T, *components)
 
 
-def _moments(points: Array, weight: Array, share: Array) -> tuple[float, Array, Array]:
-    held = share >= min(_LEAST_SHARE, share.max())
+def _whiten(points: Array, labels: Array) -> Array:
+    """Make the components round on average. Groups often differ across a common long axis."""
+    n_rows, n_directions = points.shape
+    sums = np.stack([np.bincount(labels, values) for values in points.T], axis=1)
+    errors = points - (sums / np.bincount(labels)[:, None])[labels]
+    usual = errors[np.argsort((errors**2).sum(axis=1), kind="stable")[: n_usual(n_rows)]]
+    variances, axes = np.linalg.eigh(usual.T @ usual / len(usual))
+    # Few rows in many directions look flat in some by chance.
+    return points @ axes / np.sqrt(variances.clip(0) + (n_directions / n_rows) ** 2 + LEAST_UNIT)
+
+
+def _moments(points: Array, weight: Array, share: Array) -> tuple[float, Array, Array, float]:
+    """The last is Mardia's (1970) excess kurtosis per direction, or 1 for too few rows to tell."""
+    held = share >= min(LEAST_SHARE, share.max())
     points, weight = points[held], (weight * share)[held]
-    mean = weight @ points / weight.sum()
-    covariance = ((points - mean).T * weight) @ (points - mean) / weight.sum()
-    floor = _LEAST_VARIANCE * (1 + np.trace(covariance))
-    return weight.sum(), mean, covariance + floor * np.eye(len(mean))
+    size = weight.sum()
+    mean = weight @ points / size
+    offsets = points - mean
+    covariance = (offsets.T * weight) @ offsets / size
+    covariance += _LEAST_VARIANCE * (1 + np.trace(covariance)) * np.eye(len(mean))
+    squared = (offsets @ np.linalg.inv(covariance) * offsets).sum(axis=1)
+    rank = weight @ squared / size + _LEAST_VARIANCE
+    excess = weight @ squared**2 / size / rank - (rank + 2) * (size - 1) / (size + 1)
+    return size, mean, covariance, excess if size > 2 * len(mean) else 1.0
 
 
 def _log_normal(points: Array, mean: Array, covariance: Array, size: float) -> Array:
@@ -89,7 +108,7 @@ def _log_normal(points: Array, mean: Array, covariance: Array, size: float) -> A
 
 def _nearest(points: Array, threads: Threads) -> Array:
     """Give each point's neighbours, with itself among them."""
-    count = min(_NEIGHBOURS + 1, len(points))
+    count = min(NEIGHBOURS + 1, len(points))
     tree = KDTree(points) if points.shape[1] <= _MOST_TREE_DIRECTIONS else None
     half_norms = (points**2).sum(axis=1) / 2
 

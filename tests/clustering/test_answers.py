@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.datasets import make_circles, make_moons
+from sklearn.datasets import load_breast_cancer, make_circles, make_moons
 from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import adjusted_rand_score, completeness_score, homogeneity_score
 
@@ -81,7 +81,26 @@ def flat_colours(rng):
     return rng.integers(256, size=(5, 3))[y], y
 
 
+def builds_of_any_size(rng):
+    """All columns grow with size, and the groups differ slightly in their proportions."""
+    y = np.arange(300) % 3
+    return 10 * rng.normal(size=(300, 1)) + 4 * np.eye(5)[y] + rng.normal(0, 0.7, (300, 5)), y
+
+
+def flat_ranges(rng):
+    y = np.arange(4000) % 3
+    return (rng.random(4000) + 1.5 * y)[:, None], y
+
+
+def thin_waves(rng):
+    y, t = np.arange(4000) % 2, rng.uniform(0, 4 * np.pi, 4000)
+    return np.c_[t, np.sin(t) + 3 * y] + rng.normal(0, 0.005, (4000, 2)), y
+
+
 KINDS = [
+    builds_of_any_size,
+    flat_ranges,
+    thin_waves,
     six_rows,
     flat_colours,
     sparse_spirals,
@@ -101,6 +120,8 @@ KINDS = [
 NO_GROUPS = {
     "gaussian": lambda rng: rng.normal(size=(1000, 3)),
     "square": lambda rng: rng.random((2000, 2)),
+    "a box in many columns": lambda rng: rng.random((1000, 10)),
+    "skewed in many columns": lambda rng: rng.lognormal(0, 0.7, (1000, 10)),
     "skewed": lambda rng: rng.lognormal(0, 0.7, (2000, 2)),
     "heavy tails": lambda rng: rng.standard_t(4, (1000, 2)),
     "counts": lambda rng: rng.poisson(3, (2000, 2)),
@@ -194,3 +215,27 @@ def test_groups_in_many_columns(covariance_type):
         mixture__covariance_type=covariance_type
     )
     assert adjusted_rand_score(y, model.fit_predict(X)) > 0.95
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_tumours_of_two_kinds(seed):
+    X, y = load_breast_cancer(return_X_y=True)
+    assert adjusted_rand_score(y, ParallelDPClustering(random_state=seed).fit_predict(X)) > 0.6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
+def test_a_grid_of_small_groups(seed):
+    y = np.arange(432) % 36
+    X = np.c_[y % 6, y // 6] * 8 + np.random.default_rng(seed).normal(size=(432, 2))
+    assert adjusted_rand_score(y, ParallelDPClustering(random_state=seed).fit_predict(X)) > 0.95
+
+
+@pytest.mark.slow
+def test_any_seed_divides_a_skewed_cloud_alike():
+    rng = np.random.default_rng(0)
+    X = np.exp(0.4 * (rng.normal(size=(3000, 1)) + rng.normal(size=(3000, 3))))
+    first, *others = (ParallelDPClustering(4, random_state=seed).fit(X) for seed in range(3))
+    assert first.mixture_.n_components_ > 4 and first.weights_.min() > 0.03
+    assert min(adjusted_rand_score(first.labels_, each.labels_) for each in others) > 0.85

@@ -340,5 +340,5 @@ def test_values_that_differ_by_a_computations_error_give_a_finite_fit(error):
     rng = np.random.default_rng(0)
     angle = rng.normal(np.where(np.arange(3000) % 2, 23, 10), 1.5).round() * np.pi / 12
     X = np.c_[np.sin(angle), np.cos(angle)] + error * rng.integers(2, size=(3000, 2))
-    model = ParallelDPGaussianMixture(random_state=0).fit(X)
+    model = ParallelDPGaussianMixture(drop_duplicates=False, random_state=0).fit(X)
     assert np.isfinite(model.trace_["log_joint"]).all() and np.isfinite(model.score(X))
