@@ -70,8 +70,8 @@ def order_merges(survey: Survey, groups: Array) -> tuple[list[tuple[int, int]], 
     """Merge within the groups, at heights below 1, and then between them, at heights up to 2.
 
     The next to merge are the two with the most links for the product of their sizes, after the
-    Paris linkage of Bonald et al. (2018). A merge is given by a component from each side, of which the
-    first stands for both from then on.
+    Paris linkage of Bonald et al. (2018). A merge is given by a component from each side, of
+    which the first stands for both from then on.
     """
     count, size = len(groups), survey.size.copy()
     links, alive = survey.links + _free_links(survey.mean), np.ones(count, bool)

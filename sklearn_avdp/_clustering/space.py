@@ -75,11 +75,14 @@ def without_copies(sample: Sample, table: Table) -> Sample:
 def without_doubt(sample: Sample, space: Space) -> Sample:
     """Leave an incomplete row only its likeliest component, among whose rows it will be put.
 
-    Its shares of the others would stretch them to that place, and across any gap on the way.
+    Its shares of the others would stretch them to that place, and across any gap on the way. It
+    counts for less too, since made-up entries crowd the middle of the component.
     """
-    incomplete = np.isnan(sample.rows[:, space.column[space.telling]]).sum(axis=1) > 0
+    missing = np.isnan(sample.rows[:, space.column[space.telling]])
+    incomplete, known = missing.any(axis=1), 1 - missing.sum(axis=1) / (missing.shape[1] + 0.5)
     others = np.arange(sample.shares.shape[1]) != sample.shares.argmax(axis=1)[:, None]
-    return sample._replace(shares=np.where(incomplete[:, None] & others, 0, sample.shares))
+    shares = np.where(incomplete[:, None] & others, 0, sample.shares)
+    return sample._replace(shares=shares, weight=sample.weight * known**2)
 
 
 def coordinates(sample: Sample, space: Space, rng: np.random.Generator) -> Array:

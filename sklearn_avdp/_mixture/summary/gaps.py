@@ -17,12 +17,15 @@ _HANDFUL = 30
 _PLAIN = 2.0
 
 
-def part_at_gaps(search: Search, sample: Array, scale: Array) -> Mixture | None:
-    """Give round components for the groups that plain gaps separate in the units of X, if any."""
+def part_at_gaps(search: Search, found: Mixture, sample: Array, scale: Array) -> Mixture | None:
+    """Give round components for the groups that plain gaps separate in the units of X.
+
+    Give None if there are none, or if the mixture that was found parts the rows itself.
+    """
     prior, n_rows = search.prior, len(sample)
     if not 4 <= n_rows <= _HANDFUL or not search.learned.scale:
         return None
-    if len(prior.level_prior) or np.isnan(sample).any():
+    if len(prior.level_prior) or np.isnan(sample).any() or np.ptp(found.labels(sample)):
         return None
     scale = scale / scale.max()
     tree = linkage(sample * scale, "single")

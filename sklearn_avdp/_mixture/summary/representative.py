@@ -63,13 +63,12 @@ def summarise(search: Search, sample: Array, scale: Array, overdue: Deadline) ->
     stats = _average(search, n_sweeps)
     by_size = np.argsort(-stats.size, kind="stable")
     stats = take(stats, by_size[: max(1, (stats.size >= _LEAST_SIZE).sum())])
-    if len(stats.size) == 1 and (parted := part_at_gaps(search, sample, scale)):
-        return parted
     components, _ = posterior_components(search.prior, stats, search.threads)
     if search.learned.tied_covariance:
         prior = tie_covariance(search.prior, stats, components.family, search.threads)
         components, _ = posterior_components(prior, stats, search.threads)
-    return gaussians(stats.size, components, search.prior)
+    mixture = gaussians(stats.size, components, search.prior)
+    return part_at_gaps(search, mixture, sample, scale) or mixture
 
 
 def _prune(search: Search) -> None:
