@@ -23,6 +23,7 @@ BENCHMARKS = {
     "quality": ("clusters", "densities", "starts", "corpora"),
     "mixing": ("mixing", "four_chains"),
     "battery": ("battery", "moons"),
+    "real_tables": ("real_tables", "outliers", "noise", "random_texts"),
     "themes": ("themes", "digests", "unlabelled_themes", "pooled_chains", "themes_ten_times"),
     "tables": ("mixed_tables", "imputation", "wide_data", "reading"),
     "paper_figures": ("figure_1", "figure_2"),

@@ -50,7 +50,7 @@ PEERS = {
 }
 
 
-def _without_noise(X, labels):
+def without_noise(X, labels):
     noise = labels < 0
     if noise.any() and not noise.all():
         labels = labels.copy()
@@ -58,7 +58,7 @@ def _without_noise(X, labels):
     return labels
 
 
-def _load(context):
+def load_battery(context):
     if context.quick:
         X, y = make_moons(200, noise=0.06, random_state=0)
         return dict.fromkeys(("fcps-hepta", "uci-wine", "wut-z3"), (X, y[None] + 1))
@@ -82,12 +82,12 @@ def _answers(context, name, X, counts):
         if installed(module):
             run = context.cached(function)
             found = [run(X, count) for count in counts] if told else [run(X)] * len(counts)
-            answers[tool, told] = [_without_noise(X, labels) for labels in found]
+            answers[tool, told] = [without_noise(X, labels) for labels in found]
     return answers
 
 
 def battery(context):
-    sets, scores = _load(context), defaultdict(dict)
+    sets, scores = load_battery(context), defaultdict(dict)
     for name, (X, truths) in sets.items():
         counts = [len(set(truth) - {0}) for truth in truths]
         for tool, found in _answers(context, name, X, counts).items():
@@ -95,13 +95,11 @@ def battery(context):
                 adjusted_rand_score(truth[truth > 0], labels[truth > 0])
                 for truth, labels in zip(truths, found, strict=True)
             )
-    held_out = list(sets)[2::3]
     parts = {
         "all": list(sets),
         "real": [name for name in sets if name.startswith(REAL)],
         "Gaussian": [name for name in sets if name in GAUSSIAN],
-        "tuned on": [name for name in sets if name not in held_out],
-        "held out": held_out,
+        "not real": [name for name in sets if not name.startswith(REAL)],
     }
     rows = [
         {"tool": tool, "told the number": "yes" if told else "no"}

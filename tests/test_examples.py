@@ -23,6 +23,7 @@ EXPECTED = {
     "plot_density_and_outliers": r"[4-7] of 8 strays and 1?\d of 1,000",
     "plot_topics_from_text": r"Themes: \d\d? components.*\n.*TopicModel: \d{2,3} components",
     "plot_themes": r"\d+ topics make \d\d? themes(.*\n)*.*%.*kernel.*: ",
+    "plot_customer_segments": r"3 segments(.*\n)*.*phone.*big accounts",
     "plot_convergence": r"alpha: R-hat 1\.0",
     "topics_in_pyldavis": r"Wrote 5 topics",
     "fit_on_dask": r"4 clusters",
@@ -42,7 +43,7 @@ def test_example(path, capsys, tmp_path, monkeypatch):
 def test_readme_snippet():
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     exec(code, names := {})
-    assert names["clusters"].n_clusters_ == 2
+    assert names["clusters"].n_clusters_ == 3
     assert names["themes"].n_components_ == 8
 
 

@@ -4,23 +4,21 @@ The tree's leaves are the mixture's components, then the parts that strands take
 then the pieces that are cut to reach a given number of clusters.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._grouping.tree import as_linkage, cut, largest_first
+from .._grouping.tree import largest_first
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.table import Table
-from .borders import border_evidence
-from .joining import join, order_merges
-from .pieces import Cuts, cut_pieces, is_skewed
-from .sample import Sample
+from .growth import Request, as_tree, grow_tree
+from .insight.stability import measure_stability
+from .sample import Sample, pool
+from .shapes.pieces import Cuts, cut_pieces
+from .shapes.strands import Strands, divide, find_strands
 from .space import Space, coordinates, measure_space, unrounded, without_copies, without_doubt
-from .strands import Strands, divide, find_strands, keep_strands
-from .survey import take_survey
-
-Merges = list[tuple[int, int]]
 
 
 class Grouping(NamedTuple):
@@ -29,15 +27,17 @@ class Grouping(NamedTuple):
     linkage: Array
     leaf_labels: Array
     weights: Array
-    #: What ``cluster_shares`` needs, in plain containers.
+    #: What ``cluster_shares`` and ``assign`` need, in plain containers.
     rule: dict[str, Any]
+    space: Space
+    stability: Callable[[], Array]
 
 
 def group_components(
-    mixture: Any, sample: Sample, count: int | None, rng: np.random.Generator, threads: Threads
+    mixture: Any, sample: Sample, request: Request, rng: np.random.Generator, threads: Threads
 ) -> Grouping:
-    """Group the components into ``count`` clusters, or into as many as have borders."""
-    table = Table.of(mixture)
+    """Group the components into so many clusters, or into as many as have valleys between them."""
+    table, count = Table.of(mixture), request.n_clusters
     distinct = unrounded(without_copies(sample, table) if table.has_copies else sample, table, rng)
     space = measure_space(table, distinct)
     distinct = without_doubt(distinct, space)
@@ -46,19 +46,37 @@ def group_components(
     rule: dict[str, Any] = {}
     if len(strands.anchors):
         rule |= {"space": space._asdict(), "strands": strands._asdict()}
-        distinct = distinct._replace(shares=_leaf_shares(rule, distinct.shares, distinct.rows))
+    of_leaves = [
+        x._replace(shares=_leaf_shares(rule, x.shares, x.rows)) for x in (distinct, sample)
+    ]
     is_part = np.bincount(strands.parent)[strands.parent] > 1
-    clusters, folds, merges, heights = _grow_tree(points, distinct, strand, is_part, count, threads)
+    tree = grow_tree(points, of_leaves[0], of_leaves[1], (strand, is_part), request, threads)
+    clusters, folds, heights = tree.clusters, tree.folds, tree.heights
     rule["groups"], found = clusters, clusters.max() + 1
+    if request.noise:
+        rule["fences"] = tree.fences
 
     if count and count > found:  # every leaf that wins a row is a cluster already
-        shares = pool(_leaf_shares(rule, sample.shares, sample.rows), clusters)
-        cuts = cut_pieces(space.place(sample.rows), shares, space.telling, count)
+        kept = of_leaves[1].take(~_is_noise(rule, of_leaves[1].shares, sample.log_density))
+        sizes = kept.weight * kept.thinning, request.least
+        cuts = cut_pieces(
+            space.place(kept.rows), pool(kept.shares, clusters), space.telling, count, *sizes
+        )
         rule |= {"space": space._asdict(), "cuts": cuts._asdict()}
         new = range(len(clusters), len(clusters) + count - found)
-        leaf = [*np.unique(clusters, return_index=True)[1], *new]
+        # Pieces join their clusters once those are whole, and before any two clusters merge.
+        within = len(tree.merges) - (found - 1)
+        folds, merges, heights = (
+            folds + tree.merges[:within],
+            tree.merges[within:],
+            heights[within:],
+        )
+        roots = np.setdiff1d(np.arange(len(clusters)), [gone for _, gone in folds])
+        leaf = [*roots[np.argsort(clusters[roots])], *new]
         folds += reversed([(leaf[piece], k) for piece, k in zip(cuts.piece, new, strict=True)])
         clusters = np.r_[clusters, found:count]
+    else:
+        merges = tree.merges
 
     rule["order"] = np.arange(clusters.max() + 1)
     if "space" in rule:
@@ -67,8 +85,23 @@ def group_components(
         weights = np.bincount(clusters, mixture.weights_)
     order = rule["order"] = largest_first(rule["order"], weights)
     low = np.linspace(0, heights.min(initial=1), len(folds) + 2)[1:-1]
-    linkage = _linkage(folds + merges, np.r_[low, heights])
-    return Grouping(linkage, order[clusters], np.bincount(order, weights / weights.sum()), rule)
+    linkage = as_tree(folds + merges, np.r_[low, heights])
+
+    def stability() -> Array:
+        labels = cluster_shares(rule, distinct.shares, distinct.rows).argmax(axis=1)
+        regroup = None if "cuts" in rule else tree.regroup
+        return measure_stability(tree.survey, labels, len(order), regroup, rng)
+
+    weights = np.bincount(order, weights / weights.sum())
+    return Grouping(linkage, order[clusters], weights, rule, space, stability)
+
+
+def assign(rule: dict[str, Any], shares: Array, rows: Any, log_density: Any) -> Array:
+    """Give each row's most probable cluster, or -1. Only a rule with "fences" needs densities."""
+    labels = cluster_shares(rule, shares, rows).argmax(axis=1)
+    if "fences" in rule:
+        labels[_is_noise(rule, _leaf_shares(rule, shares, rows), log_density)] = -1
+    return labels
 
 
 def cluster_shares(rule: dict[str, Any], shares: Array, rows: Any) -> Array:
@@ -82,12 +115,10 @@ def cluster_shares(rule: dict[str, Any], shares: Array, rows: Any) -> Array:
     return pool(shares, rule["order"])
 
 
-def pool(shares: Array, groups: Array) -> Array:
-    """Add up the columns of each group, in an order that does not depend on the batch."""
-    pooled = np.zeros((groups.max() + 1, len(shares)))
-    for column, group in zip(shares.T, groups, strict=True):
-        pooled[group] += column
-    return np.minimum(pooled.T, 1, order="C")
+def _is_noise(rule: dict[str, Any], leaf_shares: Array, log_density: Array) -> Array:
+    if "fences" not in rule:
+        return np.zeros(len(leaf_shares), bool)
+    return log_density < rule["fences"][leaf_shares.argmax(axis=1)]
 
 
 def _leaf_shares(rule: dict[str, Any], shares: Array, rows: Array) -> Array:
@@ -95,59 +126,3 @@ def _leaf_shares(rule: dict[str, Any], shares: Array, rows: Array) -> Array:
         return shares
     space = Space(**rule["space"])
     return Strands(**rule["strands"]).apply(shares, space.place(rows)[:, space.telling])
-
-
-def _grow_tree(
-    points: Array,
-    sample: Sample,
-    strand: Array,
-    is_part: Array,
-    count: int | None,
-    threads: Threads,
-) -> tuple[Array, Merges, Merges, Array]:
-    """Give each leaf's cluster, the merges that fold leaves away, and the others with heights.
-
-    A leaf, or a whole cluster, that wins no row is folded into a host before anything is counted.
-    """
-    hosts = np.arange(len(strand))
-    while True:
-        hosts = _fold_losers(sample.shares, hosts, hosts)
-        shares = pool(sample.shares, hosts)
-        survey = take_survey(points, shares, sample.weight, sample.thinning, threads)
-        mass = sample.shares.sum(axis=0)
-        main = [np.argmax(mass * (hosts == host)) for host in range(shares.shape[1])]
-        groups = join(survey, *keep_strands(border_evidence(survey), strand[main], is_part[main]))
-        if count and not np.ptp(groups) and np.ptp(hosts) and is_skewed(points):
-            # Where the components of one cloud meet is the seed's choice, so planes divide it.
-            hosts = np.zeros_like(hosts)
-            continue
-        merges, heights = order_merges(survey, groups)
-        clusters = cut(_linkage(merges, heights), count or len(np.unique(groups)))[hosts]
-        folded = _fold_losers(sample.shares, hosts, clusters)
-        if folded.max() == hosts.max():
-            break
-        hosts = folded
-    leaf = np.unique(hosts, return_index=True)[1].tolist()
-    folds = [(leaf[host], k) for k, host in enumerate(hosts) if k != leaf[host]]
-    return clusters, folds, [(leaf[a], leaf[b]) for a, b in merges], heights
-
-
-def _fold_losers(shares: Array, hosts: Array, groups: Array) -> Array:
-    """Give the leaves of groups that win no row the host of the rows most likely theirs."""
-    while True:
-        winning = np.isin(groups, pool(shares, groups).argmax(axis=1))
-        if winning.all():
-            return np.unique(hosts, return_inverse=True)[1]
-        rows = shares[shares[:, ~winning].argmax(axis=0)]
-        takers = np.where(winning, rows, -1).argmax(axis=1)
-        hosts, groups = hosts.copy(), groups.copy()
-        hosts[~winning], groups[~winning] = hosts[takers], groups[takers]
-
-
-def _linkage(merges: Merges, heights: Array) -> Array:
-    """Take merges that name a leaf from each side, of which the first then stands for both."""
-    node, pairs = list(range(len(merges) + 1)), []
-    for new, (a, b) in enumerate(merges, len(node)):
-        pairs.append((node[a], node[b]))
-        node[a] = new
-    return as_linkage(pairs, heights)

@@ -79,7 +79,7 @@ def without_doubt(sample: Sample, space: Space) -> Sample:
     counts for less too, since made-up entries crowd the middle of the component.
     """
     missing = np.isnan(sample.rows[:, space.column[space.telling]])
-    incomplete, known = missing.any(axis=1), 1 - missing.sum(axis=1) / (missing.shape[1] + 0.5)
+    incomplete, known = missing.sum(axis=1) > 0, 1 - missing.sum(axis=1) / (missing.shape[1] + 0.5)
     others = np.arange(sample.shares.shape[1]) != sample.shares.argmax(axis=1)[:, None]
     shares = np.where(incomplete[:, None] & others, 0, sample.shares)
     return sample._replace(shares=shares, weight=sample.weight * known**2)

@@ -1,13 +1,15 @@
 """The scikit-learn interface of the themes."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy import sparse
 
+from .._dask.blocks import is_dask
+from .._fitting.checks import check_choice, integer_or_auto
 from .._grouping.estimator import GroupingEstimator
 from .._kernels.jit import Array
-from .._kernels.threads import Threads, open_threads
+from .._kernels.threads import Threads, open_threads, spans
 from .._topics.estimator import ParallelHDPTopicModel
 from .._topics.model.corpus import drop_empty_columns
 from .._topics.model.fold_in import complete, fold_in
@@ -15,8 +17,10 @@ from .._topics.model.table import WordTable
 from .._topics.reading import TopicsMixin, by_word
 from .boilerplate import remove_boilerplate
 from .corpus import Documents, Themes, Topics
+from .noise import is_noise
 from .sample import sample_documents
 from .search.choice import find_themes
+from .seeds import check_seeds, honour_seeds, locate_seeds
 from .tree import build_tree
 from .vectors import distinct_documents, word_weights
 from .words import specificity, split_background
@@ -27,6 +31,8 @@ _WORD_PRIOR = 0.05
 _CONCENTRATION = 0.5
 # Prediction of words does best with more: few tokens leave much of a document unknown.
 _SCORING_CONCENTRATION = 3.0
+# The gains of so many documents under all themes take a few megabytes.
+_BLOCK_DOCUMENTS = 4096
 
 
 class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
@@ -52,6 +58,12 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         It is cloned and fitted; None is the default one. A fitted one in a
         :class:`~sklearn.frozen.FrozenEstimator` is used as it is, so another ``n_themes`` costs
         no second fit.
+    seed_words : list of lists of int, default=None
+        Column numbers of words. Each list gets a theme of its own: the one that is about those
+        words already, or else a new one, of the documents that gather around them.
+    allow_noise : bool, default=False
+        Whether ``predict`` gives -1 to a document that no theme explains better than words
+        drawn at random. ``transform`` still shares every document among the themes.
     n_jobs : int or None, default=-1
         The number of threads. -1 leaves it to the topic model. It changes no result.
     random_state : int, RandomState, Generator or None, default=None
@@ -71,6 +83,8 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         What the themes are groups of. "topics": the sampler's, if that leaves no words
         correlated. Otherwise held-out likelihood chooses between "tokens", for documents that
         mix subjects, and "documents".
+    seed_themes_ : ndarray of shape (n_seeds,)
+        The theme of each list of ``seed_words``.
     topic_model_ : ParallelHDPTopicModel
         The fitted topic model.
     topic_labels_ : ndarray of shape (n_topics,)
@@ -99,8 +113,9 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     _sampler_class = ParallelHDPTopicModel
     _sampler_parameter = "topic_model"
     _count_parameter = "n_themes"
-    _format = 2
+    _format = 3
     _n_hidden = 1
+    n_features_in_: int
     topic_model_: ParallelHDPTopicModel
 
     def __init__(
@@ -108,23 +123,58 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         n_themes: int | Literal["auto"] = "auto",
         *,
         topic_model: Any = None,
+        seed_words: Any = None,
+        allow_noise: bool = False,
         n_jobs: int | None = -1,
         random_state: Any = None,
     ) -> None:
         self.n_themes = n_themes
         self.topic_model = topic_model
+        self.seed_words = seed_words
+        self.allow_noise = allow_noise
         self.n_jobs = n_jobs
         self.random_state = random_state
+
+    def predict(self, X: Any) -> Array:
+        """Give each document's leading theme.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Counts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Indices into ``weights_``, or -1 for noise.
+        """
+        labels = super().predict(X)
+        if self._allows_noise and not is_dask(X):
+            table, weights = self._words(), np.array(self.weights_, np.float64)
+            counts = by_word(self._check(X), table)
+            for start, stop in spans(len(labels), _BLOCK_DOCUMENTS):
+                labels[start:stop][is_noise(counts[start:stop], table, weights)] = -1
+        return labels
+
+    def _fit(self, X: Any, y: Any, **per_row: Any) -> Self:
+        check_choice("allow_noise", self.allow_noise, (True, False))
+        shape: Any = getattr(X, "shape", ())
+        if len(shape) == 2 and shape[1] > 0:  # before the long part
+            check_seeds(self.seed_words, shape[1], integer_or_auto("n_themes", self.n_themes))
+        return super()._fit(X, y, **per_row)
 
     def _group(self, X: Any, count: int | None, rng: np.random.Generator, threads: Threads) -> None:
         counts, columns = drop_empty_columns(sample_documents(self.topic_model_, X, rng))
         counts, copies = distinct_documents(counts)
         _check_enough(len(copies), count)
+        seeds = locate_seeds(check_seeds(self.seed_words, self.n_features_in_, count), columns)
         table, prior = self.topic_model_._words(), self.topic_model_._prior()
         word_topic = table.counts_of(columns)
         documents = Documents.of(remove_boilerplate(counts, word_topic), copies)
         topics = Topics.of(table, prior, columns, documents, rng, threads)
         themes = find_themes(documents, topics, count, rng, threads)
+        themes, self.seed_themes_ = honour_seeds(themes, documents, seeds, count)
+        self._allows_noise = bool(self.allow_noise)
 
         self.grouped_by_, self.weights_ = themes.unit, themes.weights
         self._describe_themes(themes, copies @ (counts - documents.counts), counts, columns)
@@ -162,8 +212,10 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         return fold_in(weighted, table, prior, threads)
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
+        state.update(seed_words=None, allow_noise=False)
         if "weights_" in state:
-            state["grouped_by_"] = "documents"
+            state.update(seed_themes_=np.empty(0, np.intp), _allows_noise=False)
+            state.setdefault("grouped_by_", "documents")
 
     def _check(self, X: Any) -> sparse.csr_array:
         return self.topic_model_._check(X)

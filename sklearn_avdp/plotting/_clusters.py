@@ -16,7 +16,8 @@ from ._support import final_step, get_axes, palette
 class ClusterDisplay:
     """Rows in two columns, coloured by label, with an ellipse around each component.
 
-    The ellipses lie at two standard deviations, and have the colour of their cluster.
+    The ellipses lie at two standard deviations, and have the colour of their cluster. Noise is
+    light grey.
 
     Parameters
     ----------
@@ -92,9 +93,8 @@ class ClusterDisplay:
         self.figure_, (self.ax_,) = get_axes(ax)
         colours = palette()
         size = np.clip(6000 / len(self.points), 1, 16)
-        self.ax_.scatter(
-            *self.points.T, c=colours[self.labels % 10], s=size, alpha=0.6, linewidths=0
-        )
+        shades = np.where(self.labels[:, None] < 0, 0.75, colours[self.labels % 10])
+        self.ax_.scatter(*self.points.T, c=shades, s=size, alpha=0.6, linewidths=0)
         angle = np.linspace(0, 2 * np.pi, 100)
         own = range(len(self.means)) if self.component_labels is None else self.component_labels
         for k, mean, covariance in zip(own, self.means, self.covariances, strict=True):

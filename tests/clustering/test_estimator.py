@@ -21,7 +21,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 from sklearn_avdp import ParallelDPClustering, ParallelDPGaussianMixture
-from sklearn_avdp._clustering import estimator as module
+from sklearn_avdp._clustering import fitting as module
 from sklearn_avdp.metrics import pair_f1_scorer
 
 from ..support import inapplicable_checks

@@ -1,7 +1,10 @@
 """The readers of a table's columns, applied together."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any, NamedTuple, Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -79,6 +82,16 @@ class Schema(NamedTuple):
         columns = [reader.decode(values) for reader, values in zip(readers, X.T, strict=True)]
         zones = [each.storage[1] if isinstance(each, Measures) else None for each in readers]
         return assemble(columns, zones, self.names, self.origin)
+
+    @staticmethod
+    def as_time(decoded: Array, reader: Measures) -> Any:
+        """Give one decoded date or duration as Python's, and a date in its column's zone."""
+        value = decoded.astype(f"{decoded.dtype.kind}8[us]").item()
+        if (zone := reader.storage[1]) and isinstance(value, datetime):
+            value = value.replace(tzinfo=UTC)
+            with suppress(ValueError, KeyError):  # an offset names no zone, and UTC shows it too
+                value = value.astimezone(ZoneInfo(zone))
+        return value
 
     def fill(self, X: Any, rows: Array, values: Array) -> Any:
         """Copy X, with the encoded values for some of its rows wherever those are not NaN."""

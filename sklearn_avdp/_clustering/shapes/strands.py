@@ -12,8 +12,8 @@ from scipy.cluster.hierarchy import linkage
 from scipy.spatial import KDTree
 from scipy.special import softmax
 
-from .._grouping.tree import children, label_leaves
-from .._kernels.jit import Array
+from ..._grouping.tree import children, label_leaves
+from ..._kernels.jit import Array
 
 # With more rows the mixture traces curves itself. Wider tables have no thin ones.
 _MOST_ROWS, _MOST_DIRECTIONS = 2000, 10

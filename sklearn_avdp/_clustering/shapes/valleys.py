@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import xlogy
 
-from .._kernels.jit import Array
+from ..._kernels.jit import Array
 
 # The half-widths of a peak, in standard deviations. A valley is at least as wide as the first.
 _PEAK_WIDTHS = np.array([[0.5], [1.0], [1.5]])

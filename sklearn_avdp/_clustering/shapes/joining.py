@@ -1,9 +1,12 @@
 """Joins groups of components that have no valley between them, and orders all merges in a tree."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._kernels.jit import Array
+from ..._kernels.jit import Array
 from .borders import front_evidence
 from .survey import Survey
 
@@ -15,17 +18,36 @@ _JOINTS = 2
 # A component this many times thinner or smaller than the groups on both sides is itself the
 # valley between them. The pieces of an even shape differ by less.
 _THIN_BRIDGE, _SMALL_BRIDGE = 2.8, 4.0
+# Between fits of the same rows, the root of the evidence has about this standard deviation.
+_SHAKE = 0.5
 # Links granted to the nearest component, so that groups which share no neighbours have an order.
 _FREE_LINKS = 3.0
 # With sizes to a power above 1, a given number of clusters is not spent on stray bunches of rows.
 _BALANCE = 1.5
 
 
-def join(survey: Survey, evidence: Array, groups: Array) -> Array:
+def join(
+    survey: Survey,
+    evidence: Array,
+    groups: Array,
+    rng: np.random.Generator | None = None,
+    fronts: dict[bytes, float] | None = None,
+) -> Array:
     """Join groups, the most closely linked first, until a valley parts every two.
 
-    A pair is tried again whenever either has grown.
+    A pair is tried again whenever either has grown. With ``rng``, all evidence is shaken as much
+    as another fit would. ``fronts`` keeps what was counted, for further calls.
     """
+    known = {} if fronts is None else fronts
+    noise = np.zeros(evidence.shape) if rng is None else rng.normal(0, _SHAKE, evidence.shape)
+    noise = np.triu(noise) + np.triu(noise, 1).T
+
+    def across(first: Array, second: Array) -> float:
+        if (key := np.r_[first, -1, second].tobytes()) not in known:
+            known[key] = front_evidence(survey, first, second)
+        return float(_shaken(known[key], noise[first[0], second[0]]))
+
+    evidence = _shaken(evidence, noise)
     member = groups == np.arange(len(groups))[:, None]
     size, links = member @ survey.size, member @ survey.links @ member.T
     near = member @ np.isfinite(evidence) @ member.T & ~np.eye(len(groups), dtype=bool)
@@ -35,7 +57,8 @@ def join(survey: Survey, evidence: Array, groups: Array) -> Array:
         best = np.argmax(links[first, second] / (size[first] * size[second]))
         a, b = first[best], second[best]
         untried[a, b] = untried[b, a] = False
-        if _are_parted(survey, evidence, np.flatnonzero(groups == a), np.flatnonzero(groups == b)):
+        sides = np.flatnonzero(groups == a), np.flatnonzero(groups == b)
+        if _are_parted(survey, evidence, across, *sides):
             continue
         groups, size[a] = np.where(groups == b, a, groups), size[a] + size[b]
         links[a] = links[:, a] = links[a] + links[b]
@@ -45,7 +68,18 @@ def join(survey: Survey, evidence: Array, groups: Array) -> Array:
     return groups
 
 
-def _are_parted(survey: Survey, evidence: Array, first: Array, second: Array) -> bool:
+def _shaken(evidence: Any, noise: Any) -> Array:
+    """The root of a log-likelihood ratio has the same error at any size."""
+    return np.maximum(np.sqrt(np.maximum(evidence, 0)) + noise, 0) ** 2
+
+
+def _are_parted(
+    survey: Survey,
+    evidence: Array,
+    across: Callable[[Array, Array], float],
+    first: Array,
+    second: Array,
+) -> bool:
     """Say whether the rows thin out on every way from one group to the other, or across all."""
     # Components with tails are seldom tiles, so it is enough to allow for how many were tried.
     chance = np.log(len(evidence)) if survey.has_tails else _BORDER
@@ -63,7 +97,7 @@ def _are_parted(survey: Survey, evidence: Array, first: Array, second: Array) ->
     if not survey.has_tails or touching.sum() == 1:
         return False
     front = first[touching.any(axis=1)], second[touching.any(axis=0)]
-    return front_evidence(survey, *front) > _BORDER
+    return across(*front) > _BORDER
 
 
 def order_merges(survey: Survey, groups: Array) -> tuple[list[tuple[int, int]], Array]:
@@ -74,7 +108,7 @@ def order_merges(survey: Survey, groups: Array) -> tuple[list[tuple[int, int]], 
     which the first stands for both from then on.
     """
     count, size = len(groups), survey.size.copy()
-    links, alive = survey.links + _free_links(survey.mean), np.ones(count, bool)
+    links, alive = affinities(survey), np.ones(count, bool)
     merges, heights = [], []
     for allowed in (groups[:, None] == groups, True):
         distances = []
@@ -89,9 +123,9 @@ def order_merges(survey: Survey, groups: Array) -> tuple[list[tuple[int, int]], 
     return merges, np.r_[heights[0], 1.05 + heights[1]]
 
 
-def _free_links(means: Array) -> Array:
-    """Fall off with distance, steeply enough that many far pairs do not outweigh a near one."""
-    squared = cdist(means, means, "sqeuclidean") + 1e-12
+def affinities(survey: Survey) -> Array:
+    """Give the links, and free ones that fall off so steeply that many far pairs add little."""
+    squared = cdist(survey.mean, survey.mean, "sqeuclidean") + 1e-12
     np.fill_diagonal(squared, squared.max())
     nearest = np.sqrt(squared.min(axis=1))
-    return _FREE_LINKS * (np.outer(nearest, nearest) / squared) ** 2
+    return survey.links + _FREE_LINKS * (np.outer(nearest, nearest) / squared) ** 2

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.spatial.distance import cdist
 
-from .._kernels.jit import Array
+from ..._kernels.jit import Array
 from .survey import LEAST_SHARE, NEIGHBOURS, Survey
 from .valleys import Line
 

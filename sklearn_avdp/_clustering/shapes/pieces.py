@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from .._kernels.jit import Array
+from ..._kernels.jit import Array
 
 # Idle columns are cut only when the rows differ in nothing else.
 _IDLE_WEIGHT = 1e-3
 # A lognormal column has this skewness if its middle two thirds span a factor of two.
 _SKEWED = 1.0
+# After so many times, a blur is below what a float can tell.
+_MOST_SHARPENINGS = 20
 
 
 class Cuts(NamedTuple):
@@ -39,15 +41,31 @@ class _Halving(NamedTuple):
     blur: float
 
 
-def cut_pieces(points: Array, shares: Array, telling: Array, count: int) -> Cuts:
-    """Halve the piece that gains most by it, until there are ``count`` that each win a row."""
+class TooSmall(ValueError):
+    """The groups cannot be cut into enough pieces of the least size."""
+
+
+def cut_pieces(
+    points: Array, shares: Array, telling: Array, count: int, weight: Array, least: float
+) -> Cuts:
+    """Halve the piece that gains most by it, until there are ``count`` that each win enough rows.
+
+    ``weight`` has the rows of X that each point stands for.
+    """
     points, labels = np.nan_to_num(points), shares.argmax(axis=1)
-    emphasis = np.where(telling, 1, _IDLE_WEIGHT)
-    halvings = [_halve(points[labels == k], emphasis) for k in range(shares.shape[1])]
-    made = []
+    emphasis, made = np.where(telling, 1, _IDLE_WEIGHT), []
+
+    def halve(piece: int) -> _Halving:
+        own = labels == piece
+        spare = (np.bincount(labels, weight) // least).sum() - count if least else 0
+        return _halve(points[own], emphasis, weight[own], least, spare)
+
+    halvings = [halve(k) for k in range(shares.shape[1])]
     while len(halvings) < count:
         piece = int(np.argmax([each.gain for each in halvings]))
         gain, normal, offset, blur = halvings[piece]
+        if not gain and least:
+            raise TooSmall
         if not gain:
             raise ValueError(
                 f"n_clusters={count} is more than the {len(halvings)} distinct rows found among "
@@ -55,10 +73,14 @@ def cut_pieces(points: Array, shares: Array, telling: Array, count: int) -> Cuts
             )
         made.append((piece, normal, offset, blur))
         labels[(labels == piece) & (_project(points, normal) > offset)] = len(halvings)
-        halvings[piece] = _halve(points[labels == piece], emphasis)
-        halvings.append(_halve(points[labels == len(halvings)], emphasis))
+        halvings.append(halve(len(halvings)))
+        for k in range(len(halvings)) if least else [piece]:  # a cut may use up what was spare
+            halvings[k] = halve(k)
     cuts = Cuts(*(np.array(each) for each in zip(*made, strict=True)))
-    while len(np.unique(cuts.apply(shares, points).argmax(axis=1))) < count and cuts.blur.min():
+    for _ in range(_MOST_SHARPENINGS):
+        won = np.bincount(cuts.apply(shares, points).argmax(axis=1), weight, count)
+        if won.min() > 0 and won.min() >= least:
+            break
         cuts = cuts._replace(blur=cuts.blur / 8)
     return cuts
 
@@ -74,16 +96,24 @@ def _project(points: Array, normal: Array) -> Array:
     return np.multiply(points, normal, order="C").sum(axis=1)
 
 
-def _halve(points: Array, emphasis: Array) -> _Halving:
-    """Find the cut across the principal axis that takes most from the sum of squares."""
-    if (points == points[0]).all():
+def _halve(points: Array, emphasis: Array, weight: Array, least: float, spare: float) -> _Halving:
+    """Find the cut across the principal axis that takes most from the sum of squares.
+
+    It must leave room for as many pieces of ``least`` rows as now, less ``spare``.
+    """
+    if (points == points[:1]).all():
         return _Halving(0.0, emphasis, 0.0, 1.0)
     centred = (points - points.mean(axis=0)) * emphasis
     normal = np.linalg.svd(centred, full_matrices=False)[2][0] * emphasis
-    position, n = np.sort(_project(points, normal)), len(points)
+    order, n = np.argsort(position := _project(points, normal)), len(points)
+    position = position[order]
     below = np.arange(1, n)
     distance = -(position - position.mean()).cumsum()[:-1] * n / (below * (n - below))
     gains = distance**2 * below * (n - below) / n * (np.diff(position) > 0)
+    if least:
+        first = weight[order].cumsum()[:-1]
+        room = np.array([first, weight.sum() - first]) // least
+        gains *= room.all(axis=0) & (room.sum(axis=0) >= weight.sum() // least - spare)
     best = gains.argmax()
     if not gains[best]:
         return _Halving(0.0, emphasis, 0.0, 1.0)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 
-from .._kernels.jit import Array
-from .._kernels.threads import Threads, spans
-from .space import LEAST_UNIT, n_usual
+from ..._kernels.jit import Array
+from ..._kernels.threads import Threads, spans
+from ..space import LEAST_UNIT, n_usual
 
 # Enough links that chance does not break a thin curve, and too few to reach across a real gap.
 NEIGHBOURS = 10
@@ -32,6 +32,8 @@ class Survey(NamedTuple):
     weight: Array
     thinning: float
     shares: Array
+    #: Each point's nearest, in order, from itself on.
+    neighbours: Array
     #: For each pair of components, the weight of the neighbouring points that lie one in each.
     links: Array
     size: Array
@@ -55,12 +57,11 @@ def take_survey(
     labels, count = shares.argmax(axis=1), shares.shape[1]
     points = _whiten(points, labels)
     size, mean, covariance, kurtosis = (
-        np.array(each)
-        for each in zip(*(_moments(points, weight, s) for s in shares.T), strict=True)
+        np.array(each) for each in zip(*(moments(points, weight, s) for s in shares.T), strict=True)
     )
     log_density = np.full(len(points), -np.inf)
     for k in range(count):
-        term = np.log(size[k]) + _log_normal(points, mean[k], covariance[k], size[k])
+        term = np.log(size[k]) + log_normal(points, mean[k], covariance[k], size[k])
         np.logaddexp(log_density, term, out=log_density)
     log_peak = [np.quantile(log_density[labels == k], _PEAK_QUANTILE) for k in range(count)]
     neighbours = _nearest(points, threads)
@@ -69,7 +70,7 @@ def take_survey(
     np.add.at(links, (labels[row], labels[neighbours[row, rank]]), weight[row])
     has_tails = bool(np.average(kurtosis.clip(-1, 1), weights=size) > _TAILS)
     components = size, mean, covariance, np.array(log_peak), has_tails
-    return Survey(points, weight, thinning, shares, links + links.T, *components)
+    return Survey(points, weight, thinning, shares, neighbours, links + links.T, *components)
 
 
 def _whiten(points: Array, labels: Array) -> Array:
@@ -83,8 +84,11 @@ def _whiten(points: Array, labels: Array) -> Array:
     return points @ axes / np.sqrt(variances.clip(0) + (n_directions / n_rows) ** 2 + LEAST_UNIT)
 
 
-def _moments(points: Array, weight: Array, share: Array) -> tuple[float, Array, Array, float]:
-    """The last is Mardia's (1970) excess kurtosis per direction, or 1 for too few rows to tell."""
+def moments(points: Array, weight: Array, share: Array) -> tuple[float, Array, Array, float]:
+    """Give a size, a mean, a covariance, and Mardia's (1970) excess kurtosis per direction.
+
+    The last is 1 for too few rows to tell.
+    """
     held = share >= min(LEAST_SHARE, share.max())
     points, weight = points[held], (weight * share)[held]
     size = weight.sum()
@@ -98,12 +102,15 @@ def _moments(points: Array, weight: Array, share: Array) -> tuple[float, Array, 
     return size, mean, covariance, excess if size > 2 * len(mean) else 1.0
 
 
-def _log_normal(points: Array, mean: Array, covariance: Array, size: float) -> Array:
+def log_normal(points: Array, mean: Array, covariance: Array, size: float) -> Array:
     """A few rows always look tight, so a row per direction is added at the usual spread."""
     widened = (size * covariance + len(mean) * np.eye(len(mean))) / (size + len(mean))
     root = np.linalg.cholesky(widened)
     white = (points - mean) @ solve_triangular(root, np.eye(len(mean)), lower=True).T
-    return -0.5 * np.einsum("ij,ij->i", white, white) - np.log(root.diagonal()).sum()
+    return (
+        -0.5 * np.einsum("ij,ij->i", white, white)
+        - np.log(np.sqrt(2 * np.pi) * root.diagonal()).sum()
+    )
 
 
 def _nearest(points: Array, threads: Threads) -> Array:
@@ -116,6 +123,9 @@ def _nearest(points: Array, threads: Threads) -> Array:
         block = points[slice(*span)]
         if tree is not None:
             return tree.query(block, range(1, count + 1))[1]
-        return np.argpartition(half_norms - block @ points.T, count - 1, axis=1)[:, :count].copy()
+        remoteness = half_norms - block @ points.T
+        nearest = np.argpartition(remoteness, count - 1, axis=1)[:, :count]
+        order = np.take_along_axis(remoteness, nearest, axis=1).argsort(axis=1)
+        return np.take_along_axis(nearest, order, axis=1)
 
     return np.concatenate(threads.map(search, spans(len(points), 256), 3000.0 * len(points)))

@@ -1,0 +1,1 @@
+"""What a fit says about its clusters, beyond the labels."""

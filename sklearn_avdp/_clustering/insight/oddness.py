@@ -1,0 +1,54 @@
+"""Scores rows by their distance from the crowd, behind which no bunch of outliers can hide."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._kernels.jit import Array
+from ..._kernels.threads import Threads, spans
+from ..sample import Sample
+from ..space import Space
+
+# The crowd is this share of the rows, or half of the usual cluster if that is less.
+_CROWD = 1 / 8
+# It is stood for by anchors: as many as give this many distances in all, within these bounds, and
+# at least so many in the crowd.
+_DISTANCES, _FEWEST_ANCHORS, _MOST_ANCHORS, _LEAST_CROWD = 2**25, 32, 1024, 4
+
+
+class Crowd(NamedTuple):
+    """Some rows that stand for all, in units of each coordinate's mean deviation."""
+
+    space: Space
+    anchors: Array
+    n_nearest: int
+
+    @classmethod
+    def of(cls, sample: Sample, space: Space, weights: Array, rng: np.random.Generator) -> Self:
+        """Take anchors from each component in proportion. ``weights`` are the clusters'."""
+        deviation = np.nanmean(abs(space.place(sample.rows)), axis=0)
+        space = space._replace(unit=space.unit * np.where(deviation > 0, deviation, 1))
+        share = min(_CROWD, weights[weights.cumsum().searchsorted(0.5)] / 2)
+        affordable = _DISTANCES / (len(sample.rows) * sample.thinning)
+        count = int(max(np.clip(affordable, _FEWEST_ANCHORS, _MOST_ANCHORS), _LEAST_CROWD / share))
+        order = np.lexsort((rng.random(len(sample.rows)), sample.shares.argmax(axis=1)))
+        running = sample.weight[order].cumsum()
+        chosen = order[running.searchsorted((np.arange(count) + 0.5) * running[-1] / count)]
+        anchors = np.nan_to_num(space.place(sample.rows[chosen])).astype(np.float32)
+        return cls(space, anchors, round(share * count))
+
+    def distance(self, rows: Array, threads: Threads) -> Array:
+        """Give the mean distance to the nearest anchors, over the entries that a row has."""
+        parts = spans(len(rows), 1 + 2**19 // len(self.anchors))
+        cost = 5.0 * len(rows) * len(self.anchors)
+        return np.concatenate(threads.map(lambda at: self._distance(rows[slice(*at)]), parts, cost))
+
+    def _distance(self, rows: Array) -> Array:
+        points = self.space.place(rows).astype(np.float32)
+        known = ~np.isnan(points)
+        points[~known] = 0
+        squared = points @ (-2 * self.anchors.T)
+        squared += (self.anchors**2).sum(axis=1) if known.all() else known @ self.anchors.T**2
+        squared.sort(axis=1)  # in vectors, and so quicker than a partition
+        nearest = squared[:, : self.n_nearest] + (points**2).sum(axis=1, keepdims=True)
+        return np.sqrt(nearest.clip(0)).mean(axis=1) / np.sqrt(known.sum(axis=1).clip(1))

@@ -1,0 +1,49 @@
+"""Finds the density below which a row belongs to no cluster.
+
+Noise is an even ground that the groups stand on, or else the far tail of a group.
+"""
+
+import numpy as np
+from scipy.special import chdtri, softmax
+
+from .._kernels.jit import Array
+from .shapes.survey import Survey, log_normal, moments
+
+# A group's own fence would leave out this share of a Gaussian whose denser half is like its own.
+_TAIL = 0.005
+# Noise is at least this many nats below the usual row, since the density ripples on even ground.
+_RIPPLE = 0.9
+# The ground starts with this share of the rows, and has all but settled after so many steps of EM.
+_FIRST_SHARE, _STEPS = 0.1, 25
+# Heavy tails alone can pass for this much ground. Then only rows that are mostly ground count.
+_TAILS_ALONE = 0.05
+
+
+def find_fences(points: Array, survey: Survey, groups: Array, log_density: Array) -> Array:
+    """Give each component the log density below which its rows are noise."""
+    labels, fences = groups[survey.shares.argmax(axis=1)], np.empty(len(groups))
+    share = _ground_share(points, survey)
+    ground = min(np.quantile(log_density, share), np.median(log_density) - _RIPPLE)
+    tail, half, quarter = chdtri(points.shape[1], [_TAIL, 0.5, 0.75])
+    for group in np.unique(groups):
+        middle, high = np.quantile(log_density[labels == group], [0.5, 0.75])
+        own = middle - max((high - middle) * (tail - half) / (half - quarter), _RIPPLE)
+        fences[groups == group] = max(own, ground) if share else own
+    return fences
+
+
+def _ground_share(points: Array, survey: Survey) -> float:
+    """Refit the components beside a uniform density (Banfield and Raftery 1993); give its share."""
+    weight, extent = survey.weight, np.ptp(points, axis=0)
+    shares, ground = survey.shares * (1 - _FIRST_SHARE), np.full(len(points), _FIRST_SHARE)
+    for _ in range(_STEPS):
+        if weight @ ground < 1 or not extent.all():
+            return 0.0
+        terms = [np.full(len(points), np.log(weight @ ground) - np.log(extent).sum())]
+        for size, mean, covariance, _ in (moments(points, weight, s) for s in shares.T if s.any()):
+            term = np.log(size) + log_normal(points, mean, covariance, size)
+            if term.max() > terms[0][0] + _RIPPLE or size > weight @ ground:  # else it is ground
+                terms.append(term)
+        chances = softmax(terms, axis=0)
+        ground, shares = chances[0], chances[1:].T
+    return float(ground.mean() if ground.mean() > _TAILS_ALONE else np.mean(ground > 0.5))

@@ -1,0 +1,1 @@
+"""The geometry of the rows: valleys between components, thin curves, and planes."""
