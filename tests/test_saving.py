@@ -80,6 +80,16 @@ def test_models_of_release_0_2_0_keep_their_answers(name):
     assert pair_f1_score(before, sampler.predict(X)) > 0.9
 
 
+@pytest.mark.parametrize("name", ["mixture-format-3-clustering-format-2", "themes-format-3"])
+def test_models_of_release_0_3_0_keep_their_answers(name):
+    saved = pickle.loads((Path(__file__).parent / "saved" / f"{name}.pickle").read_bytes())
+    for model, answers in saved["cases"]:
+        for method, expected in answers.items():
+            assert_same_answer(getattr(model, method)(as_table(saved["new"])), expected)
+    if "described" in saved:
+        assert_same_answer(saved["cases"][1][0].describe()["strength"], saved["described"])
+
+
 def test_a_mixture_of_format_1_reads_and_refits_as_it_did():
     saved = pickle.loads((Path(__file__).parent / "saved" / "mixture-format-1.pickle").read_bytes())
     model, X = saved["model"], saved["X"]

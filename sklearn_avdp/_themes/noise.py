@@ -19,16 +19,16 @@ _DECISIVE = 4.6
 def is_noise(counts: sparse.csr_array, table: WordTable, weights: Array) -> Array:
     """Compare the themes with words drawn at random, by their frequency or evenly.
 
-    A repeated word counts once, and an unknown one not at all.
+    An unknown word says nothing.
     """
     words, places = np.unique(counts.indices, return_inverse=True)
-    known = (counts.indices < len(table.columns)) & (counts.data > 0)
-    present = sparse.csr_array((1.0 * known, places, counts.indptr), (counts.shape[0], len(words)))
+    known = counts.indices < len(table.columns)
+    tokens = sparse.csr_array((counts.data * known, places, counts.indptr), (counts.shape[0], len(words)))
     chances, weights = table[words], weights / weights.sum()
     corpus = (chances * table.totals).sum(axis=1, keepdims=True) / table.totals.sum()
-    gains = [present @ np.log1p(s * (chances[:, : len(weights)] / corpus - 1)) for s in _SHARES]
+    gains = [tokens @ np.log1p(s * (chances[:, : len(weights)] / corpus - 1)) for s in _SHARES]
     gain = logsumexp(np.hstack(gains), axis=1, b=np.tile(weights, len(gains)) / len(gains))
-    over_even = gain + present @ np.log(corpus[:, 0] * len(table.columns))
+    over_even = gain + tokens @ np.log(corpus[:, 0] * len(table.columns))
     # A theme that is most of the corpus cannot differ much from it.
     needed = np.log(max(_ODDS * (1 - weights.max()), 1e-300))
-    return (gain <= needed) | (over_even < -_DECISIVE) | (present.sum(axis=1) == 0)
+    return (gain <= needed) | (over_even < -_DECISIVE) | (tokens.sum(axis=1) == 0)

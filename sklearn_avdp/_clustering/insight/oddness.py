@@ -11,9 +11,9 @@ from ..space import Space
 
 # The crowd is this share of the rows, or half of the usual cluster if that is less.
 _CROWD = 1 / 8
-# It is stood for by anchors: as many as give this many distances in all, within these bounds, and
-# at least so many in the crowd.
-_DISTANCES, _FEWEST_ANCHORS, _MOST_ANCHORS, _LEAST_CROWD = 2**25, 32, 1024, 4
+# It is stood for by anchors: as many as give this many distances in all, or so many in the crowd,
+# but no more than this.
+_DISTANCES, _LEAST_CROWD, _MOST_ANCHORS = 2**25, 4, 1024
 
 
 class Crowd(NamedTuple):
@@ -30,12 +30,12 @@ class Crowd(NamedTuple):
         space = space._replace(unit=space.unit * np.where(deviation > 0, deviation, 1))
         share = min(_CROWD, weights[weights.cumsum().searchsorted(0.5)] / 2)
         affordable = _DISTANCES / (len(sample.rows) * sample.thinning)
-        count = int(max(np.clip(affordable, _FEWEST_ANCHORS, _MOST_ANCHORS), _LEAST_CROWD / share))
+        count = int(min(max(affordable, _LEAST_CROWD / share), _MOST_ANCHORS))
         order = np.lexsort((rng.random(len(sample.rows)), sample.shares.argmax(axis=1)))
         running = sample.weight[order].cumsum()
         chosen = order[running.searchsorted((np.arange(count) + 0.5) * running[-1] / count)]
         anchors = np.nan_to_num(space.place(sample.rows[chosen])).astype(np.float32)
-        return cls(space, anchors, round(share * count))
+        return cls(space, anchors, max(round(share * count), 1))
 
     def distance(self, rows: Array, threads: Threads) -> Array:
         """Give the mean distance to the nearest anchors, over the entries that a row has."""
