@@ -119,7 +119,7 @@ def _write_export(path, n_rows):
         "customer": [f"C{i:08}" for i in range(n_rows)],
         "comment": list(map(" ".join, rng.choice(words, (n_rows, 12)).tolist())),
         "spent": [f"${each:,.2f}" for each in amounts],
-        "length": [f"{each:.3f}".replace(".", ",") for each in rng.lognormal(4, 1, n_rows)],
+        "length": [f"{each:.4f}".replace(".", ",") for each in rng.lognormal(4, 1, n_rows)],
         "seen": moments.strftime("%d.%m.%Y %H:%M:%S"),
         "joined": moments.strftime("%m/%d/%Y"),
         "opened": moments.strftime("%H:%M"),

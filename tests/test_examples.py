@@ -22,7 +22,7 @@ EXPECTED = {
     "plot_any_shape": r"ParallelDPClustering: 2, 2, 9, 3, 1 clusters",
     "plot_density_and_outliers": r"[4-7] of 8 strays and 1?\d of 1,000",
     "plot_topics_from_text": r"Themes: \d\d? components.*\n.*TopicModel: \d{2,3} components",
-    "plot_themes": r"\d+ topics make \d\d? themes(.*\n)*.*%.*kernel.*: ",
+    "plot_themes": r"\d+ topics make \d\d? themes(.*\n)*.*%.*(kernel|neighbors|lasso|tree).*: ",
     "plot_customer_segments": r"3 segments(.*\n)*.*phone.*big accounts",
     "plot_convergence": r"alpha: R-hat 1\.0",
     "topics_in_pyldavis": r"Wrote 5 topics",

@@ -3,12 +3,14 @@
 Every scheduler and worker is one that the test starts, on the loopback address.
 """
 
+import gc
 import os
 import shutil
 import signal
 import threading
 import time
 import warnings
+import weakref
 from collections import Counter
 from contextlib import contextmanager
 
@@ -21,6 +23,7 @@ from sklearn.base import clone
 
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._dask import blocks, checkpoints
+from sklearn_avdp._dask import workers as waiting
 from sklearn_avdp._dask.blocks import CHECKPOINT_EVERY, open_blocks
 from sklearn_avdp._dask.placement import place
 
@@ -226,3 +229,15 @@ def test_large_arguments_need_no_warning_filter(monkeypatch):
         monkeypatch.setattr(warnings, "filterwarnings", lambda *args, **_: added.append(args))
         assert held.read(add_shared, shared) == [shared.sum()] * len(held)
     assert not [each for each in added if "large graph" in str(each)]
+
+
+def test_a_slow_step_leaves_no_lineage_behind(monkeypatch):
+    monkeypatch.setattr(waiting, "POLL_SECONDS", 0.01)
+    gc.disable()
+    try:
+        with Client(n_workers=1, processes=False, dashboard_address=None) as client:
+            futures = waiting.finish(client, lambda _: [client.submit(time.sleep, 0.3)])
+            released = weakref.ref(futures.pop())
+            assert released() is None
+    finally:
+        gc.enable()

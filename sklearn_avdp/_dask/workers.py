@@ -4,6 +4,7 @@ A worker pauses whenever its memory is high, and may never resume. It stays in t
 keeps the tasks that it was given, so Dask would wait for it.
 """
 
+import traceback
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -23,7 +24,8 @@ def wait_while_running(client: Any, futures: list[Any], workers: Collection[str]
     while True:
         try:
             wait(futures, timeout=POLL_SECONDS)
-        except TimeoutError:
+        except TimeoutError as error:
+            _forget(error)
             if set(workers) - running_workers(client).keys():
                 return False
         else:
@@ -40,3 +42,10 @@ def finish(client: Any, submit: Callable[[dict[str, int]], list[Any]]) -> list[A
         if wait_while_running(client, futures := submit(workers), workers):
             return futures
         del futures  # which cancels them
+
+
+def _forget(error: BaseException | None) -> None:
+    """Its frames form cycles that hold the futures, and so keep their lineage on the scheduler."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error.__traceback__, error = None, error.__cause__ or error.__context__

@@ -23,7 +23,9 @@ def is_noise(counts: sparse.csr_array, table: WordTable, weights: Array) -> Arra
     """
     words, places = np.unique(counts.indices, return_inverse=True)
     known = counts.indices < len(table.columns)
-    tokens = sparse.csr_array((counts.data * known, places, counts.indptr), (counts.shape[0], len(words)))
+    tokens = sparse.csr_array(
+        (counts.data * known, places, counts.indptr), (counts.shape[0], len(words))
+    )
     chances, weights = table[words], weights / weights.sum()
     corpus = (chances * table.totals).sum(axis=1, keepdims=True) / table.totals.sum()
     gains = [tokens @ np.log1p(s * (chances[:, : len(weights)] / corpus - 1)) for s in _SHARES]

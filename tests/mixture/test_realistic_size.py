@@ -45,7 +45,7 @@ def describe(chain):
         np.log(prior.mean_precision[0]),
         np.log(prior.dof[0]),
         prior.log_det[0],
-        np.log(prior.whiten[1, 1]),
+        np.log(prior.whiten[1, -1]),
         np.log(abs(chain.rows.X[:, 0] - stats.mean[chain.rows.labels, 0]).mean()),
     ]
 

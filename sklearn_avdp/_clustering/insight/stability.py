@@ -31,8 +31,9 @@ def measure_stability(
         np.arange(survey.neighbours.shape[1]) < possible[:, None]
     )
     leak = 1 - member @ ((staying.sum(axis=1) - 1) / np.maximum(possible - 1, 1)).clip(0) / size
-    # A component pays for its shape in rows per direction, and with few it comes and goes.
-    kept = np.exp(-leak - survey.points.shape[1] / (size * survey.thinning))
+    # A row across a border counts against the overlap both when it leaves and when it comes. And a
+    # component pays for its shape in rows per direction: with few, it comes and goes.
+    kept = np.exp(-2 * leak - survey.points.shape[1] / (2 * size * survey.thinning))
     if regroup is None:
         return kept
     overlaps, component = [], survey.shares.argmax(axis=1)

@@ -33,15 +33,15 @@ def border_evidence(survey: Survey) -> Array:
 
 
 def front_evidence(survey: Survey, first: Array, second: Array) -> float:
-    """Give the evidence between two sets of components, along the line through their means."""
+    """Give the evidence between two sets of components, each taken as a whole."""
     points, weights = _rows_of(survey, first, second)
-    start, end = weights @ points / weights.sum(axis=1, keepdims=True)
-    return Line.of(points @ (end - start), weights, survey.thinning).valley(stretch=True)
+    direction = _parting_direction(survey, first, second)
+    return Line.of(points @ direction, weights, survey.thinning).valley(stretch=True)
 
 
 def _evidence(survey: Survey, a: int, b: int) -> float:
-    points, weights = _rows_of(survey, np.array([a]), np.array([b]))
-    line = Line.of(points @ _parting_direction(survey, a, b), weights, survey.thinning)
+    points, weights = _rows_of(survey, *(sides := np.array([[a], [b]])))
+    line = Line.of(points @ _parting_direction(survey, *sides), weights, survey.thinning)
     evidence = line.valley(stretch=survey.has_tails)
     if not survey.links[a, b]:  # the rows that were not sampled would show this gap too
         return evidence * survey.thinning
@@ -62,10 +62,17 @@ def _rows_of(survey: Survey, first: Array, second: Array) -> tuple[Array, Array]
     return survey.points[held], shares[:, held] * survey.weight[held]
 
 
-def _parting_direction(survey: Survey, a: int, b: int) -> Array:
+def _parting_direction(survey: Survey, first: Array, second: Array) -> Array:
     """Give Fisher's discriminant."""
-    both, gap = survey.rounded(a) + survey.rounded(b), survey.mean[b] - survey.mean[a]
+    both, means = np.zeros_like(survey.covariance[0]), []
+    for side in first, second:
+        share = survey.size[side] / survey.size[side].sum()
+        means.append(share @ survey.mean[side])
+        offsets = survey.mean[side] - means[-1]
+        both += (offsets.T * share) @ offsets
+        both += sum(each * survey.rounded(k) for each, k in zip(share, side, strict=True))
     both += _ROUNDNESS * both.diagonal().mean() * np.eye(len(both))
+    gap = means[1] - means[0]
     return np.linalg.solve(both, gap if gap.any() else gap + 1e-12)
 
 

@@ -54,6 +54,8 @@ def cut_pieces(
     """
     points, labels = np.nan_to_num(points), shares.argmax(axis=1)
     emphasis, made = np.where(telling, 1, _IDLE_WEIGHT), []
+    if shares.shape[1] == 1:  # the spread within components would depend on the seed
+        emphasis /= np.where((spread := points.std(axis=0)) > 0, spread, 1)
 
     def halve(piece: int) -> _Halving:
         own = labels == piece
