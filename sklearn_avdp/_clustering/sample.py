@@ -72,7 +72,7 @@ def draw_sample(
         np.concatenate(each) for each in zip(*filter(None, parts), strict=True)
     )
     weight = 1 / (thinning * rates[shares.argmax(axis=1)])
-    sample = Sample(rows, encoded, shares, density, weight, thinning, count_rows(X))
+    sample = Sample(rows, encoded, shares, density, weight, thinning, count_rows(X) or len(rows))
     return sample.take(np.lexsort(rows.T[::-1])) if have_repeats(rows) else sample
 
 

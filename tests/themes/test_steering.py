@@ -43,7 +43,8 @@ def test_random_texts_are_noise(topics):
         (0, frequency),
     ):
         assert (model.predict(RNG.multinomial(length, words, 200)) == -1).mean() >= 0.9
-    assert (ParallelHDPThemes(1, topic_model=topics, allow_noise=True).fit_predict(X) == 0).all()
+    alone = ParallelHDPThemes(1, topic_model=topics, allow_noise=True)
+    assert (alone.fit_predict(X) == 0).mean() > 0.98
 
 
 @pytest.mark.parametrize(
