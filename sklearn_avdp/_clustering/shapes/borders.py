@@ -17,6 +17,8 @@ _NEAREST = 3
 # The direction that parts two components takes each to have this share of its mean variance in all
 # directions. Seen from straight across, the two halves of a thin arc would have a valley.
 _ROUNDNESS = 0.1
+# Between tiles only so many rows count. More would show the ripples at which they meet.
+_TILE_ROWS = 150
 # Overlapping pieces of one cloud differ in width by less than this factor, one way or the other.
 _CROSSING = 3.5
 
@@ -42,7 +44,7 @@ def front_evidence(survey: Survey, first: Array, second: Array) -> float:
 def _evidence(survey: Survey, a: int, b: int) -> float:
     points, weights = _rows_of(survey, *(sides := np.array([[a], [b]])))
     line = Line.of(points @ _parting_direction(survey, *sides), weights, survey.thinning)
-    evidence = line.valley(stretch=survey.has_tails)
+    evidence = line.valley(survey.has_tails, _TILE_ROWS if survey.has_edges else np.inf)
     if not survey.links[a, b]:  # the rows that were not sampled would show this gap too
         return evidence * survey.thinning
     # A side with fewer rows than a row has neighbours is too few to surround another.

@@ -40,8 +40,10 @@ class Survey(NamedTuple):
     mean: Array
     covariance: Array
     log_peak: Array
-    #: Whether the components trail off, as measured groups do, or end at edges, as tiles do.
+    #: Whether the components trail off, as measured groups do, and whether they end at edges, as
+    #: tiles do. Gaussians do neither.
     has_tails: bool
+    has_edges: bool
 
     def rounded(self, k: int) -> Array:
         """Give a covariance as if there had been a round row more per direction."""
@@ -68,8 +70,8 @@ def take_survey(
     row, rank = np.nonzero(labels[neighbours] != labels[:, None])
     links = np.zeros((count, count))
     np.add.at(links, (labels[row], labels[neighbours[row, rank]]), weight[row])
-    has_tails = bool(np.average(kurtosis.clip(-1, 1), weights=size) > _TAILS)
-    components = size, mean, covariance, np.array(log_peak), has_tails
+    excess = float(np.average(kurtosis.clip(-1, 1), weights=size))
+    components = size, mean, covariance, np.array(log_peak), excess > _TAILS, excess < -_TAILS
     return Survey(points, weight, thinning, shares, neighbours, links + links.T, *components)
 
 

@@ -42,11 +42,12 @@ class Line(NamedTuple):
         running = np.r_[0, weights.sum(axis=0)[order].cumsum()]
         return cls(position[order], running, variances**0.5, 1 / thinning)
 
-    def valley(self, stretch: bool = False) -> float:
+    def valley(self, stretch: bool = False, most: float = np.inf) -> float:
         """Give the evidence of the stretch between the means that is surely thinnest.
 
         With ``stretch``, it may also be thinner on the scale on which both sides are equally wide.
-        A wide group beside a tight one is a mere shoulder on any other.
+        A wide group beside a tight one is a mere shoulder on any other. Of the rows in a valley and
+        a peak, ``most`` count at most.
         """
         edges = np.linspace(self.widths[0] / 2, 1 - self.widths[1] / 2, _N_EDGES)
         wide = edges[_ENDS] - edges[_STARTS] >= _PEAK_WIDTHS.min() * self.widths.min()
@@ -60,7 +61,7 @@ class Line(NamedTuple):
         best = -np.inf
         for scale in (np.asarray, self._evenly)[: 1 + stretch]:
             ratios = [(scale(end) - scale(start)) / (scale(b) - scale(a)) for a, b in peaks]
-            sides = map(_log_ratio, [self._between(*valley)] * 2, counts, ratios)
+            sides = map(_log_ratio, [self._between(*valley)] * 2, counts, ratios, [most] * 2)
             best = max(best, np.minimum(*(side.max(axis=0) for side in sides)).max())
         return float(best)
 
@@ -74,9 +75,9 @@ class Line(NamedTuple):
         return np.log1p(growth * inside) / growth + (position - inside) / (1 + growth * inside)
 
 
-def _log_ratio(valley: Array, peak: Array, ratio: Array) -> Array:
+def _log_ratio(valley: Array, peak: Array, ratio: Array, most: float) -> Array:
     """Compare Poisson counts in lengths of this ratio. Negative if the valley is the denser."""
     total = valley + peak + 1e-12
     expected = total * ratio / (1 + ratio)
     log_ratio = xlogy(valley, valley / expected) + xlogy(peak, peak * (1 + ratio) / total)
-    return np.sign(expected - valley) * log_ratio
+    return np.sign(expected - valley) * log_ratio * np.minimum(most / total, 1)
