@@ -14,7 +14,7 @@ from .survey import Survey
 _BORDER = 2.5
 # A group of m components has about m joints. The mixture puts them at chance gaps, so the odds
 # against a valley grow with this power of m.
-_JOINTS = 2
+_JOINTS = 1.5
 # A component this many times thinner or smaller than the groups on both sides is itself the
 # valley between them. The pieces of an even shape differ by less.
 _THIN_BRIDGE, _SMALL_BRIDGE = 2.8, 4.0
