@@ -90,10 +90,13 @@ def _meet_request(
         ].min()
         if smallest >= least:
             return grouping
-        request = request._replace(least=request.least * (least + 1) / max(smallest, least / 2))
+        error = np.sqrt((sample.thinning - 1) * request.least)  # of a size, from the sample
+        wanted = request.least * (least + 1) / max(smallest, least / 2) + 2 * error
+        request = request._replace(least=min(wanted, 0.999 * sample.n_rows / (count or 1)))
     raise ValueError(
         f"The rows cannot be divided into {count or 'any'} clusters of {least:,} or more: too many "
-        f"are equal{' or noise' * request.noise}. Lower min_cluster_size or n_clusters."
+        f"are equal{' or noise' * request.noise}, or too few to spare. Lower "
+        "min_cluster_size or n_clusters."
     )
 
 

@@ -52,6 +52,7 @@ def grow_tree(
     distinct: Sample,
     sample: Sample,
     strands: tuple[Array, Array],
+    has_levels: bool,
     request: Request,
     threads: Threads,
 ) -> Tree:
@@ -74,7 +75,7 @@ def grow_tree(
             continue
         fences = np.full(len(groups), -np.inf)
         if request.noise:
-            fences = find_fences(points, survey, groups, distinct.log_density)
+            fences = find_fences(points, survey, groups, distinct.log_density, has_levels)
         host = pool(sample.shares, hosts).argmax(axis=1)
         counted = sample.weight * sample.thinning * (sample.log_density >= fences[host])
         sizes = np.bincount(host, counted, len(groups))

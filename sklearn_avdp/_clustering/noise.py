@@ -19,16 +19,23 @@ _FIRST_SHARE, _STEPS = 0.1, 25
 _TAILS_ALONE = 0.05
 
 
-def find_fences(points: Array, survey: Survey, groups: Array, log_density: Array) -> Array:
-    """Give each component the log density below which its rows are noise."""
+def find_fences(
+    points: Array, survey: Survey, groups: Array, log_density: Array, has_levels: bool
+) -> Array:
+    """Give each component the log density below which its rows are noise.
+
+    Levels are spread evenly over their steps, and so would pass for ground.
+    """
     labels, fences = groups[survey.shares.argmax(axis=1)], np.empty(len(groups))
-    share = _ground_share(points, survey)
+    share = 0.0 if has_levels else _ground_share(points, survey)
     ground = min(np.quantile(log_density, share), np.median(log_density) - _RIPPLE)
+    ground = ground if share else -np.inf
     tail, half, quarter = chdtri(points.shape[1], [_TAIL, 0.5, 0.75])
     for group in np.unique(groups):
         middle, high = np.quantile(log_density[labels == group], [0.5, 0.75])
         own = middle - max((high - middle) * (tail - half) / (half - quarter), _RIPPLE)
-        fences[groups == group] = max(own, ground) if share else own
+        # A group that is mostly ground is a part of it.
+        fences[groups == group] = np.inf if middle < ground else max(own, ground)
     return fences
 
 

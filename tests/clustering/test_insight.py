@@ -132,6 +132,19 @@ def test_no_cluster_is_smaller_than_asked(blobs, count, size, sizes):
     assert ari(leaves, model.leaf_labels_) == 1
 
 
+def test_sizes_hold_beyond_the_sample(blobs):
+    rows = np.tile(X, (33, 1)) + np.random.default_rng(0).normal(0, 0.3, (33 * len(X), 2))
+    model = ParallelDPClustering(6, mixture=blobs, min_cluster_size=0.15, random_state=0).fit(rows)
+    assert model.n_clusters_ == 6 and np.bincount(model.labels_).min() >= 0.15 * len(rows)
+
+
+def test_answers_of_yes_and_no_are_no_ground():
+    rng, y = np.random.default_rng(0), np.arange(400) % 2
+    answers = rng.random((400, 16)) < np.where(y[:, None], 0.8, 0.2)
+    model = ParallelDPClustering(mixture=frozen(answers), allow_noise=True).fit(answers)
+    assert np.mean(model.labels_ == -1) < 0.05
+
+
 def test_sizes_count_weights(blobs):
     model = ParallelDPClustering(mixture=blobs, min_cluster_size=50)
     assert model.fit(X).n_clusters_ == 3

@@ -59,7 +59,7 @@ def cut_pieces(
 
     def halve(piece: int) -> _Halving:
         own = labels == piece
-        spare = (np.bincount(labels, weight) // least).sum() - count if least else 0
+        spare = _room(np.bincount(labels, weight), weight, least).sum() - count if least else 0
         return _halve(points[own], emphasis, weight[own], least, spare)
 
     halvings = [halve(k) for k in range(shares.shape[1])]
@@ -93,6 +93,12 @@ def is_skewed(points: Array) -> bool:
     return bool((abs((offsets**3).mean(axis=0)) > _SKEWED * offsets.std(axis=0) ** 3).any())
 
 
+def _room(size: Array, weight: Array, least: float) -> Array:
+    """Say how many pieces fit. A cut may waste a point, if that stands for several rows."""
+    waste = weight.max() * (weight.max() > 1)
+    return (size + waste) // (least + waste)
+
+
 def _project(points: Array, normal: Array) -> Array:
     """Without BLAS, whose rounding would depend on the batch."""
     return np.multiply(points, normal, order="C").sum(axis=1)
@@ -114,8 +120,8 @@ def _halve(points: Array, emphasis: Array, weight: Array, least: float, spare: f
     gains = distance**2 * below * (n - below) / n * (np.diff(position) > 0)
     if least:
         first = weight[order].cumsum()[:-1]
-        room = np.array([first, weight.sum() - first]) // least
-        gains *= room.all(axis=0) & (room.sum(axis=0) >= weight.sum() // least - spare)
+        room = _room(np.array([first, weight.sum() - first]), weight, least)
+        gains *= room.all(axis=0) & (room.sum(axis=0) >= _room(weight.sum(), weight, least) - spare)
     best = gains.argmax()
     if not gains[best]:
         return _Halving(0.0, emphasis, 0.0, 1.0)
