@@ -92,5 +92,5 @@ def write_stand_ins(folder: Path) -> None:
     for name in POINT_SETS:
         np.savez(folder / "points" / f"{name}.npz", X=X, y=y)
     counts = make_topic_corpus(100, n_words=100, n_topics=3, document_length=30, random_state=0)[0]
-    for name in CORPORA:
+    for name in (*CORPORA, "tweets"):
         sparse.save_npz(folder / "corpora" / f"{name}.npz", counts)

@@ -50,10 +50,8 @@ def group_components(
         x._replace(shares=_leaf_shares(rule, x.shares, x.rows)) for x in (distinct, sample)
     ]
     is_part = np.bincount(strands.parent)[strands.parent] > 1
-    has_levels = bool(space.step[space.telling].any())
-    tree = grow_tree(
-        points, of_leaves[0], of_leaves[1], (strand, is_part), has_levels, request, threads
-    )
+    kind = bool(space.step[space.telling].any()), table.layout.has_many_directions
+    tree = grow_tree(points, of_leaves[0], of_leaves[1], (strand, is_part), *kind, request, threads)
     clusters, folds, heights = tree.clusters, tree.folds, tree.heights
     rule["groups"], found = clusters, clusters.max() + 1
     if request.noise:

@@ -12,6 +12,7 @@ from .._kernels.threads import Threads
 from .noise import find_fences
 from .sample import Sample, pool
 from .shapes.borders import border_evidence
+from .shapes.communities import join_communities
 from .shapes.joining import join, order_merges
 from .shapes.pieces import is_skewed
 from .shapes.strands import keep_strands
@@ -53,6 +54,7 @@ def grow_tree(
     sample: Sample,
     strands: tuple[Array, Array],
     has_levels: bool,
+    has_many_directions: bool,
     request: Request,
     threads: Threads,
 ) -> Tree:
@@ -67,8 +69,10 @@ def grow_tree(
         shares = pool(distinct.shares, hosts)
         survey = take_survey(points, shares, distinct.weight, distinct.thinning, threads)
         main = [np.argmax(mass * (hosts == host)) for host in range(shares.shape[1])]
-        start = keep_strands(border_evidence(survey), *(each[main] for each in strands))
-        groups = join(survey, *start)
+        start = None
+        if not has_many_directions:
+            start = keep_strands(border_evidence(survey), *(each[main] for each in strands))
+        groups = join(survey, *start) if start else join_communities(survey)
         if request.n_clusters and not np.ptp(groups) and np.ptp(hosts) and is_skewed(points):
             # Where the components of one cloud meet is the seed's choice, so planes divide it.
             hosts = np.zeros_like(hosts)
@@ -122,7 +126,7 @@ def _choose(survey: Survey, groups: Array, sizes: Array, request: Request) -> tu
 
 def _regroup(
     survey: Survey,
-    start: tuple[Array, Array],
+    start: tuple[Array, Array] | None,
     sizes: Array,
     request: Request,
     fronts: dict[bytes, float],
@@ -133,7 +137,8 @@ def _regroup(
     links = np.triu(survey.links, 1)
     links = links * rng.gamma(1 + links / per_row) / (1 + links / per_row)
     survey = survey._replace(links=links + links.T)
-    return _choose(survey, join(survey, *start, rng, fronts), sizes, request)[0]
+    groups = join(survey, *start, rng, fronts) if start else join_communities(survey)
+    return _choose(survey, groups, sizes, request)[0]
 
 
 def _fold_losers(shares: Array, hosts: Array, groups: Array) -> Array:

@@ -33,7 +33,8 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
         means[:, layout.numeric] = subspace.rows(model.means())
         variances[:, layout.numeric] = subspace.covariances(model.covariances("full"), True)
         if matrices:
-            block = subspace.covariances(model.covariances("full"), False)
+            wider = subspace.among(layout.numeric, len(columns))  # spares a copy of them all
+            block = wider.covariances(model.covariances("full"), False)
     elif len(layout.numeric):
         means[:, layout.numeric] = model.means()
         variances[:, layout.numeric] = model.covariances("diag")
@@ -142,9 +143,11 @@ def _matrices(block: Array, variances: Array, layout: Layout) -> Array:
     n_columns, numeric, idle = variances.shape[1], layout.numeric, layout.idle_block
     if len(numeric) == n_columns:
         return block
-    matrices = np.zeros((len(variances), n_columns, n_columns))
-    matrices[:, range(n_columns), range(n_columns)] = variances
-    matrices[:, numeric[:, None], numeric] = block
+    matrices, others = block, np.setdiff1d(np.arange(n_columns), numeric)
+    if block.shape[1] < n_columns:
+        matrices = np.zeros((len(variances), n_columns, n_columns))
+        matrices[:, numeric[:, None], numeric] = block
+    matrices[:, others, others] = variances[:, others]
     if layout.gaussian:
         matrices[:, idle[:, None], idle] = layout.gaussian.covariances(_NO_SCORES, False)
     return matrices

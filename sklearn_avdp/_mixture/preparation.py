@@ -58,7 +58,9 @@ def prepare(reading: Reading, settings: Settings, sharding: str, threads: Thread
     landmarks = np.nan_to_num(sample_rows(sample, 1024)[:, :n_numeric]) if spatial else None
     shards = n_shards, landmarks
     model = Model(prior, learned, settings.alpha, *shards, log_volume, n_rows, settings.thorough)
-    return PreparedData(units, cells, model, source, sample, fingerprint)
+    return PreparedData(
+        units, cells, model, source, sample, fingerprint, layout.has_many_directions
+    )
 
 
 def _fingerprint(source: tuple[Array, Array | None], units: Units, given: Given) -> str:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._dask.blocks import Blocks, is_dask
+from .._fitting.checks import is_auto
 from .._fitting.driver import Deadline
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
@@ -16,7 +17,7 @@ from .remote.rows import RemoteRows
 from .run import MixtureRun
 from .sampler.chain import Model
 from .sampler.rows import Rows, RowStore
-from .search.warm_up import first_stage, start
+from .search.warm_up import first_stage, start, start_from_communities
 from .summary.draws import Draw, central_draw
 from .summary.fitted import Fitted
 from .summary.left_out import LeftOut
@@ -38,6 +39,7 @@ class PreparedData(NamedTuple):
     sample: Array
     #: None on Dask: such an array is never recognised again.
     fingerprint: str | None
+    has_many_directions: bool = False
 
     def start_chain(
         self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads
@@ -49,6 +51,8 @@ class PreparedData(NamedTuple):
             stages.label(
                 earlier.labels(stages.rows.X * self.units.scale + self.units.centre, threads)
             )
+        elif self.has_many_directions and _starts_freely(settings):
+            stages = start_from_communities(rng, rows, self.model.prior)
         elif isinstance(settings.init, str):
             stages = start(
                 rng,
@@ -83,7 +87,8 @@ class PreparedData(NamedTuple):
         self.cells.spread(spread, self.cells.locate(spread), np.random.default_rng(0))
         index = central_draw(mixtures, sample_rows(spread, 1000))
         run, central = runs[index // len(runs[0].draws)], draws[index]
-        summary = summarise(run.revisit(central), spread, self.units.scale, overdue)
+        search, brisk = run.revisit(central), self.has_many_directions
+        summary = summarise(search, spread, self.units.scale, overdue, brisk)
         if self.model.learned.scale:  # the noise that a constant column got is no part of its mean
             summary.mean[:, ~np.nan_to_num(self.sample[:, : self.units.n_numeric]).any(axis=0)] = 0
         if everything is not None:
@@ -108,6 +113,10 @@ class PreparedData(NamedTuple):
             return RemoteRows(blocks, edges, self.sample.shape[1], self.cells, threads)
         X, missing, intervals = self.source
         return Rows(X, missing, np.zeros(len(X), np.int32), threads, intervals)
+
+
+def _starts_freely(settings: Settings) -> bool:
+    return is_auto(settings.init) and not settings.n_components_init
 
 
 def _all_draws(runs: list[MixtureRun]) -> list[Draw]:

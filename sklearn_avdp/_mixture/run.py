@@ -32,7 +32,7 @@ class MixtureRun:
         self.negligible_drift += 2e-3 * model.prior.whiten.size  # large matrices settle slowly
         # Draws differ most, and iterations cost least, when the data are small.
         self.thinning = 4 if model.n_rows * n_columns <= 50_000 else 2
-        self.thinning -= model.n_rows > FEW_ROWS
+        self.thinning -= model.n_rows > FEW_ROWS or stages.brisk
         self.draws: list[Draw] = []
 
     @property

@@ -92,6 +92,11 @@ class Layout(NamedTuple):
         return self.subspace is not None or self.gaussian is not None
 
     @property
+    def has_many_directions(self) -> bool:
+        """Whether the rows vary in far more directions than are clustered on, as embeddings do."""
+        return self.subspace is not None and self.subspace.has_many_directions
+
+    @property
     def n_numeric(self) -> int:
         """The numeric columns of the working matrix."""
         return self.subspace.n_leading if self.subspace else len(self.numeric)

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.spatial.distance import cdist
 
+from ..._heuristics.graph import NEIGHBOURS
 from ..._kernels.jit import Array
-from .survey import LEAST_SHARE, NEIGHBOURS, Survey
+from .survey import LEAST_SHARE, Survey
 from .valleys import Line
 
 # Besides those that share neighbours, a component is compared with so many of the nearest.

@@ -4,16 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.spatial import KDTree
 
+from ..._heuristics.graph import nearest_rows
 from ..._kernels.jit import Array
-from ..._kernels.threads import Threads, spans
+from ..._kernels.threads import Threads
 from ..space import LEAST_UNIT, n_usual
 
-# Enough links that chance does not break a thin curve, and too few to reach across a real gap.
-NEIGHBOURS = 10
-# Above this, comparing all pairs of rows is faster than a tree.
-_MOST_TREE_DIRECTIONS = 16
 # A row with less of a component's probability has no say in its shape.
 LEAST_SHARE = 1e-3
 # A component's peak is this quantile of the density at its rows: high, and yet steady.
@@ -66,7 +62,7 @@ def take_survey(
         term = np.log(size[k]) + log_normal(points, mean[k], covariance[k], size[k])
         np.logaddexp(log_density, term, out=log_density)
     log_peak = [np.quantile(log_density[labels == k], _PEAK_QUANTILE) for k in range(count)]
-    neighbours = _nearest(points, threads)
+    neighbours = nearest_rows(points, threads)
     row, rank = np.nonzero(labels[neighbours] != labels[:, None])
     links = np.zeros((count, count))
     np.add.at(links, (labels[row], labels[neighbours[row, rank]]), weight[row])
@@ -113,21 +109,3 @@ def log_normal(points: Array, mean: Array, covariance: Array, size: float) -> Ar
         -0.5 * np.einsum("ij,ij->i", white, white)
         - np.log(np.sqrt(2 * np.pi) * root.diagonal()).sum()
     )
-
-
-def _nearest(points: Array, threads: Threads) -> Array:
-    """Give each point's neighbours, with itself among them."""
-    count = min(NEIGHBOURS + 1, len(points))
-    tree = KDTree(points) if points.shape[1] <= _MOST_TREE_DIRECTIONS else None
-    half_norms = (points**2).sum(axis=1) / 2
-
-    def search(span: tuple[int, int]) -> Array:
-        block = points[slice(*span)]
-        if tree is not None:
-            return tree.query(block, range(1, count + 1))[1]
-        remoteness = half_norms - block @ points.T
-        nearest = np.argpartition(remoteness, count - 1, axis=1)[:, :count]
-        order = np.take_along_axis(remoteness, nearest, axis=1).argsort(axis=1)
-        return np.take_along_axis(nearest, order, axis=1)
-
-    return np.concatenate(threads.map(search, spans(len(points), 256), 3000.0 * len(points)))

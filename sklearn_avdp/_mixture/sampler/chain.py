@@ -70,9 +70,10 @@ class MixtureChain:
         lead = rows.draw_lead(rng, moves.n_lead)
         state = self.components, self.stats, self.placement, self.alpha
         local = open_local_state(lead.X, lead.labels, *state, moves)
-        self.split_merges = update_shards(
-            rng, local, self.prior, lead.positions, moves, self.threads
-        )
+        if moves.sequential:
+            self.split_merges = update_shards(
+                rng, local, self.prior, lead.positions, moves, self.threads
+            )
         plan = plan_sweep(rng, local, lead)._replace(stride=latent_stride(len(rows)))
         start = perf_counter()
         self.components, self.stats = plan.components, rows.sweep(plan)[0]
@@ -138,8 +139,8 @@ class MixtureChain:
         n_rounds = count_rounds(model.n_rows, self.prior)
         if not n_rounds:
             return moves
-        if model.n_shards == 1 and not rows.has_latent:  # the local step would add nothing
-            return MoveCounts(0, 0, 0.0, n_rounds)
+        if model.n_shards == 1:  # the rounds leave the local step only the latent values
+            return MoveCounts(moves.n_lead * rows.has_latent, 0, 0.0, n_rounds, sequential=False)
         return moves._replace(n_attempts=min(moves.n_attempts, 2), n_rounds=n_rounds)
 
     def _run_rounds(self) -> None:

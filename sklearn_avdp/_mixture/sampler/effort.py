@@ -28,6 +28,8 @@ class MoveCounts(NamedTuple):
     budget: float
     #: Collapsed rounds over the whole table, in the global step.
     n_rounds: int = 0
+    #: Whether the lead rows take a step, or only pin their components for the sweep.
+    sequential: bool = True
 
 
 def ordinary_moves(n_rows: int, n_entries: int, prior: Prior, thorough: bool) -> MoveCounts:

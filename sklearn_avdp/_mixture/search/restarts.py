@@ -10,6 +10,7 @@ from ..model.levels import coordinates
 from ..model.posterior import posterior_components
 from ..model.prior import with_scale
 from ..model.state import SPHERICAL, Prior, Statistics, scaled, symmetric
+from ..sampler.rows import Rows
 from .greedy import SPECK, Search
 
 # A restart that gains this many nats per component has found other structure, not just noise.
@@ -77,6 +78,24 @@ def try_fewer(search: Search) -> float:
 
     One cluster can be cut into slices that only fit if all of them merge.
     """
+    restart = _loosened(search)
+    while len((overlapping := restart.overlapping())[0]):
+        restart.join(*overlapping)
+    if (restart.stats.size > SPECK).sum() >= (search.stats.size > SPECK).sum():
+        return 0.0
+    return _split_again(search, restart)
+
+
+def try_labels(search: Search, labels: Array) -> bool:
+    """Start again from a few broad components, and say whether that was much better."""
+    restart, clearly = _loosened(search), _CLEAR_GAIN * len(search.stats.size)
+    assert isinstance(restart.rows, Rows)
+    restart.rows.labels = labels.copy()
+    restart.stats = restart.rows.statistics(restart.prior)
+    return _split_again(search, restart) > clearly
+
+
+def _loosened(search: Search) -> Search:
     restart = copy.copy(search)
     restart.rows = search.rows.fork()
     if search.learned.dof:  # under a tight prior no component could widen
@@ -84,10 +103,10 @@ def try_fewer(search: Search) -> float:
         restart.prior = with_scale(
             restart.prior, dof, restart.prior.scale[0] * dof / restart.prior.dof[0]
         )
-    while len((overlapping := restart.overlapping())[0]):
-        restart.join(*overlapping)
-    if (restart.stats.size > SPECK).sum() >= (search.stats.size > SPECK).sum():
-        return 0.0
+    return restart
+
+
+def _split_again(search: Search, restart: Search) -> float:
     restart.adapt_prior(2)
     for _ in range(3):
         if not restart.improve():

@@ -4,18 +4,22 @@ import math
 
 import numpy as np
 
+from ..._heuristics.graph import community_labels, nearest_rows
 from ..._heuristics.start import kmeans_labels, renumber
 from ..._kernels.jit import Array
 from ..model.levels import coordinates
 from ..model.state import Prior
 from ..sampler.rows import Rows, RowStore
 from .greedy import FEW_ROWS, Search
-from .restarts import try_restarts
+from .restarts import try_labels, try_restarts
 
 # Enough rows to show the large clusters, and few enough that a round costs next to nothing.
 _FIRST_ROWS = 1000
 # Without a search, k-means alone must place the components.
 _KMEANS_ROWS = 20_000
+# The rows of a graph of neighbours. At the first resolution its communities are as small as
+# components, and at the second a single cloud is one.
+_GRAPH_ROWS, _RESOLUTIONS = 5000, (4.0, 0.5)
 # With this growth all the smaller stages together cost a third of the last.
 _GROWTH = 4
 # A stage that has not settled by then is hovering, not improving.
@@ -40,8 +44,15 @@ class Stages:
         self.order = order
         self.rows = first
         self.complete = first is everything
+        #: After a start from small communities, the large ones: the only restart that it needs.
+        self.coarse: Array | None = None
         self.finished = self.settled = False
         self.rounds = self.quiet_rounds = self.restarts = self.tried_on = 0
+
+    @property
+    def brisk(self) -> bool:
+        """Whether the start had components enough, so that one quiet round will do."""
+        return self.coarse is not None
 
     def label(self, labels: Array) -> None:
         """Set the labels of the first subsample."""
@@ -61,21 +72,28 @@ class Stages:
         changes, count = search.improve(), len(search.stats.size)
         quiet = changes <= _hovering(count)
         self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
-        patience = 1 if not self.complete else 3 if self.n_rows <= FEW_ROWS else 2
+        patience = 1 if self.brisk or not self.complete else 3 if self.n_rows <= FEW_ROWS else 2
         if self.n_rows > FEW_ROWS and self.rounds == 1 and count == before:
             patience = 1  # these rows have shown nothing that the last ones had not
         self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
         if self.settled and self._restarts_due(len(search.rows)) and rounds_left > _RESTART_ROUNDS:
             self.restarts, self.tried_on = self.restarts + 1, len(search.rows)
-            if try_restarts(search, self.n_rows):
+            if self._restart(search):
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0
         self.finished = self.complete and self.settled
         if self.finished and self.n_rows > FEW_ROWS:
             search.adapt_prior(_PRIOR_STEPS)
         return hurried
 
+    def _restart(self, search: Search) -> bool:
+        if self.coarse is None:
+            return try_restarts(search, self.n_rows)
+        return try_labels(search, self.coarse)
+
     def _restarts_due(self, size: int) -> bool:
         """Restarts go on until enough rows have had them. Large data skip the first stages."""
+        if self.coarse is not None:
+            return not self.tried_on and size == len(self.coarse)
         if self.restarts >= _MOST_RESTARTS or size <= min(self.n_rows / 100, _RESTART_ROWS / 8):
             return False
         return size == self.tried_on or (
@@ -132,4 +150,13 @@ def start(
     else:
         stages = first_stage(rng, rows, size)
         stages.label(kmeans_labels(rng, coordinates(stages.rows.X, prior), count))
+    return stages
+
+
+def start_from_communities(rng: np.random.Generator, rows: RowStore, prior: Prior) -> Stages:
+    """Choose first labels in many directions, where a row seldom leaves the component it is in."""
+    stages = first_stage(rng, rows, _GRAPH_ROWS)
+    neighbours = nearest_rows(coordinates(stages.rows.X, prior), rows.threads)
+    fine, stages.coarse = (community_labels(rng, neighbours, each) for each in _RESOLUTIONS)
+    stages.label(fine)
     return stages

@@ -33,11 +33,13 @@ _AVERAGED_LABELS, _FEWEST_SWEEPS, _MOST_SWEEPS = 100_000, 3, 16
 _LEAST_SIZE = 0.75
 
 
-def summarise(search: Search, sample: Array, scale: Array, overdue: Deadline) -> Mixture:
+def summarise(
+    search: Search, sample: Array, scale: Array, overdue: Deadline, brisk: bool
+) -> Mixture:
     """Rid a draw of what is accidental in it, and sort its components by weight.
 
     ``search`` holds the draw, and rows whose labels it may overwrite. ``scale`` leads
-    back to the units of X.
+    back to the units of X. ``brisk`` spares the trials that would only cost time.
     """
     # A component must win by odds of the number of rows to 1.
     search.log_alpha -= math.log(len(search.rows))
@@ -50,9 +52,9 @@ def summarise(search: Search, sample: Array, scale: Array, overdue: Deadline) ->
             search.overdue = overdue  # the first round is essential
             if len(search.stats.size) == count:
                 break
-        if len(search.rows) <= FEW_ROWS:
+        if not brisk and len(search.rows) <= FEW_ROWS:
             try_fewer(search)
-        if len(search.rows) <= _PRUNED_ROWS:
+        if not brisk and len(search.rows) <= _PRUNED_ROWS:
             _prune(search)
     search.overdue = None
     most = _FEWEST_SWEEPS if overdue() else _MOST_SWEEPS

@@ -16,11 +16,16 @@ _MOST_FULL = 100
 _FEW_COLUMNS, _ROWS_PER_COLUMN = 16, 3
 # The most directions that are clustered on, and that have a variance of their own.
 _MOST_LEADING, _MOST_DIRECTIONS = 48, 96
+# Rows that vary in more directions than the first are embeddings. Their spectrum has no end to
+# reach, and the second number of directions parts their subjects as well as more would.
+_MANY_DIRECTIONS, _LEADING_OF_MANY = 64, 32
 # The most entries that the directions are found from.
 _MOST_ENTRIES = 2**23
 # In standard deviations: a row beyond the first has no more say in the directions, and values
 # are clipped at the second so that their squares stay finite.
 _OUTLYING, _FAR = 10.0, 1e100
+# The rank correlation with which the spreads of principal components fall, also in other rows.
+_IN_ORDER = 0.9
 # For directions in which dependent columns leave no variance at all.
 _LEAST_VARIANCE = 1e-6
 
@@ -36,6 +41,11 @@ class Subspace(NamedTuple):
     #: The variance along every other direction.
     noise: float
     n_leading: int
+
+    @property
+    def has_many_directions(self) -> bool:
+        """Whether the rows vary in far more directions than are clustered on."""
+        return len(self.directions) > _MANY_DIRECTIONS
 
     def scores(self, X: Array) -> Array:
         """Give the coordinates along the leading directions, or NaN for an empty row."""
@@ -85,6 +95,12 @@ class Subspace(NamedTuple):
         result = leading.T @ of_scores @ leading
         result += shared @ scaled + np.diag(self.noise * self.scale**2)
         return result
+
+    def among(self, columns: Array, n_columns: int) -> "Subspace":
+        """Place its columns among others, which get no variance."""
+        rows = np.zeros((2 + len(self.directions), n_columns))
+        rows[:, columns] = np.vstack([self.centre, self.scale, self.directions])
+        return self._replace(centre=rows[0], scale=rows[1], directions=rows[2:])
 
     def _beyond_noise(self, power: float) -> Array:
         shared = self.variances * (np.arange(len(self.variances)) >= self.n_leading)
@@ -139,12 +155,20 @@ def fit_gaussian(sample: Array) -> Subspace:
     return Subspace(centre, scale, directions, variances[1:], variances[0], 0)
 
 
+def _are_components(z: Array, scale: Array) -> bool:
+    """Say whether columns are as PCA gives them: in order of spread, and hardly correlated."""
+    in_order = np.corrcoef(np.argsort(-scale), np.arange(len(scale)))[0, 1] > _IN_ORDER
+    return in_order and ((z[:, 1:] * z[:, :-1]).mean(axis=0) ** 2).mean() < 4 / len(z)
+
+
 def fit_subspace(sample: Array) -> Subspace:
     """Keep the directions whose variance stands above what noise alone would reach."""
     sample = sample_rows(sample, max(1000, _MOST_ENTRIES // sample.shape[1]))
     n_rows, n_columns = sample.shape
     centre, scale, z = standardised(sample, _OUTLYING)
     z = np.nan_to_num(z)
+    if _are_components(z, scale):  # standardised, they would have no leading directions left
+        z, scale = z * (scale / np.median(scale)), np.full(n_columns, np.median(scale))
     count = max(1, min(_MOST_DIRECTIONS, n_columns - 1, n_rows // 2))
     _, singular, directions = randomized_svd(z, count, n_iter=4, random_state=0)
     variances, ratio = singular**2 / n_rows, n_columns / n_rows
@@ -156,7 +180,8 @@ def fit_subspace(sample: Array) -> Subspace:
     count = max(min(2, count), int(signal.cumprod().sum()))
     # Directions that were chosen for their variance have less of it in new rows.
     variances = np.maximum(variances[:count] - 2 * ratio * noise[count - 1], noise[count - 1])
-    n_leading = min(count, _MOST_LEADING, math.isqrt(n_rows))
+    most = _LEADING_OF_MANY if count > _MANY_DIRECTIONS else _MOST_LEADING
+    n_leading = min(count, most, math.isqrt(n_rows))
     return Subspace(
         centre,
         scale,

@@ -176,8 +176,12 @@ def _by_bins(ranks: Array, categorical: Array, tested: Array, partners: Array) -
 def _contrasts(ranks: Array, edges: list[float] | None) -> Array:
     """Give uncorrelated scores of unit variance that span a column's bins, one to a row."""
     observed = ranks == ranks
-    values = ranks[observed] if edges is None else np.searchsorted(edges, ranks[observed])
-    _, bins, counts = np.unique(values, return_inverse=True, return_counts=True)
+    values = ranks[observed]
+    if edges is None:
+        _, bins, counts = np.unique(values, return_inverse=True, return_counts=True)
+    else:
+        counts = np.bincount(bins := (values > np.c_[edges]).sum(axis=0))
+        bins, counts = (counts > 0).cumsum()[bins] - 1, counts[counts > 0]
     if len(counts) < 2:
         return np.zeros((1, len(ranks)), np.float32)
     # The most frequent bins are each set against all that are rarer.
@@ -187,6 +191,6 @@ def _contrasts(ranks: Array, edges: list[float] | None) -> Array:
     rarer = 1 - own.cumsum(axis=0)
     place, step = order.argsort(), np.arange(len(own))[:, None]
     table = ((place == step) * rarer - (place > step) * own) / np.sqrt(own * rarer * (own + rarer))
-    scores = np.zeros((len(own), len(ranks)), np.float32)
-    scores[:, observed] = table[:, bins]
-    return scores
+    column = np.full(len(ranks), len(share))
+    column[observed] = bins
+    return np.c_[table, np.zeros(len(own))].astype(np.float32).take(column, axis=1)
