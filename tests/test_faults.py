@@ -154,7 +154,7 @@ with progress_bar(True):
 @pytest.mark.slow
 def test_a_wait_for_the_compiler_is_explained_and_no_stale_kernel_runs(installation):
     first, second = (python(ANCHORS, **installation) for _ in range(2))
-    assert ("Compiling" in first.stderr, "Compiling" in second.stderr) == (True, False)
+    assert (first.stderr.count("is compiling"), second.stderr.count("is compiling")) == (1, 0)
     assert first.stdout == second.stdout
     callee = installation["cwd"] / "sklearn_avdp" / "_kernels" / "streams.py"
     callee.write_text(callee.read_text().replace("0x9E3779B97F4A7C15", "0x9E3779B97F4A7C17"))

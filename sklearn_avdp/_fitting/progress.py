@@ -1,10 +1,10 @@
 """Tells the progress bar and scikit-learn's callbacks how a fit is going."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .._kernels.compiling import announcing
 from .driver import Listener
 
 try:
@@ -23,10 +23,6 @@ __all__ = ["CallbackSupportMixin", "Tasks", "callback_tasks", "progress_bar", "w
 
 # Without a title or a rate, so that the figures fit in 80 columns.
 _BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
-_COMPILING = (
-    "Compiling the sampler for this machine. That takes up to half a minute, and only once: "
-    "later fits load it from a cache."
-)
 
 
 @contextmanager
@@ -35,24 +31,12 @@ def progress_bar(verbose: bool) -> Iterator[Listener]:
     if not verbose:
         yield lambda record, expected: False
         return
-    from numba.core import event
     from tqdm.auto import tqdm
-
-    class Notice(event.Listener):
-        given = False
-
-        def on_start(self, compilation: Any) -> None:
-            if not self.given:
-                self.given = True
-                tqdm.write(_COMPILING, file=sys.stderr)
-
-        def on_end(self, compilation: Any) -> None:
-            """The bar itself shows that the wait is over."""
 
     class Bar(tqdm):
         monitor_interval = 0  # tqdm's monitor is a thread that would outlive the fit
 
-    with event.install_listener("numba:compile", Notice()), Bar(bar_format=_BAR) as bar:
+    with announcing(), Bar(bar_format=_BAR) as bar:
 
         def resize(total: int) -> None:
             bar.total = total

@@ -15,7 +15,8 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
-from .linking import HelperCompiler
+from .compiling import wait_for
+from .linking import HelperCompiler, KernelCompiler
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,7 +37,7 @@ def kernel(function: Function) -> Function:
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _refusal(function)
-    compiled = _njit(function, nogil=True, **_OPTIONS)
+    compiled = _njit(function, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)
     # There may be no source to read, or no folder to write to.
     with suppress(OSError, RuntimeError, ValueError):
         # numba checks only the function's own file for changes, but names the cache file after
@@ -74,7 +75,12 @@ def as_plain(value: Any) -> Any:
 class _ForgivingCache(FunctionCache):
     """A cache whose disk may be full, or gone. The code is then compiled and not kept."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._kernel_name = function.__qualname__
+
     def load_overload(self, *arguments: Any) -> Any:
+        wait_for(self._kernel_name)
         with suppress(OSError):
             return super().load_overload(*arguments)
         return None

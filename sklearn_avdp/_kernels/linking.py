@@ -1,14 +1,16 @@
-"""Spares numba from optimising and assembling a helper once for every caller above it.
+"""Spares numba the optimising and assembling that no kernel's speed depends on.
 
 numba makes machine code of each function that it compiles, callees included, although only
-kernels ever run. Here a helper stays LLVM IR until a kernel links it in, which saves a third of
-the compile time. This overrides private methods, so it applies only to versions of numba that
-it was checked with. Later ones compile in their usual way.
+kernels ever run. Here a helper stays LLVM IR until a kernel links it in, and the code that unpacks
+Python's arguments is not optimised. That saves about half of the compile time. This overrides
+private methods, so it applies only to versions of numba that it was checked with. Later ones
+compile in their usual way.
 """
 
 from typing import Any
 
 import numba
+from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -28,7 +30,19 @@ class _WithoutEnvironments:
         """A helper makes no Python objects, so it never reads its environment."""
 
 
-class _Unassembled(JITCodeLibrary):
+class _KernelLibrary(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython") and not function.is_declaration:
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        """The passes on the kernel's whole module repeat these."""
+
+
+class _HelperLibrary(_KernelLibrary):
     @property
     def codegen(self) -> Any:
         return _WithoutEnvironments(self._codegen)
@@ -37,15 +51,27 @@ class _Unassembled(JITCodeLibrary):
         """The kernel's own passes will see this code."""
 
     def _finalize_final_module(self) -> None:
+        for function in self._final_module.functions:  # numba would do this to a copy
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
         self._finalized = True
 
 
-class HelperCompiler(Compiler):
-    """numba's usual passes, into a library that is only ever linked."""
+class KernelCompiler(Compiler):
+    """numba's usual passes, into a library that is optimised once."""
+
+    _library: type[JITCodeLibrary] = _KernelLibrary
 
     def define_pipelines(self) -> Any:
         """Choose the library, and change nothing else."""
         state = self.state
         if numba.version_info.short <= _NEWEST_CHECKED:  # type: ignore[attr-defined]
-            state.library = _Unassembled(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library = self._library(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.enable_object_caching()
         return super().define_pipelines()
+
+
+class HelperCompiler(KernelCompiler):
+    """numba's usual passes, into a library that is only ever linked."""
+
+    _library = _HelperLibrary

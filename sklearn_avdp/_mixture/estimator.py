@@ -298,6 +298,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         warm = self._is_warm()
         reading = read_table(self, X, not warm, stack, sample_weight)
         prepared = prepare(reading, settings, self.sharding, threads)
+        prepared.compile_ahead(threads, stack)
         if saved := self._chains_to_resume(prepared.fingerprint, len(rngs)):
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:

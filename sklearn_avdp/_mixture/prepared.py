@@ -1,5 +1,6 @@
 """The data as the sampler takes it: starts chains on it, and summarises them."""
 
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from .model.units import Units
 from .remote.rows import RemoteRows
 from .run import MixtureRun
 from .sampler.chain import Model
+from .sampler.effort import count_rounds
+from .sampler.local_step import compile_shards
+from .sampler.rounds import compile_rounds
 from .sampler.rows import Rows, RowStore
 from .search.warm_up import first_stage, start, start_from_communities
 from .summary.draws import Draw, central_draw
@@ -40,6 +44,16 @@ class PreparedData(NamedTuple):
     #: None on Dask: such an array is never recognised again.
     fingerprint: str | None
     has_many_directions: bool = False
+
+    def compile_ahead(self, threads: Threads, stack: ExitStack) -> None:
+        """On a first fit, have a second core compile the largest kernel during the search."""
+        model = self.model
+        if threads.count == 1 or isinstance(self.source[0], Blocks):
+            return
+        if count_rounds(model.n_rows, model.prior):
+            compile_rounds(model.prior, model.learned, stack)
+        else:
+            compile_shards(model.prior, stack)
 
     def start_chain(
         self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads

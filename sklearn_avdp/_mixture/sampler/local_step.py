@@ -7,17 +7,19 @@ and are redrawn in blocks on any number of threads.
 """
 
 import math
-from typing import NamedTuple
+from contextlib import ExitStack
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._kernels.compiling import compile_ahead
 from ..._kernels.jit import Array
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads
 from ..model.state import Components, Prior, Statistics, take, with_room
 from .effort import MoveCounts
 from .lead import LocalState, new_scratch, update_lead_rows
-from .shards import Placement
+from .shards import Placement, no_cells
 from .split_merge import attempt_splits_and_merges, draw_anchors
 from .sweep import Plan
 
@@ -96,6 +98,18 @@ def update_shards(
         return accepted
 
     return sum(threads.map(update, tasks, len(lead) * (300 + 10 * prior.whiten.size)))
+
+
+def compile_shards(prior: Prior, stack: ExitStack) -> None:
+    """Begin to compile the splits and merges, for a table that is too large for rounds."""
+
+    def arguments() -> tuple[Any, ...]:
+        scratch, numbers = new_scratch(prior, 1), np.empty((2, 2), np.int64)
+        tables = np.empty((2, 2)), np.empty(2, np.int32), scratch.components, scratch.stats
+        local = LocalState(*tables, np.empty(2), numbers[0], no_cells(2), 0.0)
+        return local, prior, numbers, 0, 0.0, scratch, 0
+
+    compile_ahead(attempt_splits_and_merges, arguments, stack)
 
 
 def plan_sweep(rng: np.random.Generator, local: LocalState, lead: Lead) -> Plan:

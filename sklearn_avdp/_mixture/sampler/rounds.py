@@ -6,10 +6,12 @@ and redraws alpha and the prior.
 """
 
 import math
-from typing import NamedTuple
+from contextlib import ExitStack
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._kernels.compiling import compile_ahead
 from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.references import refer
 from ..._kernels.rough import rough_exp
@@ -90,6 +92,16 @@ class Rounds:
         stats = Statistics(*[column[:count].copy() for column in local.stats])
         components = Components(*[column[:count].copy() for column in local.components])
         return stats, components, self.room.terms[:count, EVIDENCE].copy(), alpha, accepted
+
+
+def compile_rounds(prior: Prior, learned: Learned, stack: ExitStack) -> None:
+    """Begin to compile the rounds, which take as long as all that comes before them."""
+
+    def arguments() -> tuple[Any, ...]:
+        rounds = Rounds(np.empty((2, 2)), prior)
+        return rounds.local, prior, learned, True, 1, rounds.room, 0
+
+    compile_ahead(_run, arguments, stack)
 
 
 @kernel
