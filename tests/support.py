@@ -1,5 +1,7 @@
 """Reaches the chains behind an estimator, and makes the data that several tests share."""
 
+import subprocess
+import sys
 from contextlib import ExitStack
 
 import numpy as np
@@ -52,3 +54,9 @@ def inapplicable_checks(estimator):
     )
     names = "check_estimator_sparse_array", "check_estimator_sparse_matrix"
     return dict.fromkeys(names, reason) if hasattr(estimator, "predict_proba") else {}
+
+
+def python(script, **options):
+    return subprocess.run(
+        [sys.executable, "-c", script], check=True, capture_output=True, text=True, **options
+    )

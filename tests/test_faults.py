@@ -5,7 +5,6 @@ import os
 import pickle
 import shutil
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -18,11 +17,10 @@ from numba.extending import is_jitted
 from sklearn.base import clone
 from threadpoolctl import threadpool_info
 
-import sklearn_avdp
 from sklearn_avdp._fitting import driver
 from sklearn_avdp._kernels.threads import count_threads, open_threads
 
-from .support import assert_same_fit
+from .support import assert_same_fit, python
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and resource limits")
 
@@ -43,12 +41,6 @@ for model, X, remedy in [
     with pytest.raises(ValueError, match="limit of.*" + remedy):
         model.fit(X)
 """
-
-
-def python(script, **options):
-    return subprocess.run(
-        [sys.executable, "-c", script], check=True, capture_output=True, text=True, **options
-    )
 
 
 @linux_only
@@ -131,15 +123,6 @@ def test_after_a_fork(estimator, X):
 def test_joblib_workers_take_only_their_share_of_the_cores():
     counts = joblib.Parallel(2)(joblib.delayed(count_threads)(-1) for _ in range(2))
     assert counts == [max(1, joblib.cpu_count() // 2)] * 2
-
-
-@pytest.fixture
-def installation(tmp_path):
-    """A copy of the package, and the environment to run it in."""
-    source = Path(sklearn_avdp.__file__).parent
-    shutil.copytree(source, tmp_path / "sklearn_avdp", ignore=shutil.ignore_patterns("__pycache__"))
-    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    return {"cwd": tmp_path, "env": environment | {"PYTHONDONTWRITEBYTECODE": "1"}}
 
 
 ANCHORS = """

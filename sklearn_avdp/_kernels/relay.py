@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 
 from .jit import Array, inline
-from .simd import intrinsic
+from .simd import element, intrinsic
 from .threads import Threads
 
 #: A stage that has caught up lets the one before it get this many items ahead.
@@ -76,16 +76,10 @@ def hand_on(progress: Array, stage: int, item: int) -> None:
     _release(progress, (stage + 1) * _APART, item + 1)
 
 
-def _entry(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.gep(
-        context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]]
-    )
-
-
 @intrinsic
 def _acquire(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(_entry(context, builder, signature, args), "acquire", 8)
+        return builder.load_atomic(element(context, builder, signature, args), "acquire", 8)
 
     return types.int64(array, types.intp), emit
 
@@ -93,7 +87,7 @@ def _acquire(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def _release(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store_atomic(args[2], _entry(context, builder, signature, args), "release", 8)
+        builder.store_atomic(args[2], element(context, builder, signature, args), "release", 8)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.int64), emit

@@ -2,7 +2,7 @@
 
 LLVM maps them to the registers that the processor has. The loops that matter are short, keep
 running totals in registers and leave early, none of which suits numba's automatic vectoriser.
-Vectors support ``+``, ``-`` and ``*``; those of float64 are otherwise only loaded and stored.
+Vectors support ``+``, ``-``, ``*`` and ``/``; those of float64 are else only loaded and stored.
 Nothing here uses masked stores, which are slow on processors without AVX-512.
 """
 
@@ -63,6 +63,7 @@ def _define_operator(function: Callable[..., Any], instruction: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 
 def padded(size: Any) -> Any:
@@ -78,15 +79,20 @@ def aligned_empty(shape: tuple[int, int], dtype: type) -> Array:
     return spare[start : start + size].reshape(shape)
 
 
+def element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Point at an entry of an intrinsic's first argument, whose flat index is the second."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.gep(array.data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector_type: Any) -> Any:
     """Point at the vector at a flat index, checking both ends if numba checks bounds."""
-    array_type = signature.args[0]
-    array = context.make_array(array_type)(context, builder, args[0])
-    index = context.cast(builder, args[1], signature.args[1], types.intp)
     if config.BOUNDSCHECK:  # type: ignore[attr-defined]
+        array = context.make_array(signature.args[0])(context, builder, args[0])
+        index = context.cast(builder, args[1], signature.args[1], types.intp)
         for end in (index, builder.add(index, index.type(vector_type.count - 1))):
             cgutils.do_boundscheck(context, builder, end, array.nitems)
-    return builder.bitcast(builder.gep(array.data, [index]), vector_type.as_pointer())
+    return builder.bitcast(element(context, builder, signature, args), vector_type.as_pointer())
 
 
 def _repeat(builder: Any, value: Any, count: int) -> Any:
@@ -224,8 +230,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to fetch the cache line at a flat index. One beyond the array does no harm."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        start = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        start = builder.bitcast(element(context, builder, signature, args), cgutils.voidptr_t)
         hint_type = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
         hint = cgutils.get_or_insert_function(builder.module, hint_type, "llvm.prefetch.p0")
         builder.call(hint, [start, _INT(0), _INT(3), _INT(1)])

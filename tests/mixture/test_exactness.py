@@ -341,6 +341,22 @@ def test_missing_values(model, moves):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("model", ["full", "diag"])
+def test_missing_values_when_few_rows_integrate_them_out(monkeypatch, model):
+    monkeypatch.setattr(chain_module, "latent_stride", lambda n_rows: 2)
+    assert error(*missing_case(model), 20_000) < Z_LIMIT
+
+
+@pytest.mark.slow
+def test_a_default_fit_with_gaps_only_pins_its_lead_rows():
+    data = X.copy()
+    data[1, 1] = data[3, 0] = np.nan
+    chain = start_chain(ParallelDPGaussianMixture(**PRIORS, **MODELS["full"]), data)
+    assert chain.moves.n_lead and not chain.moves.sequential
+    assert error(chain, missing_case("full")[1]) < Z_LIMIT
+
+
+@pytest.mark.slow
 def test_several_missing_values_in_a_row():
     data = np.column_stack([X, [0.0, 1, -1, 2, 1]])
     data[1, :2] = data[3, ::2] = np.nan

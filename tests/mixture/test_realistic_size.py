@@ -26,6 +26,7 @@ CASES = {
     "random shards": ({"n_shards": 3, "sharding": "random"}, MoveCounts(100, 8, 200.0)),
     "tied with NaN": ({"covariance_type": "tied", "n_shards": 2}, MoveCounts(100, 2, 200.0, 1)),
     "rounded": ({"n_shards": 2}, MoveCounts(100, 4, 200.0, 1)),
+    "rounds on rounded with NaN": ({}, MoveCounts(100, 0, 0.0, 1, sequential=False)),
     "rounded with NaN": ({"covariance_type": "diag"}, MoveCounts(100, 4, 200.0)),
 }
 # A scale of six answers, which is open at both ends.
@@ -108,9 +109,7 @@ def test_rejects_missing_values_drawn_too_narrowly(monkeypatch):
     right = rows.redraw_incomplete
 
     def narrow(*args):
-        plan = args[-2]
-        sharper = plan.components._replace(whiten=1.1 * plan.components.whiten)
-        right(*args[:-2], plan._replace(components=sharper), args[-1])
+        right(*args[:-2], 1.21 * args[-2], args[-1])
 
     monkeypatch.setattr(rows, "redraw_incomplete", narrow)
     assert worst_shift("tied with NaN") > reference.Z_LIMIT

@@ -6,10 +6,10 @@ from scipy import special, stats
 
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._kernels.threads import Threads
+from sklearn_avdp._mixture.model.marginals import marginal_distances
 from sklearn_avdp._mixture.model.state import Components, pool
 from sklearn_avdp._mixture.model.units import Units, standardise_rows
 from sklearn_avdp._mixture.sampler import sweep
-from sklearn_avdp._mixture.sampler.missing import marginal_bounds
 from sklearn_avdp._mixture.sampler.rows import Rows
 
 from ..reference import Z_LIMIT
@@ -18,10 +18,10 @@ from ..support import start_chain
 
 def incomplete_error():
     """Redraw many copies of rows with gaps, among correlated components near and far."""
-    rng = np.random.default_rng(0)
-    means = rng.normal(size=(12, 5)) * np.linspace(0.3, 6, 12)[:, None]
-    whiten = np.eye(5) + np.tril(rng.normal(size=(12, 5, 5)), -1) * 0.7
-    points = means[[0, 3, 9]] + rng.normal(size=(3, 5))
+    rng, count = np.random.default_rng(0), 20  # more than a vector holds
+    means = rng.normal(size=(count, 5)) * np.linspace(0.3, 6, count)[:, None]
+    whiten = np.eye(5) + np.tril(rng.normal(size=(count, 5, 5)), -1) * 0.7
+    points = means[[0, 3, 17]] + rng.normal(size=(3, 5))
     missing = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 0, 0], [1, 0, 1, 0, 1]], bool)
     covariances = np.linalg.inv(whiten.swapaxes(1, 2) @ whiten)
     densities = [
@@ -31,16 +31,26 @@ def incomplete_error():
         ]
         for x, seen in zip(points, ~missing, strict=True)
     ]
-    which, zeros = np.arange(60_000) % 3, np.zeros(12)
-    labels = rng.integers(12, size=len(which)).astype(np.int32)
+    which, zeros = np.arange(60_000) % 3, np.zeros(count)
+    labels = rng.integers(count, size=len(which)).astype(np.int32)
     rows = Rows(points[which], missing[which], labels, Threads())
-    components = Components(means, whiten, zeros, zeros.astype(int), np.empty((12, 0)))
-    relabel, no_lead = np.arange(12, dtype=np.int32), np.empty(0, int)
-    rows.sweep(sweep.Plan(relabel, components, zeros, zeros.astype(int), no_lead, False, 1))
+    components = Components(means, whiten, zeros, zeros.astype(int), np.empty((count, 0)))
+    relabel, no_lead = np.arange(count, dtype=np.int32), np.empty(0, int)
+    rows.sweep(sweep.Plan(relabel, components, zeros, zeros.astype(int), no_lead, False, 1, 1))
     expected = special.softmax(densities, axis=1)
-    assert (expected < 1e-20).any()
-    counts = np.bincount(12 * which + rows.labels, minlength=36).reshape(3, 12)
-    return (abs(counts - 20_000 * expected) / np.sqrt(20_000 * expected * (1 - expected) + 1)).max()
+    counts = np.bincount(count * which + rows.labels, minlength=3 * count).reshape(3, count)
+    z = abs(counts - 20_000 * expected) / np.sqrt(20_000 * expected * (1 - expected) + 1)
+
+    # Given its label, a row's three gaps are normal about their regression on the rest.
+    k, gaps = expected[2].argmax(), missing[2]
+    slope = covariances[k][gaps][:, ~gaps] @ np.linalg.inv(covariances[k][~gaps][:, ~gaps])
+    spread = covariances[k][gaps][:, gaps] - slope @ covariances[k][~gaps][:, gaps]
+    errors = rows.X[(which == 2) & (rows.labels == k)] - means[k]
+    white = np.linalg.solve(
+        np.linalg.cholesky(spread), (errors[:, gaps] - errors[:, ~gaps] @ slope.T).T
+    )
+    moments = np.r_[white.mean(axis=1), (np.cov(white) - np.eye(3)).ravel() / 2**0.5]
+    return max(z.max(), abs(moments).max() * len(errors) ** 0.5)
 
 
 def redraw(n_columns, full, shift=0.0, sharpen=1.0):
@@ -110,12 +120,37 @@ def test_rejects_slightly_wrong_distances():
     assert redraw(5, True, sharpen=1.1) > Z_LIMIT
 
 
-def test_rows_with_gaps_skip_only_what_is_negligible(monkeypatch):
+def test_rows_with_gaps_follow_their_conditional():
     assert incomplete_error() < Z_LIMIT
-    monkeypatch.setattr(
-        "sklearn_avdp._mixture.sampler.rows.marginal_bounds", lambda w: 50 * marginal_bounds(w)
-    )
+
+
+@pytest.mark.parametrize(
+    ("name", "wrong"),
+    [
+        ("missing.marginal_distances", lambda *args: marginal_distances(*args) * [[[1]], [[0]]]),
+        ("rows.precisions", lambda whiten, _: 1.1 * whiten.swapaxes(1, 2) @ whiten),
+    ],
+    ids=["no determinant", "narrow gaps"],
+)
+def test_rejects_a_wrong_conditional_of_rows_with_gaps(monkeypatch, name, wrong):
+    monkeypatch.setattr(f"sklearn_avdp._mixture.sampler.{name}", wrong)
     assert incomplete_error() > Z_LIMIT
+
+
+@pytest.mark.parametrize(("n_columns", "sharpness"), [(2, 1), (7, 1e-4), (16, 1), (45, 1e5)])
+def test_gaps_are_integrated_out_as_scipy_would(n_columns, sharpness):
+    rng = np.random.default_rng(n_columns)
+    whiten = np.eye(n_columns) + np.tril(rng.normal(size=(19, n_columns, n_columns))) / n_columns
+    whiten, means = whiten * sharpness, rng.normal(size=(19, n_columns)) / sharpness
+    X = rng.normal(size=(12, n_columns)) / sharpness
+    X[:, 1:][rng.random((12, n_columns - 1)) < np.linspace(0, 1, 12)[:, None]] = np.nan
+    losses = marginal_distances(X, means, whiten).sum(axis=0)
+    for x, found in zip(X, losses, strict=True):
+        seen = ~np.isnan(x)
+        for mean, each, loss in zip(means, whiten, found, strict=True):
+            law = stats.multivariate_normal(mean[seen], np.linalg.inv(each.T @ each)[seen][:, seen])
+            peak = np.linalg.slogdet(each)[1] - seen.sum() * np.log(2 * np.pi) / 2
+            assert peak - loss / 2 == pytest.approx(law.logpdf(x[seen]))
 
 
 @pytest.mark.parametrize("n_columns", [3, 30])

@@ -16,7 +16,7 @@ _AFFORDABLE, _LOCAL_STEP = 1e9, 5e5
 _ATTEMPTED, _ATTEMPTED_THOROUGHLY, _MOST_ATTEMPTS = 400_000, 8_000_000, 40
 # A row's latent values cost several times its label. The means of many rows need few of them anew,
 # so a sweep redraws those of about this many rows, but of at least one in so many.
-_LATENT_ROWS, _LONGEST_STRIDE = 5000, 16
+_LATENT_ROWS, LONGEST_STRIDE = 5000, 16
 
 
 class MoveCounts(NamedTuple):
@@ -47,7 +47,7 @@ def ordinary_moves(n_rows: int, n_entries: int, prior: Prior, thorough: bool) ->
 
 def latent_stride(n_rows: int) -> int:
     """Say of one in how many rows a sweep redraws the latent values."""
-    return min(max(n_rows // _LATENT_ROWS, 1), _LONGEST_STRIDE)
+    return min(max(n_rows // _LATENT_ROWS, 1), LONGEST_STRIDE)
 
 
 def count_rounds(n_rows: int, prior: Prior) -> int:

@@ -5,109 +5,142 @@ import math
 import numpy as np
 
 from ..._kernels.jit import Array, helper, inline, kernel
+from ..._kernels.references import refer
 from ..._kernels.streams import log_categorical, normal, stream_state
 from ..model.levels import log_levels
-from ..model.marginals import Conditional, condition
+from ..model.marginals import Conditional, marginal_distances
+from .effort import LONGEST_STRIDE
 from .sweep import Plan
 
-# A component this many nats below a row's own has a chance under 2e-9, as in the sweep.
-_NEGLIGIBLE = 20.0
 
+def redraw_incomplete(
+    X: Array,
+    missing: Array,
+    labels: Array,
+    first_row: int,
+    plan: Plan,
+    precision: Array,
+    surprise: Array,
+) -> None:
+    """Redraw the missing entries of a block's rows, and for some of them the label as well.
 
-def marginal_bounds(whiten: Array) -> Array:
-    """Give each column's marginal precision, its log, and its share in a floor on distances.
-
-    Whichever columns are observed, a squared distance is at least that in any one of them, and
-    at least their sum over the largest eigenvalue of the correlations.
+    That label is drawn with the missing entries integrated out. Given the old imputed values,
+    a row could never leave for a component that differs in just those columns. It costs several
+    times the sweep, so it goes to one row in ``plan.stride**2``, chosen by the seed alone. If
+    the plan measures and has a stride, ``surprise`` gets minus the log density of the entries.
     """
-    if whiten.shape[2] == 1:
-        precision, largest = whiten[:, :, 0] ** 2, np.ones((len(whiten), 1))
-    else:
-        root = np.linalg.inv(whiten)
-        precision = 1 / (root**2).sum(axis=2)
-        root *= np.sqrt(precision)[:, :, None]
-        # The fourth root of the sum of the eigenvalues' fourth powers is close above the largest.
-        correlation = root @ root.swapaxes(1, 2)
-        largest = ((correlation @ correlation) ** 2).sum(axis=(1, 2))[:, None] ** 0.25
-    return np.stack([precision, np.log(precision), precision / largest], axis=1)
-
-
-@inline
-def _least_loss(bounds: Array, mean: Array, x: Array, missing: Array) -> float:
-    """Give a floor on the sum of what ``condition`` returns."""
-    single, total, log_det = 0.0, 0.0, 0.0
-    for j in range(len(mean)):
-        square = 0.0 if missing[j] else (x[j] - mean[j]) ** 2
-        single = max(single, square * bounds[0, j])
-        total += square * bounds[2, j]
-        log_det += bounds[1, j] if missing[j] else 0.0
-    return max(single, total) + log_det
+    means, whiten = plan.components.mean, plan.components.whiten
+    stride, step = min(plan.stride**2, LONGEST_STRIDE), 256 + 2**17 // len(means)
+    chosen = np.arange(plan.seed % stride, len(X), stride) if stride else np.arange(0)
+    if len(chosen):
+        chosen = chosen[missing[chosen].any(axis=1) & ~np.isin(chosen + first_row, plan.lead)]
+    for start in range(0, len(chosen), step):
+        rows = chosen[start : start + step]
+        observed = np.where(missing[rows, : means.shape[1]], np.nan, X[rows, : means.shape[1]])
+        losses = np.add(*marginal_distances(observed, means, whiten))
+        _redraw_labels(X, labels, rows, losses, plan, first_row)
+    _redraw_gaps(X, missing, labels, first_row, plan, precision, surprise)
 
 
 @kernel
-def redraw_incomplete(
-    X: Array, missing: Array, labels: Array, first_row: int, plan: Plan, bounds: Array
+def _redraw_labels(
+    X: Array, labels: Array, rows: Array, losses: Array, plan: Plan, first_row: int
 ) -> None:
-    """Redraw the label and the missing entries of each incomplete row of a block, jointly.
-
-    The label is drawn with the missing entries integrated out. Given the old imputed values,
-    a row could never leave for a component that differs in just those columns.
-    """
-    means, whiten = plan.components.mean, plan.components.whiten
-    count, n_columns, width = whiten.shape
-    work = Conditional(np.empty(n_columns, np.int64), np.empty((width, width)), np.empty(n_columns))
-    log_weights = np.empty(count)
-    stream = np.empty(1, np.uint64)
-    stream[0] = stream_state(plan.seed, ~first_row)  # the sweep's units are not negative
-    next_lead = 0
-    for row in range(len(X)):
-        x, absent, n_missing = X[row], missing[row], 0
-        for j in range(n_columns):
-            n_missing += absent[j]
-        if not n_missing:
-            continue
-        while next_lead < len(plan.lead) and plan.lead[next_lead] < first_row + row:
-            next_lead += 1
-        is_lead = next_lead < len(plan.lead) and plan.lead[next_lead] == first_row + row
+    count, n_columns = plan.components.mean.shape
+    log_weights, stream = np.empty(count), np.empty(1, np.uint64)
+    for place, row in enumerate(rows):
         group = plan.group[labels[row]]
-        if group >= 0 and not is_lead:
-            best = -math.inf
-            for step in range(count):  # the row's own first, which is likely the best
-                k = labels[row] + step
-                k -= count if k >= count else 0
-                log_weights[k] = -math.inf
-                if plan.group[k] != group:
-                    continue
-                peak = plan.log_weight[k] + plan.components.log_peak[k]
-                peak += log_levels(plan.components.log_level[k], x, n_columns)
-                if not peak - _least_loss(bounds[k], means[k], x, absent) / 2 < best - _NEGLIGIBLE:
-                    distance, log_det = condition(whiten[k], means[k], x, absent, work)
-                    log_weights[k] = peak - (distance + log_det) / 2
-                    best = max(best, log_weights[k])
-            labels[row] = log_categorical(stream, log_weights, count)
-        _impute(whiten[labels[row]], means[labels[row]], x, absent, n_missing, work, stream)
+        if group < 0:
+            continue
+        for k in range(count):
+            value = plan.log_weight[k] + plan.components.log_peak[k] - losses[place, k] / 2
+            log_weights[k] = value if plan.group[k] == group else -math.inf
+        for k in range(count if X.shape[1] > n_columns else 0):
+            log_weights[k] += log_levels(plan.components.log_level[k], X[row], n_columns)
+        stream[0] = stream_state(plan.seed, ~(first_row + row))  # the sweep's are not negative
+        labels[row] = log_categorical(stream, log_weights, count)
+
+
+@kernel
+def _redraw_gaps(
+    X: Array,
+    missing: Array,
+    labels: Array,
+    first_row: int,
+    plan: Plan,
+    precision: Array,
+    surprise: Array,
+) -> None:
+    means, (_, n_columns, width) = plan.components.mean, precision.shape
+    work = Conditional(np.empty(n_columns, np.int64), np.empty((width, width)), np.empty(n_columns))
+    stream = np.empty(1, np.uint64)
+    stream[0] = stream_state(~plan.seed, ~first_row)  # the intervals' units are not negative
+    _fill_rows(X, missing, labels, means, precision, refer(plan), work, stream, surprise)
 
 
 @helper
-def _impute(
-    whiten: Array,
-    mean: Array,
-    x: Array,
+def _fill_rows(
+    X: Array,
     missing: Array,
-    n_missing: int,
+    labels: Array,
+    means: Array,
+    precision: Array,
+    plan: Plan,
     work: Conditional,
     stream: Array,
+    surprise: Array,
 ) -> None:
-    if whiten.shape[1] == 1:
-        for i in range(len(mean)):
-            if missing[i]:
-                x[i] = mean[i] + normal(stream) / whiten[i, 0]
-        return
-    condition(whiten, mean, x, missing, work)
-    columns, root, pull = work
-    for a in range(n_missing - 1, -1, -1):
-        value = normal(stream) - pull[a]
-        for b in range(a + 1, n_missing):
+    """The trial of a split or a merge has no stride, and concerns only the rows in its groups."""
+    columns, measure = work.columns, plan.measure and plan.stride > 0
+    for row in range(len(X)):
+        k, n_missing = np.uintp(labels[row]), 0
+        for j in range(means.shape[1] if plan.stride or plan.group[k] >= 0 else 0):
+            columns[np.uintp(n_missing)] = j
+            n_missing += missing[row, j]
+        # Without correlations, each gap is a draw of its own.
+        together = n_missing if precision.shape[2] > 1 else 1
+        for first in range(0, n_missing, max(together, 1)):
+            own = columns[first : first + together]
+            surprise[k] += _impute(precision[k], means[k], X[row], own, work, measure, stream)
+
+
+@inline
+def _impute(
+    precision: Array,
+    mean: Array,
+    x: Array,
+    columns: Array,
+    work: Conditional,
+    measure: bool,
+    stream: Array,
+) -> float:
+    """Draw some entries given the others. If asked, give minus their log density, less a constant.
+
+    The diagonal of ``root`` holds the reciprocals of the Cholesky factor's.
+    """
+    root, pull, width, surprise = work.root, work.pull, precision.shape[1], 0.0
+    for a in range(len(columns)):
+        x[np.uintp(columns[a])] = mean[np.uintp(columns[a])]
+    for a in range(len(columns)):
+        own, total = precision[np.uintp(columns[a])], 0.0
+        for j in range(width if width > 1 else 0):
+            total += own[j] * (x[j] - mean[j])
+        pivot = diagonal = own[np.uintp(columns[a] if width > 1 else 0)]
+        for b in range(a):
+            entry = own[np.uintp(columns[b])]
+            for c in range(b):
+                entry -= root[a, c] * root[b, c]
+            entry = root[a, b] = entry * root[b, b]
+            pivot, total = pivot - entry * entry, total - entry * pull[b]
+        root[a, a] = 1 / math.sqrt(max(pivot, 1e-15 * diagonal))  # less is rounding error
+        pull[a] = total * root[a, a]
+    for step in range(len(columns)):
+        a, value = len(columns) - 1 - step, normal(stream)
+        if measure:
+            surprise += value * value / 2 + math.log(root[a, a])
+        value -= pull[a]
+        for b in range(a + 1, len(columns)):
             value -= root[b, a] * pull[b]
-        pull[a] = value / root[a, a]
-        x[columns[a]] = mean[columns[a]] + pull[a]
+        pull[a] = value * root[a, a]
+        x[np.uintp(columns[a])] += pull[a]
+    return surprise

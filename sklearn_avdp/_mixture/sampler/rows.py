@@ -10,12 +10,11 @@ from ..model.distances import furthest_row
 from ..model.state import Components, Prior, Statistics
 from .intervals import Intervals, precisions, redraw_latent
 from .local_step import Lead, choose_lead
-from .missing import marginal_bounds, redraw_incomplete
+from .missing import redraw_incomplete
 from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
 from .sweep import Plan, redraw_block
 
 N_WORST = 4
-_NO_BOUNDS = np.empty((0, 3, 0))
 
 
 @kernel
@@ -73,8 +72,8 @@ class Rows:
         most = max(-(-n_rows // 32), 8192, 256 * n_columns)
         most = min(most, max(-(-n_rows // 2), 2**23 // n_columns**2))
         most = min(most, 65_536, max(64, 2**26 // n_columns**2))
-        if missing is not None:  # such rows cost tens of times more
-            most = min(most, max(len(X) // 8, 512))
+        if missing is not None:  # such rows cost several times more
+            most = min(most, max(len(X) // 2, 512))
         self.blocks = spans(len(X), most)
 
     def __len__(self) -> int:
@@ -110,7 +109,8 @@ class Rows:
     def sums(self, plan: Plan) -> Sums:
         """Redraw the labels by a plan, and add up the rows."""
         whiten, log_level = plan.components.whiten.astype(np.float32), plan.components.log_level
-        bounds = _NO_BOUNDS if self.missing is None else marginal_bounds(plan.components.whiten)
+        if self.missing is not None:
+            whole = precisions(plan.components.whiten, np.arange(whiten.shape[1]))
         intervals = self.intervals if plan.stride else None
         if intervals:
             precision = precisions(plan.components.whiten, intervals.columns)
@@ -121,7 +121,8 @@ class Rows:
             sums = zero_sums(whiten.shape, log_level.shape[1])
             redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
             if self.missing is not None:
-                redraw_incomplete(X, self.missing[block], labels, first_row, plan, bounds)
+                gaps = self.missing[block]
+                redraw_incomplete(X, gaps, labels, first_row, plan, whole, sums.surprise)
             if intervals:
                 own = intervals.take(block)
                 redraw_latent(X, own, labels, first_row, plan, precision, sums.surprise)
@@ -130,7 +131,7 @@ class Rows:
 
         # In batches, so that the blocks' sums never take much memory.
         batch = max(self.threads.count, 2**22 // (whiten.size + log_level.size))
-        cost = self.X.size * (30 if self.missing is None else 300)
+        cost = self.X.size * (30 if self.missing is None else 100)
         return add_sums(
             sums
             for start in range(0, len(self.blocks), batch)
