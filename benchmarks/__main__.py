@@ -25,7 +25,8 @@ BENCHMARKS = {
     "battery": ("battery", "moons"),
     "real_tables": ("real_tables", "outliers", "noise", "random_texts"),
     "themes": ("themes", "digests", "unlabelled_themes", "pooled_chains", "themes_ten_times"),
-    "tables": ("mixed_tables", "imputation", "wide_data", "reading"),
+    "tables": ("mixed_tables", "imputation", "gaps", "wide_data", "reading"),
+    "embeddings": ("embeddings", "many_embeddings"),
     "paper_figures": ("figure_1", "figure_2"),
     "cluster": ("speed", "answers"),
     "parameters": ("parameters", "headline"),
@@ -104,6 +105,7 @@ def main():
         # Compile first: that cost is reported apart.
         for n_rows in 300, 3000:  # with collapsed rounds, and without
             ParallelDPGaussianMixture(n_shards=2).fit(lopsided(n_rows)).score(lopsided(300))
+        ParallelDPGaussianMixture().fit(lopsided(300).round())
         counts = make_topic_corpus(30, random_state=0)[0]
         ParallelHDPTopicModel().fit(counts).score(counts)
         describe_machine(context)

@@ -281,8 +281,8 @@ def kernels(context):
 
 def compilation(context):
     scripts = {
-        "mixture, iris": "from sklearn.datasets import load_iris as l; "
-        "import sklearn_avdp as a; a.ParallelDPGaussianMixture().fit(l().data)",
+        "clustering, iris": "from sklearn.datasets import load_iris as l; "
+        "import sklearn_avdp as a; a.ParallelDPClustering().fit(l().data)",
         "topics, 100 documents": "from sklearn_avdp.datasets import make_topic_corpus as m; "
         "import sklearn_avdp as a; a.ParallelHDPTopicModel().fit_transform(m(100)[0])",
     }

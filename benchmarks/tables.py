@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 import pandas as pd
 from sklearn.cluster import KMeans
+from sklearn.datasets import make_blobs
 from sklearn.impute import KNNImputer
 from sklearn.metrics import adjusted_rand_score
 
@@ -14,7 +15,7 @@ from sklearn_avdp import ParallelDPClustering, ParallelDPGaussianMixture
 from sklearn_avdp._mixture.reading import read_table
 
 from .context import installed, timed
-from .data import load_points
+from .data import load_points, split
 
 TABLES = ("penguins", "votes", "zoo")
 
@@ -83,6 +84,30 @@ def imputation(context):
             row[tool] = f"{np.sqrt(np.mean((filled - X)[gaps] ** 2)):.3f} in {seconds:.1f} s"
         rows.append(row)
     context.table("imputation", rows)
+
+
+def gaps(context):
+    rows, sets = (
+        [],
+        {name: load_points(context.data, name)[0] for name in ("pendigits", "hipc_1228")},
+    )
+    sets["20 blobs"] = make_blobs(
+        context.size(20_000, 200), 16, centers=20, cluster_std=3, random_state=0
+    )[0]
+    for name, X in sets.items():
+        (X, test), found = split(X), []
+        holed = np.where(np.random.default_rng(0).random(X.shape) < 0.15, np.nan, X)
+        ParallelDPGaussianMixture(max_iter=4, burn_in=2).fit(holed)  # to compile
+        row = {"data": f"{name}, {len(X):,} x {X.shape[1]}"}
+        for kind, table in ("complete", X), ("with gaps", holed):
+            fits = [
+                timed(ParallelDPGaussianMixture(random_state=s).fit, table)
+                for s in context.seeds[:3]
+            ]
+            found.append(np.mean([(t, m.n_components_, m.score(test)) for m, t in fits], axis=0))
+            row[kind] = "{:.1f} s, {:.0f}, {:.2f}".format(*found[-1])
+        rows.append(row | {"times as long": f"{found[1][0] / found[0][0]:.1f}"})
+    context.table("gaps", rows)
 
 
 def _embeddings(n_rows, n_columns, n_groups, n_factors):

@@ -193,3 +193,9 @@ def test_models_of_format_1_open():
     )
     for model, shares in zip(saved["models"], saved["transforms"], strict=True):
         np.testing.assert_allclose(model.transform(saved["X"]), shares, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_float32_with_ties_gives_no_warning():
+    X = make_moons(400, noise=0.05, random_state=0)[0].round(2).astype(np.float32)
+    assert ParallelDPClustering(random_state=0).fit(X).n_clusters_ == 2

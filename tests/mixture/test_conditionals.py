@@ -185,7 +185,7 @@ def test_a_row_chooses_by_weight_and_only_within_its_group(gap):
     missing = np.tile([False, True], (n_rows, 1)) if gap else None
     rows = Rows(np.tile(x, (n_rows, 1)), missing, np.zeros(n_rows, np.int32), Threads())
     relabel, no_lead = np.arange(5, dtype=np.int32), np.empty(0, int)
-    rows.sweep(Plan(relabel, components, np.log(weights), group, no_lead, False, 1))
+    rows.sweep(Plan(relabel, components, np.log(weights), group, no_lead, False, 1, stride=1))
 
     law = weights * (group == 0) * stats.norm.pdf(x, means, spread)[:, : 2 - gap].prod(axis=1)
     assert reference.shift_z(np.eye(5)[rows.labels] - law / law.sum()) < Z_LIMIT

@@ -35,7 +35,8 @@ def have_repeats(rows: Array) -> bool:
     """Say whether any two rows are equal. One column without ties settles it quickly."""
     if len(np.unique(rows[:, 0], equal_nan=True)) == len(rows):
         return False
-    keys = np.einsum("ij,j->i", np.nan_to_num(rows).clip(-1e100, 1e100), _mixing(rows.shape[1]))
+    finite = np.nan_to_num(rows.astype(float), copy=False).clip(-1e100, 1e100)
+    keys = np.einsum("ij,j->i", finite, _mixing(rows.shape[1]))
     return len(np.unique(keys)) < len(rows) and len(distinct_rows(rows)[0]) < len(rows)
 
 
