@@ -66,7 +66,8 @@ class PreparedData(NamedTuple):
                 earlier.labels(stages.rows.X * self.units.scale + self.units.centre, threads)
             )
         elif self.has_many_directions and _starts_freely(settings):
-            stages = start_from_communities(rng, rows, self.model.prior)
+            scale = self.units.scale[: self.units.n_numeric]
+            stages = start_from_communities(rng, rows, self.model.prior, scale)
         elif isinstance(settings.init, str):
             stages = start(
                 rng,

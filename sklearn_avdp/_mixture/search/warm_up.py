@@ -153,10 +153,17 @@ def start(
     return stages
 
 
-def start_from_communities(rng: np.random.Generator, rows: RowStore, prior: Prior) -> Stages:
-    """Choose first labels in many directions, where a row seldom leaves the component it is in."""
+def start_from_communities(
+    rng: np.random.Generator, rows: RowStore, prior: Prior, scale: Array
+) -> Stages:
+    """Choose first labels in many directions, where a row seldom leaves the component it is in.
+
+    ``scale`` has the spread of each direction, as an embedding's own distances are the best.
+    """
     stages = first_stage(rng, rows, _GRAPH_ROWS)
-    neighbours = nearest_rows(coordinates(stages.rows.X, prior), rows.threads)
+    X = stages.rows.X.copy()
+    X[:, : len(scale)] *= scale / scale.mean()
+    neighbours = nearest_rows(coordinates(X, prior), rows.threads)
     fine, stages.coarse = (community_labels(rng, neighbours, each) for each in _RESOLUTIONS)
     stages.label(fine)
     return stages
