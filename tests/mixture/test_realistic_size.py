@@ -69,7 +69,8 @@ def worst_shift(case, n_replicates=1500):
             prior = with_shared_whiten(prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied))))
         if "rounded" in case:
             cell = EDGES.searchsorted(chain.rows.X).astype(np.int32) - 1
-            cell[np.isnan(X)] = -1
+            if chain.rows.missing is not None:  # the rows are no longer in the order of X
+                cell[chain.rows.missing] = -1
             chain.rows.intervals = Intervals(np.arange(2), cell, np.c_[EDGES[:-1], EDGES[1:]])
         chain.adopt(chain.rows, chain.rows.statistics(prior), prior)
         chain.moves, before = moves, describe(chain)
