@@ -251,6 +251,7 @@ def test_worker_processes_change_nothing_even_when_one_is_killed(
     assert not list(tmp_path.rglob("sklearn-avdp-*"))
 
 
+@pytest.mark.slow
 def test_xarray_in_memory_or_on_dask(estimator, X):
     dense = X.toarray() if sparse.issparse(X) else X
     estimator.set_params(max_iter=4, burn_in=2)

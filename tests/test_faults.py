@@ -103,6 +103,7 @@ def test_ctrl_c_abandons_the_waiting_tasks():
     assert len(started) < 5000
 
 
+@pytest.mark.slow
 def test_concurrent_fits(estimator, X):
     limits, expected = [pool["num_threads"] for pool in threadpool_info()], clone(estimator).fit(X)
     with ThreadPoolExecutor(4) as pool:

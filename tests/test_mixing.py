@@ -15,6 +15,7 @@ from sklearn_avdp.plotting import ComponentCountDisplay
 from .support import blobs
 
 
+@pytest.mark.slow
 def test_samples_on_to_the_target(estimator):
     X = np.array([[3, 1, 0, 0], [2, 2, 0, 1], [0, 0, 3, 2], [0, 1, 1, 3]])
     with warnings.catch_warnings(action="error"):

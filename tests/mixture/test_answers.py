@@ -15,6 +15,7 @@ def fit(X, **params):
 
 
 @pytest.mark.parametrize("load", [load_iris, load_wine])
+@pytest.mark.slow
 def test_small_real_tables(load):
     X, y = load(return_X_y=True)
     assert pair_f1_score(y, fit(X).labels_) > 0.75
@@ -27,6 +28,7 @@ def test_one_blob_is_one_component(shape):
 
 
 @pytest.mark.parametrize("start", [1, 200])
+@pytest.mark.slow
 def test_an_even_grid_from_any_start(start):
     centres = 4.5 * np.dstack(np.meshgrid(range(6), range(6))).reshape(-1, 2)
     X, _ = make_blobs(7200, centers=centres, random_state=0)
@@ -55,6 +57,7 @@ def test_sharp_peaks_that_all_clusters_have_are_not_clusters():
     assert fit(X).n_components_ == 9
 
 
+@pytest.mark.slow
 def test_a_close_grid_with_few_rows_in_each_cluster():
     centres = 4.3 * np.dstack(np.meshgrid(range(10), range(10))).reshape(-1, 2)
     X, _ = make_blobs(7000, centers=centres, random_state=1)

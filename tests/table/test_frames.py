@@ -289,6 +289,7 @@ def test_a_warm_start_takes_new_levels():
     assert len(model.categories_[2]) == 3
 
 
+@pytest.mark.slow
 def test_dask_arrays_take_the_same_columns():
     rng = np.random.default_rng(0)
     table = np.c_[X, 10 * y + 3, np.eye(3)[y], rng.random(300), np.full(300, np.nan)]

@@ -208,6 +208,7 @@ def orders(n_rows=3000):
     return table.assign(country=[f"land {k // 4}" for k in city], city=[f"town {k}" for k in city])
 
 
+@pytest.mark.slow
 def test_one_fact_in_two_columns_is_no_evidence_and_is_still_described():
     model = brief(table := orders())
     columns = pd.DataFrame(model.columns_).set_index("name")

@@ -59,6 +59,7 @@ def test_recovers_topics_proportions_and_priors(model):
 
 
 @pytest.mark.parametrize("start", [1, 200])
+@pytest.mark.slow
 def test_finds_the_number_of_topics_from_any_start(start):
     counts = make_topic_corpus(500, n_topics=15, document_length=100, random_state=1)[0]
     assert (fit(counts, n_components_init=start).weights_ > 0.005).sum() == 15
@@ -168,6 +169,7 @@ def test_score_ignores_the_order_and_repetition_of_documents(model):
     )
 
 
+@pytest.mark.slow
 def test_grid_search_on_raw_text():
     words = np.array([f"word{j}" for j in range(X.shape[1])])
     texts = [" ".join(words.repeat(row)) for row in X.toarray()]
@@ -194,6 +196,7 @@ def test_top_words(model):
 
 
 @pytest.mark.parametrize("says_its_groups", [True, False])
+@pytest.mark.slow
 def test_a_saved_chain_continues_in_its_own_order_of_tokens(monkeypatch, says_its_groups):
     """Format 1 does not say, and gave long documents fewer groups than they get now."""
     counts = make_topic_corpus(100, n_topics=5, document_length=1000, random_state=0)[0]
@@ -210,6 +213,7 @@ def test_a_saved_chain_continues_in_its_own_order_of_tokens(monkeypatch, says_it
 
 
 @pytest.mark.parametrize("side", [5, 8])
+@pytest.mark.slow
 def test_bars_with_fewer_words_than_topics_on_offer(side):
     """The rows and columns of a grid of words (Griffiths and Steyvers 2004)."""
     rng, ones = np.random.default_rng(0), np.ones(side)
