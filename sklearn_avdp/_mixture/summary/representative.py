@@ -53,9 +53,7 @@ def summarise(
             if len(search.stats.size) == count:
                 break
         if not brisk and len(search.rows) <= FEW_ROWS:
-            try_fewer(search)
-        if not brisk and len(search.rows) <= _PRUNED_ROWS:
-            _prune(search)
+            _reduce(search)
     search.overdue = None
     most = _FEWEST_SWEEPS if overdue() else _MOST_SWEEPS
     n_sweeps = int(np.clip(_AVERAGED_LABELS // len(search.rows), _FEWEST_SWEEPS, most))
@@ -71,6 +69,20 @@ def summarise(
         components, _ = posterior_components(prior, stats, search.threads)
     mixture = gaussians(stats.size, components, search.prior)
     return part_at_gaps(search, mixture, sample, scale) or mixture
+
+
+def _reduce(search: Search) -> None:
+    """Try far fewer components, and on a small table each of the smallest without."""
+    before = copy.copy(search)
+    restarted = try_fewer(search) > 0
+    if len(search.rows) > _PRUNED_ROWS:
+        return
+    count = len(search.stats.size)
+    _prune(search)
+    if restarted and len(search.stats.size) < count:  # it may have won by what it has now lost
+        _prune(before)
+        if _log_probability(before) > _log_probability(search):
+            vars(search).update(vars(before))
 
 
 def _prune(search: Search) -> None:
