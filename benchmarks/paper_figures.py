@@ -130,7 +130,7 @@ def figure_1(context):
     }
 
     def of_chain(chain, fit):
-        units = fit[1].units
+        units = fit[2].units
         return data.f1(chain.stats.size, chain.stats.mean[:, 0] * units.scale + units.centre)
 
     def of_baseline(estimate):
