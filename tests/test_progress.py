@@ -14,8 +14,13 @@ with_callbacks = pytest.mark.skipif(
     not hasattr(ParallelDPGaussianMixture, "set_callbacks"), reason="needs scikit-learn 1.9"
 )
 
+try:
+    from sklearn.callback import FitCallback
+except ImportError:
+    FitCallback = object
 
-class Recorder:
+
+class Recorder(FitCallback):
     def __init__(self):
         self.events, self.targets = [], []
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -72,16 +73,30 @@ def _has_fractions(values: Array) -> bool:
 
 def _fill_series(series: Any, rows: Array, values: Array) -> Any:
     dtype, backend = series.dtype, series.implementation
+    if dtype == nw.Decimal and values.dtype != object:
+        return _fill_decimals(series, rows, values)
     if (dtype.is_numeric() or dtype.is_temporal()) and values.dtype != object:
         if dtype.is_integer() and _has_fractions(values):
             series = series.cast(dtype := nw.Float64)
         new = _new_series(series.name, values, getattr(dtype, "time_zone", None), backend)
-        return series.scatter(rows, new.cast(dtype))
+        # Older pyarrow cannot scatter durations, so the new values are appended and picked.
+        order = np.arange(len(series))
+        order[rows] = len(series) + np.arange(len(values))
+        return nw.concat([series.to_frame(), new.cast(dtype).to_frame()])[:, 0][order]
     entries = np.fromiter(series.to_list(), object)
     entries[rows] = _as_objects(values)
     filled = _new_series(series.name, entries, None, backend)
     keeps_type = dtype in (nw.Categorical, nw.Enum) and filled.dtype == nw.String
     return filled.cast(dtype) if keeps_type else filled
+
+
+def _fill_decimals(series: Any, rows: Array, values: Array) -> Any:
+    """Older narwhals does not know a decimal's digits, but polars and pyarrow do."""
+    native, entries = series.to_native(), np.fromiter(series.to_list(), object)
+    native_type = native.type if series.implementation.is_pyarrow() else native.dtype
+    entries[rows] = [Decimal(f"{value:.{native_type.scale}f}") for value in values]
+    filled = _new_series(series.name, entries, None, series.implementation).to_native()
+    return nw.from_native(filled.cast(native_type), series_only=True).alias(series.name)
 
 
 def _fill_pandas(series: Any, rows: Array, values: Array) -> Any:
