@@ -2,7 +2,7 @@
 
 numba makes machine code of each function that it compiles, callees included, although only
 kernels ever run. Here a helper stays LLVM IR until a kernel links it in, and the code that unpacks
-Python's arguments is not optimised. That saves about half of the compile time. This overrides
+Python's arguments is not optimised. That saves over a third of the compile time. This overrides
 private methods, so it applies only to versions of numba that it was checked with. Later ones
 compile in their usual way.
 """

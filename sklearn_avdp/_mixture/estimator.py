@@ -89,7 +89,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         The number of threads; -1 uses all that are available. It changes no result.
     init : {"auto", "kmeans", "random"} or array-like of shape (n_samples,), default="auto"
         The first labels. "auto" and "kmeans" use k-means, with 10 and 80 clusters unless
-        ``n_components_init`` is given.
+        ``n_components_init`` is given. On embeddings, "auto" without that number takes the
+        communities of a graph of neighbours.
     n_components_init : int or "auto", default="auto"
         The number of components to start from.
     max_iter : int, default=1000
