@@ -143,6 +143,8 @@ class Layout(NamedTuple):
         reasons |= dict.fromkeys(self.idle_block.tolist(), together)
         if self.subspace:
             reduced = f"It is used by way of {self.n_numeric} principal directions."
+            if self.subspace.one_scale:
+                reduced += " It looks like a principal component, and so keeps its spread."
             reasons |= dict.fromkeys(self.numeric.tolist(), reduced)
         for start, stop, _ in self.idle_categories:
             reasons |= dict.fromkeys(range(start, stop), alone)

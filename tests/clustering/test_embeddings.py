@@ -7,7 +7,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import NearestNeighbors
 
-from sklearn_avdp import ParallelDPClustering
+from sklearn_avdp import ParallelDPClustering, ParallelDPGaussianMixture
 from sklearn_avdp._heuristics.graph import NEIGHBOURS, community_labels, nearest_rows
 from sklearn_avdp._kernels.threads import Threads
 from sklearn_avdp._table.table import Table
@@ -46,8 +46,13 @@ def test_threads_change_nothing():
 
 def test_principal_components_keep_their_order():
     X, y = embeddings(6, 900)
-    model = ParallelDPClustering(random_state=0).fit(PCA(150, random_state=0).fit_transform(X))
+    X = PCA(150, random_state=0).fit_transform(X)
+    every_column = ParallelDPGaussianMixture(select_features=False)
+    model = ParallelDPClustering(mixture=every_column, random_state=0).fit(X)
     assert adjusted_rand_score(y, model.labels_) > 0.97
+    assert "keeps its spread" in model.mixture_.columns_["reason"][0]
+    model.fit(X / X.std(axis=0))
+    assert "keeps its spread" not in model.mixture_.columns_["reason"][0]
 
 
 @pytest.mark.parametrize("shape", [(300, 3), (300, 40), (4, 40)])

@@ -16,39 +16,54 @@ from ..reference import Z_LIMIT
 from ..support import start_chain
 
 
-def incomplete_error():
-    """Redraw many copies of rows with gaps, among correlated components near and far."""
-    rng, count = np.random.default_rng(0), 20  # more than a vector holds
+def rows_with_gaps(count=20):
+    """Three rows with gaps, among more correlated components than a vector holds."""
+    rng = np.random.default_rng(0)
     means = rng.normal(size=(count, 5)) * np.linspace(0.3, 6, count)[:, None]
     whiten = np.eye(5) + np.tril(rng.normal(size=(count, 5, 5)), -1) * 0.7
-    points = means[[0, 3, 17]] + rng.normal(size=(3, 5))
+    points = means[[0, 3, count - 3]] + rng.normal(size=(3, 5))
     missing = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 0, 0], [1, 0, 1, 0, 1]], bool)
-    covariances = np.linalg.inv(whiten.swapaxes(1, 2) @ whiten)
-    densities = [
-        [
-            stats.multivariate_normal(mean[seen], covariance[seen][:, seen]).logpdf(x[seen])
-            for mean, covariance in zip(means, covariances, strict=True)
-        ]
-        for x, seen in zip(points, ~missing, strict=True)
-    ]
-    which, zeros = np.arange(60_000) % 3, np.zeros(count)
-    labels = rng.integers(count, size=len(which)).astype(np.int32)
-    rows = Rows(points[which], missing[which], labels, Threads())
+    zeros = np.zeros(count)
     components = Components(means, whiten, zeros, zeros.astype(int), np.empty((count, 0)))
     relabel, no_lead = np.arange(count, dtype=np.int32), np.empty(0, int)
-    rows.sweep(sweep.Plan(relabel, components, zeros, zeros.astype(int), no_lead, False, 1, 1))
-    expected = special.softmax(densities, axis=1)
+    plan = sweep.Plan(relabel, components, zeros, zeros.astype(int), no_lead, False, 1, 1)
+    return points, missing, plan
+
+
+def laws_by_scipy(plan, k, x, gaps):
+    """Give a component's density of a row's observed entries, and the law of its gaps."""
+    mean, whiten = plan.components.mean[k], plan.components.whiten[k]
+    covariance = np.linalg.inv(whiten.T @ whiten)
+    slope = covariance[gaps][:, ~gaps] @ np.linalg.inv(seen := covariance[~gaps][:, ~gaps])
+    spread = covariance[gaps][:, gaps] - slope @ covariance[~gaps][:, gaps]
+    law = stats.multivariate_normal(mean[gaps] + slope @ (x - mean)[~gaps], spread)
+    return stats.multivariate_normal(mean[~gaps], seen).pdf(x[~gaps]), law
+
+
+def incomplete_error(stride):
+    """Redraw many copies of them. Only a stride of 1 forgets the start, so others start right."""
+    rng, (points, missing, plan) = np.random.default_rng(0), rows_with_gaps()
+    count, which = len(plan.group), np.arange(60_000) % 3
+    X, labels = points[which], rng.integers(count, size=len(which)).astype(np.int32)
+    expected = np.empty((3, count))
+    for i, gaps in enumerate(missing):
+        density, laws = zip(
+            *(laws_by_scipy(plan, k, points[i], gaps) for k in range(count)), strict=True
+        )
+        expected[i] = np.divide(density, sum(density))
+        if stride > 1:
+            labels[i::3] = rng.choice(count, 20_000, p=expected[i])
+            for k in np.unique(labels[i::3]):
+                own = (which == i) & (labels == k)
+                X[np.ix_(own, gaps)] = laws[k].rvs(own.sum(), rng).reshape(own.sum(), -1)
+    rows = Rows(X, missing[which], labels, Threads())
+    rows.sweep(plan._replace(stride=stride))
     counts = np.bincount(count * which + rows.labels, minlength=3 * count).reshape(3, count)
     z = abs(counts - 20_000 * expected) / np.sqrt(20_000 * expected * (1 - expected) + 1)
 
-    # Given its label, a row's three gaps are normal about their regression on the rest.
-    k, gaps = expected[2].argmax(), missing[2]
-    slope = covariances[k][gaps][:, ~gaps] @ np.linalg.inv(covariances[k][~gaps][:, ~gaps])
-    spread = covariances[k][gaps][:, gaps] - slope @ covariances[k][~gaps][:, gaps]
-    errors = rows.X[(which == 2) & (rows.labels == k)] - means[k]
-    white = np.linalg.solve(
-        np.linalg.cholesky(spread), (errors[:, gaps] - errors[:, ~gaps] @ slope.T).T
-    )
+    k = expected[2].argmax()
+    errors = rows.X[np.ix_((which == 2) & (rows.labels == k), missing[2])] - laws[k].mean
+    white = np.linalg.solve(np.linalg.cholesky(laws[k].cov), errors.T)
     moments = np.r_[white.mean(axis=1), (np.cov(white) - np.eye(3)).ravel() / 2**0.5]
     return max(z.max(), abs(moments).max() * len(errors) ** 0.5)
 
@@ -120,10 +135,29 @@ def test_rejects_slightly_wrong_distances():
     assert redraw(5, True, sharpen=1.1) > Z_LIMIT
 
 
-def test_rows_with_gaps_follow_their_conditional():
-    assert incomplete_error() < Z_LIMIT
+@pytest.mark.parametrize("stride", [1, 2, 5])
+def test_rows_with_gaps_follow_their_conditional(stride):
+    assert incomplete_error(stride) < Z_LIMIT
 
 
+def test_lead_rows_with_gaps_keep_their_components_pinned():
+    points, missing, plan = rows_with_gaps()
+    which, lead = np.arange(300) % 2, np.arange(0, 300, 7)
+    rows = Rows(points[which], missing[which], np.full(300, 19, np.int32), Threads())
+    rows.sweep(plan._replace(lead=lead))
+    np.testing.assert_array_equal(np.flatnonzero(rows.labels == 19), lead)
+
+
+def test_the_search_measures_the_entropy_of_the_gaps():
+    points, missing, plan = rows_with_gaps()
+    rows = Rows(points, missing, np.array([4, 0, 9], np.int32), Threads())
+    surprise = rows.sweep(plan._replace(group=np.full(20, -1), measure=True))[1]
+    for x, gaps, k in zip(rows.X, missing, rows.labels, strict=True):
+        log_density = laws_by_scipy(plan, k, x, gaps)[1].logpdf(x[gaps])
+        assert surprise[k] + gaps.sum() * np.log(2 * np.pi) / 2 == pytest.approx(-log_density)
+
+
+@pytest.mark.parametrize("stride", [1, 2])
 @pytest.mark.parametrize(
     ("name", "wrong"),
     [
@@ -132,9 +166,9 @@ def test_rows_with_gaps_follow_their_conditional():
     ],
     ids=["no determinant", "narrow gaps"],
 )
-def test_rejects_a_wrong_conditional_of_rows_with_gaps(monkeypatch, name, wrong):
+def test_rejects_a_wrong_conditional_of_rows_with_gaps(monkeypatch, name, wrong, stride):
     monkeypatch.setattr(f"sklearn_avdp._mixture.sampler.{name}", wrong)
-    assert incomplete_error() > Z_LIMIT
+    assert incomplete_error(stride) > Z_LIMIT
 
 
 @pytest.mark.parametrize(("n_columns", "sharpness"), [(2, 1), (7, 1e-4), (16, 1), (45, 1e5)])

@@ -32,13 +32,6 @@ class Intervals(NamedTuple):
         return self._replace(cell=self.cell[rows])
 
 
-def precisions(whiten: Array, columns: Array) -> Array:
-    """Give each component's rows of the precision matrix for some columns, or their diagonal."""
-    if whiten.shape[2] == 1:
-        return np.ascontiguousarray(whiten[:, columns] ** 2)
-    return np.ascontiguousarray(whiten[:, :, columns].swapaxes(1, 2) @ whiten)
-
-
 @kernel
 def redraw_latent(
     X: Array,

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ..._kernels.jit import Array, helper, inline, kernel
+from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.references import refer
-from ..._kernels.streams import log_categorical, normal, stream_state
+from ..._kernels.streams import log_categorical, stream_state
+from ..model.conditionals import Conditional, fill_gaps
 from ..model.levels import log_levels
-from ..model.marginals import Conditional, marginal_distances
+from ..model.marginals import marginal_distances
 from .effort import LONGEST_STRIDE
 from .sweep import Plan
 
@@ -101,46 +102,4 @@ def _fill_rows(
         together = n_missing if precision.shape[2] > 1 else 1
         for first in range(0, n_missing, max(together, 1)):
             own = columns[first : first + together]
-            surprise[k] += _impute(precision[k], means[k], X[row], own, work, measure, stream)
-
-
-@inline
-def _impute(
-    precision: Array,
-    mean: Array,
-    x: Array,
-    columns: Array,
-    work: Conditional,
-    measure: bool,
-    stream: Array,
-) -> float:
-    """Draw some entries given the others. If asked, give minus their log density, less a constant.
-
-    The diagonal of ``root`` holds the reciprocals of the Cholesky factor's.
-    """
-    root, pull, width, surprise = work.root, work.pull, precision.shape[1], 0.0
-    for a in range(len(columns)):
-        x[np.uintp(columns[a])] = mean[np.uintp(columns[a])]
-    for a in range(len(columns)):
-        own, total = precision[np.uintp(columns[a])], 0.0
-        for j in range(width if width > 1 else 0):
-            total += own[j] * (x[j] - mean[j])
-        pivot = diagonal = own[np.uintp(columns[a] if width > 1 else 0)]
-        for b in range(a):
-            entry = own[np.uintp(columns[b])]
-            for c in range(b):
-                entry -= root[a, c] * root[b, c]
-            entry = root[a, b] = entry * root[b, b]
-            pivot, total = pivot - entry * entry, total - entry * pull[b]
-        root[a, a] = 1 / math.sqrt(max(pivot, 1e-15 * diagonal))  # less is rounding error
-        pull[a] = total * root[a, a]
-    for step in range(len(columns)):
-        a, value = len(columns) - 1 - step, normal(stream)
-        if measure:
-            surprise += value * value / 2 + math.log(root[a, a])
-        value -= pull[a]
-        for b in range(a + 1, len(columns)):
-            value -= root[b, a] * pull[b]
-        pull[a] = value * root[a, a]
-        x[np.uintp(columns[a])] += pull[a]
-    return surprise
+            surprise[k] += fill_gaps(precision[k], means[k], X[row], own, work, measure, stream)

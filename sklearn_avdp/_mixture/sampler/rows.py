@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._kernels.jit import Array, kernel
 from ..._kernels.threads import Threads, spans
+from ..model.conditionals import precisions
 from ..model.distances import furthest_row
 from ..model.state import Components, Prior, Statistics
-from .intervals import Intervals, precisions, redraw_latent
+from .intervals import Intervals, redraw_latent
 from .local_step import Lead, choose_lead
 from .missing import redraw_incomplete
 from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
@@ -109,10 +110,11 @@ class Rows:
     def sums(self, plan: Plan) -> Sums:
         """Redraw the labels by a plan, and add up the rows."""
         whiten, log_level = plan.components.whiten.astype(np.float32), plan.components.log_level
+        intervals = self.intervals if plan.stride else None
         if self.missing is not None:
             whole = precisions(plan.components.whiten, np.arange(whiten.shape[1]))
-        intervals = self.intervals if plan.stride else None
-        if intervals:
+            precision = whole.take(intervals.columns, axis=1) if intervals else whole
+        elif intervals:
             precision = precisions(plan.components.whiten, intervals.columns)
 
         def run(span: tuple[int, int]) -> Sums:

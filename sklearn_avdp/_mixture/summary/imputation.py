@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..._kernels.jit import Array, kernel
-from ..model.marginals import Conditional, condition
+from ..model.conditionals import Conditional, fill_gaps, precisions
 from .predictive import Mixture
 
 # A component less probable than this cannot move a mean by a visible amount.
@@ -25,37 +25,40 @@ def expected_rows(draws: Sequence[Mixture], X: Array) -> Array:
     for draw in draws:
         shares = draw.probabilities(X) / len(draws)
         level = np.exp(draw.log_level).reshape(len(draw.mean), level_start[-1])
-        _add_expectations(numbers, shares, draw.mean, draw.whiten, level, means, levels)
+        used = np.flatnonzero(shares.max(axis=0, initial=0) >= _LEAST_SHARE)
+        parameters = draw.mean[used], precisions(draw.whiten[used], np.arange(n_numeric))
+        _add_expectations(numbers, shares.take(used, 1), *parameters, level[used], means, levels)
     best = [start + levels[:, start:stop].argmax(axis=1) for start, stop in pairwise(level_start)]
     return np.column_stack([means, *best])
 
 
 @kernel
 def _add_expectations(
-    X: Array, shares: Array, mean: Array, whiten: Array, level: Array, means: Array, levels: Array
+    X: Array,
+    shares: Array,
+    mean: Array,
+    precision: Array,
+    level: Array,
+    means: Array,
+    levels: Array,
 ) -> None:
     """Add each component's conditional mean, which is the same for a t as for a Gaussian."""
-    n_columns, width = whiten.shape[1:]
+    n_columns, width = precision.shape[1:]
     work = Conditional(np.empty(n_columns, np.int64), np.empty((width, width)), np.empty(n_columns))
-    missing = np.empty(n_columns, np.bool_)
+    x, no_stream = np.empty(n_columns), np.empty(0, np.uint64)
     for row in range(len(X)):
         n_missing = 0
         for j in range(n_columns):
-            missing[j] = math.isnan(X[row, j])
-            n_missing += missing[j]
+            work.columns[n_missing], x[j] = j, X[row, j]
+            n_missing += math.isnan(x[j])
+        gaps = work.columns[:n_missing]
         for k in range(len(mean)):
             share = shares[row, k]
             if share < _LEAST_SHARE:
                 continue
             for j in range(level.shape[1]):
                 levels[row, j] += share * level[k, j]
-            for j in range(n_columns):
-                means[row, j] += share * mean[k, j]
-            if width == 1 or not n_missing:
-                continue
-            condition(whiten[k], mean[k], X[row], missing, work)
-            for a in range(n_missing - 1, -1, -1):
-                work.pull[a] /= work.root[a, a]
-                for b in range(a):
-                    work.pull[b] -= work.root[a, b] * work.pull[a]
-                means[row, work.columns[a]] -= share * work.pull[a]
+            if width > 1:
+                fill_gaps(precision[k], mean[k], x, gaps, work, False, no_stream)
+            for j in gaps:
+                means[row, j] += share * (x[j] if width > 1 else mean[k, j])

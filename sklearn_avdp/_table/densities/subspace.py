@@ -41,6 +41,8 @@ class Subspace(NamedTuple):
     #: The variance along every other direction.
     noise: float
     n_leading: int
+    #: Whether the columns were taken for principal components, and so were not standardised.
+    one_scale: bool = False
 
     @property
     def has_many_directions(self) -> bool:
@@ -158,7 +160,7 @@ def fit_gaussian(sample: Array) -> Subspace:
 def _are_components(z: Array, scale: Array) -> bool:
     """Say whether columns are as PCA gives them: in order of spread, and hardly correlated."""
     in_order = np.corrcoef(np.argsort(-scale), np.arange(len(scale)))[0, 1] > _IN_ORDER
-    return in_order and ((z[:, 1:] * z[:, :-1]).mean(axis=0) ** 2).mean() < 4 / len(z)
+    return bool(in_order and ((z[:, 1:] * z[:, :-1]).mean(axis=0) ** 2).mean() < 4 / len(z))
 
 
 def fit_subspace(sample: Array) -> Subspace:
@@ -167,7 +169,7 @@ def fit_subspace(sample: Array) -> Subspace:
     n_rows, n_columns = sample.shape
     centre, scale, z = standardised(sample, _OUTLYING)
     z = np.nan_to_num(z)
-    if _are_components(z, scale):  # standardised, they would have no leading directions left
+    if one_scale := _are_components(z, scale):  # standardised, no direction would lead
         z, scale = z * (scale / np.median(scale)), np.full(n_columns, np.median(scale))
     count = max(1, min(_MOST_DIRECTIONS, n_columns - 1, n_rows // 2))
     _, singular, directions = randomized_svd(z, count, n_iter=4, random_state=0)
@@ -189,4 +191,5 @@ def fit_subspace(sample: Array) -> Subspace:
         variances,
         noise[count - 1],
         n_leading,
+        one_scale,
     )
