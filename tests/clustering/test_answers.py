@@ -87,6 +87,12 @@ def builds_of_any_size(rng):
     return 10 * rng.normal(size=(300, 1)) + 4 * np.eye(5)[y] + rng.normal(0, 0.7, (300, 5)), y
 
 
+def round_groups_with_few_rows_per_column(rng):
+    """One Gaussian's correlations explain them nearly as well, unless the groups need none."""
+    y, axes = np.arange(200) % 3, np.linalg.qr(rng.normal(size=(30, 30)))[0]
+    return 3.8 * axes[y] + rng.normal(size=(200, 30)), y
+
+
 def flat_ranges(rng):
     y = np.arange(4000) % 3
     return (rng.random(4000) + 1.5 * y)[:, None], y
@@ -99,6 +105,7 @@ def thin_waves(rng):
 
 KINDS = [
     builds_of_any_size,
+    round_groups_with_few_rows_per_column,
     flat_ranges,
     thin_waves,
     six_rows,

@@ -12,7 +12,7 @@ from sklearn_avdp._mixture.model.posterior import log_evidences, one_family
 from sklearn_avdp._mixture.model.prior import with_scale
 from sklearn_avdp._mixture.model.state import Components, symmetric
 from sklearn_avdp._mixture.sampler import global_step
-from sklearn_avdp._mixture.sampler.global_step import _stretch_and_tighten
+from sklearn_avdp._mixture.sampler.global_step import _redraw_scale, _stretch_and_tighten
 from sklearn_avdp._mixture.sampler.rows import Rows
 from sklearn_avdp._mixture.sampler.sweep import Plan
 
@@ -154,6 +154,47 @@ def test_a_tied_covariance_weighs_each_mean_by_its_own_family():
 def redrawn_priors(chain, prior):
     state = chain.model.learned, chain.stats, chain.components, Threads()
     return [global_step.redraw_prior(chain.rng, prior, *state) for _ in range(200)]
+
+
+def uncorrelated_error(d, sharpen=1.0):
+    """Draw the scale given three components. The reference weighs draws from its prior."""
+    rng, dof = np.random.default_rng(d), d + 1.0
+    chain = default_chain(rng.normal(size=(5, d)))
+    whiten = np.eye(d) + np.tril(rng.normal(size=(3, d, d))) / 4 + np.eye(d, k=-1) / 3
+    typical = stats.wishart(d, np.eye(d) / d).rvs(400_000, rng)
+    typical[::2] *= np.eye(d)
+    rate = (whiten.swapaxes(1, 2) @ whiten).sum(axis=0)
+    log_likelihood = 3 * np.linalg.slogdet(typical)[1] - (typical * rate).sum(axis=(1, 2))
+    weight = special.softmax(dof / 2 * log_likelihood)
+
+    def describe(each):
+        return np.column_stack([each[:, 1, 0] == 0, each[:, 1, 0], each[:, 0, 0], each[:, -1, -1]])
+
+    whiten[:, 1, 0] *= sharpen
+    components = Components(
+        np.zeros((3, d)), whiten, np.zeros(3), np.zeros(3, int), np.empty((3, 0))
+    )
+    prior = with_scale(chain.prior, dof, np.eye(d))
+    stream, room = np.ones(1, np.uint64), global_step.Matrices(*np.empty((2, d, d)))
+    drawn = scale_draws(prior, components, room, stream, 4000) / dof
+    assert 0.1 < np.mean(drawn[:, 1, 0] == 0) < 0.9
+    return reference.shift_z(describe(drawn) - weight @ describe(typical))
+
+
+@numba.njit
+def scale_draws(prior, components, room, stream, count):
+    drawn = np.empty((count, *prior.whiten.shape))
+    for each in drawn:
+        _redraw_scale(refer(prior), refer(components), components.family, refer(room), stream)
+        each[:] = prior.scale[0]
+    return drawn
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("d", [2, 3])
+def test_the_scale_is_uncorrelated_as_often_as_its_posterior_says(d):
+    assert uncorrelated_error(d) < Z_LIMIT
+    assert uncorrelated_error(d, sharpen=3.0) > Z_LIMIT
 
 
 @pytest.mark.parametrize("excess", [1.001, 9999])

@@ -45,7 +45,7 @@ def front_evidence(survey: Survey, first: Array, second: Array) -> float:
 def _evidence(survey: Survey, a: int, b: int) -> float:
     points, weights = _rows_of(survey, *(sides := np.array([[a], [b]])))
     line = Line.of(points @ _parting_direction(survey, *sides), weights, survey.thinning)
-    evidence = line.valley(stretch=True, most=_TILE_ROWS if survey.has_edges else np.inf)
+    evidence = line.valley(stretch=True, most=_TILE_ROWS if survey.is_tiled else np.inf)
     if not survey.links[a, b]:  # the rows that were not sampled would show this gap too
         return evidence * survey.thinning
     # A side with fewer rows than a row has neighbours is too few to surround another.

@@ -10,10 +10,10 @@ from ..._kernels.jit import Array
 from .borders import front_evidence
 from .survey import Survey
 
-# The evidence that chance does not give between two tiles of one shape: odds of 12 to 1.
+# The evidence that chance does not give between two pieces of one shape: odds of 12 to 1.
 _BORDER = 2.5
-# A group of m components has about m joints. The mixture puts them at chance gaps, so the odds
-# against a valley grow with this power of m.
+# A group of m components has about m joints, and the odds against a valley grow with m. The
+# mixture puts the joints of tiles at chance gaps, so there they grow with this power of m.
 _JOINTS = 1.5
 # A component this many times thinner or smaller than the groups on both sides is itself the
 # valley between them. The pieces of an even shape differ by less.
@@ -81,24 +81,24 @@ def _are_parted(
     second: Array,
 ) -> bool:
     """Say whether the rows thin out on every way from one group to the other, or across all."""
-    # Components with tails are seldom tiles, so it is enough to allow for how many were tried.
-    chance = np.log(len(evidence)) if survey.has_tails else _BORDER
-    for size in survey.size[first], survey.size[second]:
-        chance += _JOINTS * np.log(size.sum() ** 2 / (size**2).sum())
-    level = evidence[np.ix_(first, second)] < chance
+    # Between a few components that are no tiles, it is enough to allow for how many were tried.
+    chance = _BORDER if survey.is_tiled else min(np.log(len(evidence)), _BORDER)
+    joints = sum(
+        np.log(m.sum() ** 2 / (m**2).sum()) for m in map(survey.size.take, (first, second))
+    )
+    level = evidence[np.ix_(first, second)] < chance + joints * (_JOINTS if survey.is_tiled else 1)
     for height, factor in (survey.log_peak, _THIN_BRIDGE), (np.log(survey.size), _SMALL_BRIDGE):
-        # The highest of many components is so by chance, and the top tenth are passed over.
-        lower_peak = min(np.sort(height[side])[::-1][len(side) // 10] for side in (first, second))
+        lower_peak = min(height[first].max(), height[second].max())
         level &= np.minimum.outer(height[first], height[second]) >= lower_peak - np.log(factor)
     if not level.any():
         return True
     # Tails reach across any valley, so one level pair of such components proves little. The front
     # of a tiled shape may be curved, and would show a valley from any side.
     touching = level | (survey.links[np.ix_(first, second)] > 0)
-    if not survey.has_tails or touching.sum() == 1:
+    if survey.is_tiled or touching.sum() == 1:
         return False
     front = first[touching.any(axis=1)], second[touching.any(axis=0)]
-    return across(*front) > _BORDER
+    return across(*front) > chance
 
 
 def order_merges(survey: Survey, groups: Array) -> tuple[list[tuple[int, int]], Array]:

@@ -14,9 +14,9 @@ from ..space import LEAST_UNIT, n_usual
 LEAST_SHARE = 1e-3
 # A component's peak is this quantile of the density at its rows: high, and yet steady.
 _PEAK_QUANTILE = 0.9
-# Components have tails if their excess kurtosis per direction is above this on average. That of
-# measured groups is mostly above 0.3, and that of the tiles of an even shape below -0.2.
-_TAILS = 0.1
+# Components are tiles if their excess kurtosis per direction is below this on average. That of
+# measured groups is mostly above 0.3, that of Gaussians 0, and that of tiles below -0.2.
+_TILES = -0.1
 # Keeps a component without any width invertible, in units of the usual variance.
 _LEAST_VARIANCE = 1e-8
 
@@ -36,10 +36,8 @@ class Survey(NamedTuple):
     mean: Array
     covariance: Array
     log_peak: Array
-    #: Whether the components trail off, as measured groups do, and whether they end at edges, as
-    #: tiles do. Gaussians do neither.
-    has_tails: bool
-    has_edges: bool
+    #: Whether the components end at edges, as the tiles of an even shape do.
+    is_tiled: bool
 
     def rounded(self, k: int) -> Array:
         """Give a covariance as if there had been a round row more per direction."""
@@ -67,7 +65,7 @@ def take_survey(
     links = np.zeros((count, count))
     np.add.at(links, (labels[row], labels[neighbours[row, rank]]), weight[row])
     excess = float(np.average(kurtosis.clip(-1, 1), weights=size))
-    components = size, mean, covariance, np.array(log_peak), excess > _TAILS, excess < -_TAILS
+    components = size, mean, covariance, np.array(log_peak), excess < _TILES
     return Survey(points, weight, thinning, shares, neighbours, links + links.T, *components)
 
 

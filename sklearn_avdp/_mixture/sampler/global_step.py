@@ -117,7 +117,10 @@ def _redraw_mean_precision(
 def _redraw_scale(
     prior: Prior, components: Components, family: Array, room: Matrices, stream: Array
 ) -> None:
-    """``scale / dof`` has a Wishart prior of the block size's degrees of freedom, and mean I."""
+    """``scale / dof`` has a Wishart prior of the block size's degrees of freedom, and mean I.
+
+    At even odds only its diagonal is kept, so that a few rows need not pay for correlations.
+    """
     (n_columns, width), dof, scale = prior.whiten.shape, prior.dof[0], prior.scale[0]
     rate, total = room.root, float(width)
     _fill(rate, 0.0)
@@ -130,9 +133,8 @@ def _redraw_scale(
         rate[i, last] += width + 1e-14 * rate[i, last]
         if width == 1:
             rate[i, 0] = math.sqrt(rate[i, 0])
-    if width > 1:
-        cholesky(rate, n_columns)
-    set_whiten(prior.form, total, rate, room.whiten, stream)
+    if width == 1 or not _draw_uncorrelated(total, rate, room.whiten, stream):
+        set_whiten(prior.form, total, rate, room.whiten, stream)
     _fill(scale, 0.0)
     _add_gram(scale, room.whiten, dof)
     log_det = 0.0
@@ -141,6 +143,23 @@ def _redraw_scale(
         for j in range(i if width > 1 else 0):
             scale[j, i] = scale[i, j]
     prior.log_det[0] = log_det if prior.form in (FULL, DIAGONAL) else log_det / n_columns
+
+
+@helper
+def _draw_uncorrelated(dof: float, rate: Array, whiten: Array, stream: Array) -> bool:
+    """Factor ``rate``, and choose whether the scale is diagonal, with its value integrated out.
+
+    If it is, draw its root into ``whiten``.
+    """
+    width, log_odds = len(rate), 0.0
+    _fill(whiten, 0.0)
+    for i in range(width):
+        whiten[i, i] = math.sqrt(2 * gamma(stream, dof / 2) / rate[i, i])
+        log_odds += math.lgamma(dof / 2) - math.lgamma((dof - i) / 2)
+        log_odds += math.lgamma((width - i) / 2) - math.lgamma(width / 2)
+        log_odds -= dof / 2 * math.log(rate[i, i])
+    log_odds += dof / 2 * cholesky(rate, width)
+    return uniform(stream) * (1 + math.exp(min(-log_odds, 700.0))) < 1
 
 
 @helper

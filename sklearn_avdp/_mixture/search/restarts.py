@@ -9,7 +9,7 @@ from ..._kernels.jit import Array
 from ..model.levels import coordinates
 from ..model.posterior import posterior_components
 from ..model.prior import with_scale
-from ..model.state import SPHERICAL, Prior, Statistics, scaled, symmetric
+from ..model.state import FULL, SPHERICAL, Prior, Statistics, scaled, symmetric
 from ..sampler.rows import Rows
 from .greedy import SPECK, Search
 
@@ -50,26 +50,31 @@ def try_restarts(search: Search, n_rows: int) -> bool:
     # costly and in vain.
     surprise = search.sweep(search.rows.fork(), search.stats, measure=True)[1]
     entropy = surprise.sum() / len(search.rows)
-    if entropy <= _APART and len(search.rows) * len(search.stats.size) ** 2 > _CHEAP:
+    cheap = len(search.rows) * len(search.stats.size) ** 2 <= _CHEAP
+    if entropy <= _APART and not cheap:
         return False
     count = int((search.stats.size > SPECK).sum())
     cells = _cells(search, int(_OVERSUPPLY * count) + 2)
-    if _try_more(search, cells, False) > clearly:
+    if _try_more(search, cells) > clearly:
         return True
     if not search.learned.dof:
         return False
+    # Round groups can hide in the correlations of one component, as few rows cannot afford both.
+    correlates = cheap and search.prior.form == FULL
+    if correlates and _try_more(search, cells, _uncorrelated(_pooled(cells))) > clearly:
+        return True
     # Narrow components win only on many rows, and are hard to find by then. So while most rows
     # are still to come, they get the benefit of the doubt.
     doubt = _DOUBT * clearly if more_to_come and len(search.rows) > _TELLING_ROWS else 0
     overlapping = entropy > (_APART if doubt else _OVERLAPPING)
-    if overlapping and _try_more(search, cells, True, doubt) > clearly:
+    if overlapping and _try_more(search, cells, _narrow(search), doubt) > clearly:
         return True
     # A small table has no further stage to show what its few broad components hide. They need not
     # overlap: each may be a whole line of a grid.
     affordable = len(search.rows) // (_ROWS_PER_COLUMN * max(search.rows.n_columns, 2))
     many = min(_LAST_OVERSUPPLY * count, affordable)
     if last and many > len(cells.size) and len(search.rows) <= 2 * _TELLING_ROWS:
-        return _try_more(search, _cells(search, many), False) > clearly
+        return _try_more(search, _cells(search, many)) > clearly
     return False
 
 
@@ -125,25 +130,39 @@ def _cells(search: Search, count: int) -> Statistics:
     return scaled(sample.statistics(search.prior), n_rows / len(sample))
 
 
-def _try_more(search: Search, cells: Statistics, like_narrow: bool, margin: float = 0.0) -> float:
+def _pooled(stats: Statistics) -> Array:
+    return stats.scatter.sum(axis=0) / stats.size.sum()
+
+
+def _narrow(search: Search) -> Array:
+    """Give the covariance of one of the narrower components."""
+    stats = search.stats
+    by_width = np.argsort(-posterior_components(search.prior, stats, search.threads)[0].log_peak)
+    k = by_width[np.searchsorted(stats.size[by_width].cumsum(), len(search.rows) * _NARROW_SHARE)]
+    return stats.scatter[k] / stats.size[k]
+
+
+def _uncorrelated(covariance: Array) -> Array:
+    return np.diag(covariance.diagonal())
+
+
+def _is_uncorrelated(matrix: Array) -> bool:
+    return not np.tril(matrix, -1).any()
+
+
+def _try_more(
+    search: Search, cells: Statistics, covariance: Array | None = None, margin: float = 0.0
+) -> float:
     """Start again from more components that are all alike, and adopt the result if it gains.
 
     Evenly spread clusters can hide under a few broad components, none of which gains from a
-    split of its own. The new ones resemble either their own average or a narrow present one.
+    split of its own. The new ones resemble ``covariance``, or else their own average.
     """
-    restart, n_rows, stats = copy.copy(search), len(search.rows), search.stats
+    restart, n_rows = copy.copy(search), len(search.rows)
     restart.rows, restart.stats = search.rows.fork(), cells
-    restart.rows.relabel(np.zeros(len(stats.size)))
+    restart.rows.relabel(np.zeros(len(search.stats.size)))
     if search.learned.dof:
-        covariance = restart.stats.scatter.sum(axis=0) / n_rows
-        if like_narrow:
-            by_width = np.argsort(
-                -posterior_components(search.prior, stats, search.threads)[0].log_peak
-            )
-            narrow = by_width[
-                np.searchsorted(stats.size[by_width].cumsum(), n_rows * _NARROW_SHARE)
-            ]
-            covariance = stats.scatter[narrow] / stats.size[narrow]
+        covariance = _pooled(cells) if covariance is None else covariance
         restart.prior = alike(search.prior, covariance, n_rows / len(cells.size), n_rows)
     for _ in range(3):
         restart.settle(3)
@@ -166,9 +185,10 @@ def alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:
         covariance[:] = covariance.mean()
     width = covariance.shape[1]
     dof, shrink = width + min(_TIGHTNESS * size, _MOST_DOF), max(1e-3, width / (n_rows + width))
-    return with_scale(
-        prior, dof, dof * ((1 - shrink) * covariance + shrink * prior.scale[0] / prior.dof[0])
-    )
+    typical = (1 - shrink) * covariance + shrink * prior.scale[0] / prior.dof[0]
+    if prior.form == FULL and _is_uncorrelated(covariance):
+        typical = _uncorrelated(typical)
+    return with_scale(prior, dof, dof * typical)
 
 
 def _adopt_if_better(search: Search, restart: Search, margin: float) -> float:
@@ -189,7 +209,9 @@ def _judge(search: Search) -> float:
         return judge.score(stats)[stats.size > 0].sum() + entropy
     n_columns, width = search.prior.whiten.shape
     n_parameters = 1 if search.prior.form == SPHERICAL else n_columns * (width + 1) / 2
-    pooled, scores = stats.scatter.sum(axis=0) / n_rows, []
+    pooled, scores = _pooled(stats), []
+    if width > 1 and _is_uncorrelated(search.prior.scale[0]):
+        pooled, n_parameters = _uncorrelated(pooled), n_columns
     for prior in search.prior, alike(search.prior, pooled, n_rows, n_rows):
         judge.prior = prior
         informative = (stats.size * judge.prior.dof[0] / (stats.size + judge.prior.dof[0])).sum()
