@@ -27,7 +27,7 @@ def geweke(n_iterations):
     X = np.array([[1, 1, 1], [1, 1, 0], [0, 1, 1], [1, 0, 0]])
     chain = start_chain(ParallelHDPTopicModel(n_shards=2), X)
     tokens, forward, successive = chain.tokens, [], []
-    tokens._most_frequent = sum(LENGTHS)
+    tokens.corpus = tokens.corpus._replace(most_frequent=sum(LENGTHS))
     while len(forward) < n_iterations:
         alpha, eta = rng.exponential(size=2)
         gamma = rng.gamma(alpha)

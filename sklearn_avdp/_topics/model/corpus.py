@@ -114,6 +114,7 @@ def spell_out(
         word_edges=np.searchsorted(group, np.arange(n_groups + 1)),
         document_edges=document_edges,
         n_words=len(vocabulary),
+        most_frequent=int(np.bincount(counts.indices, counts.data, 1).max()),
     )
     return corpus, vocabulary if columns is None else columns[vocabulary]
 

@@ -20,6 +20,8 @@ class Corpus(NamedTuple):
     document_edges: Array
     #: The number of words that occur. Empty columns of X are no part of the model.
     n_words: int
+    #: No word has more tokens.
+    most_frequent: int
 
 
 class Layout(NamedTuple):

@@ -9,7 +9,6 @@ but moves rare words much sooner.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..._dask.blocks import Blocks
 from ..._kernels.jit import Array
@@ -22,6 +21,7 @@ from ..sampler.tokens import Tokens
 from ..search.start import Start
 from .worker import (
     Order,
+    Packed,
     Report,
     add_padded,
     advance_block,
@@ -110,7 +110,7 @@ class RemoteTokens:
         self, rng: np.random.Generator, layout: Layout, eta: float, exact: bool = True
     ) -> None:
         """Redraw every token, after writing back the lead documents."""
-        cells = sparse_table(self.counts.word_topic, self.threads)
+        cells = Packed.of(sparse_table(self.counts.word_topic, self.threads))
         prepare = draw_probabilities if exact else expand_counts
         self._step(rng, layout.mass, (layout, cells, eta), prepare)
         if not exact:  # the next sweep reads the counts, and the masses were not the chain's
@@ -127,20 +127,19 @@ class RemoteTokens:
     def recount(self, relabel: Array, n_slots: int) -> Histogram:
         """Move the topics to new slots. The workers follow when they are next used."""
         assert self._report is not None
-        cells = self._report.cells.tocoo()
-        moved = sparse.csr_array(
-            (cells.data, (cells.row, relabel[cells.col])), (cells.shape[0], n_slots)
-        )
+        cells = self._report.cells
+        moved = cells._replace(slots=relabel[cells.slots], n_slots=n_slots)
+        table = moved.unpack().toarray()
         fetched = [(words, relabel[topics]) for words, topics in self._next]
         report = self._report._replace(cells=moved)
         self.relabel(relabel)
         self._report, self._next = report, fetched
-        self.counts = Counts(moved.toarray(), moved.sum(axis=0, dtype=np.int64)[None])
-        return np.unique(moved.data, return_counts=True)
+        self.counts = Counts(table, table.sum(axis=0, dtype=np.int64)[None])
+        return np.unique(table[table > 0], return_counts=True)
 
     def adopt_counts(self, table: Array) -> None:
         """Take the counts that the lead documents have changed as those of the last step."""
-        self._report = Report(sparse.csr_array(table), np.empty(0), 0.0, [])
+        self._report = Report(Packed.of(sparse_table(table, self.threads)), np.empty(0), 0.0, [])
 
     def relabel(self, target: Array) -> None:
         """Give each topic a new slot, which it may share."""
@@ -211,4 +210,5 @@ def _assemble(documents: list[tuple[Array, Array]], survey: Survey) -> tuple[Cor
     lengths, count = [len(each) for each, _ in documents], len(documents)
     owners, starts = np.arange(count, dtype=np.int32).repeat(lengths), np.cumsum([0, *lengths])
     edges = np.array([0, len(survey.vocabulary)]), np.array([0, count])
-    return Corpus(words, owners, starts, *edges, len(survey.vocabulary)), topics
+    most = int(np.bincount(words, minlength=1).max())
+    return Corpus(words, owners, starts, *edges, len(survey.vocabulary), most), topics

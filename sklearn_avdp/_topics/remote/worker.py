@@ -1,13 +1,15 @@
 """What a Dask worker does with one block of documents."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import reduce
+from operator import add
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from ..._kernels.jit import Array
+from ..._kernels.jit import Array, kernel
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads
 from ..model.corpus import as_counts, check_tokens, round_counts, spell_out
@@ -15,8 +17,27 @@ from ..model.state import Corpus, Layout
 from ..sampler.counting import sparse_table
 from ..sampler.draws import WordModel
 from ..sampler.sweep import redraw_tokens
-from ..sampler.tokens import Tokens
+from ..sampler.tokens import Tokens, narrowed
 from ..search.start import Start, first_topics
+
+
+class Packed(NamedTuple):
+    """A sparse table of words by slots, in the narrowest types. It makes most of the traffic."""
+
+    counts: Array
+    slots: Array
+    starts: Array
+    n_slots: int
+
+    @classmethod
+    def of(cls, cells: sparse.csr_array) -> Self:
+        """Pack a table."""
+        return cls(narrowed(cells.data), narrowed(cells.indices), cells.indptr, cells.shape[1])
+
+    def unpack(self) -> sparse.csr_array:
+        """Give the table."""
+        parts = self.counts.astype(np.int32), self.slots.astype(np.int32), self.starts
+        return sparse.csr_array(parts, (len(self.starts) - 1, self.n_slots))
 
 
 class Order(NamedTuple):
@@ -39,7 +60,7 @@ class Order(NamedTuple):
 class Report(NamedTuple):
     """What blocks send back."""
 
-    cells: sparse.csr_array  # words by slots
+    cells: Packed
     tables: Array
     log_part: float
     documents: list[tuple[Array, Array]]  # the words and topics of each wanted one
@@ -96,7 +117,23 @@ def add_padded(sizes: Sequence[Array]) -> Array:
 
 
 def _open(state: Array, relabel: Array | None) -> Array:
-    return state.astype(np.int32) if relabel is None else relabel[state]
+    topics = state.astype(np.int32)
+    if relabel is not None:
+        _relabel(topics, relabel)
+    return topics
+
+
+@kernel
+def _relabel(topics: Array, relabel: Array) -> None:
+    for token in range(len(topics)):
+        topics[token] = relabel[np.uintp(topics[token])]
+
+
+@kernel
+def _add_sizes(topics: Array, size: Array) -> None:
+    """``np.bincount`` would first copy the topics to 64 bits."""
+    for topic in topics:
+        size[np.uintp(topic)] += 1
 
 
 def divide_block(
@@ -133,7 +170,7 @@ def expand_counts(order: Order) -> Order:
     """Give the order a dense table of counts."""
     assert order.sweep is not None
     layout, cells, eta = order.sweep
-    return order._replace(sweep=(layout, cells.astype(np.int32).toarray(), eta))
+    return order._replace(sweep=(layout, cells.unpack().toarray(), eta))
 
 
 def draw_probabilities(order: Order) -> Order:
@@ -141,9 +178,10 @@ def draw_probabilities(order: Order) -> Order:
     assert order.sweep is not None
     layout, cells, eta = order.sweep
     rng, live = np.random.default_rng(order.seed), layout.mass.nonzero()[0]
-    draws = rng.standard_gamma(cells[:, live].toarray() + eta)
+    counts = cells.unpack().toarray()
+    draws = rng.standard_gamma(counts.take(live, axis=1) + eta)
     draws /= draws.sum(axis=0)
-    table = np.zeros(cells.shape, np.float32)
+    table = np.zeros(counts.shape, np.float32)
     # Smaller probabilities could never be chosen, and would make float32 products slow.
     table[:, live] = np.where(draws > 1e-25, draws, 0)
     return order._replace(sweep=(layout, table, 0.0))
@@ -158,7 +196,8 @@ def advance_block(corpus: Corpus, state: Array, index: int, order: Order) -> tup
     if order.sweep is not None:
         layout, table, eta = order.sweep
         if exact := table.dtype == np.float32:
-            size, total_eta, step = np.bincount(tokens.topics, minlength=n_slots), 1.0, 0
+            size, total_eta, step = np.zeros(n_slots, np.int64), 1.0, 0
+            _add_sizes(tokens.topics, size)
         else:
             table, size, total_eta, step = table.copy(), table.sum(axis=0), eta * corpus.n_words, 1
         live = np.sign(size)
@@ -166,7 +205,7 @@ def advance_block(corpus: Corpus, state: Array, index: int, order: Order) -> tup
         redraw_tokens(corpus, tokens.topics, layout, [model], new_seed(rng), Threads())
     tokens.recount(np.arange(n_slots, dtype=np.int32), n_slots)
     table = tokens.counts.word_topic
-    cells = sparse_table(table, Threads())
+    cells = Packed.of(sparse_table(table, Threads()))
     report = Report(
         cells, *tokens.seat(rng, order.mass), _documents(corpus, tokens.topics, index, order)
     )
@@ -177,7 +216,7 @@ def combine_reports(reports: Sequence[Report]) -> Report:
     """Add up the reports of adjacent blocks."""
     cells, tables, log_parts, documents = zip(*reports, strict=True)
     return Report(
-        sum(cells[1:], cells[0]),
+        Packed.of(reduce(add, (each.unpack() for each in cells))),
         np.sum(tables, axis=0),
         sum(log_parts),
         [d for part in documents for d in part],

@@ -48,6 +48,11 @@ def keep_topics(rng: np.random.Generator, size: Array) -> tuple[Array, Array]:
     return seen == 0, ((seen == 1) & (size > 0)).astype(np.int64)
 
 
+def narrowed(values: Array) -> Array:
+    """Copy counts or indices to the narrowest type that holds them."""
+    return values.astype(np.min_scalar_type(values.max(initial=0)))
+
+
 class Tokens:
     """A corpus with a slot for each token, and the counts as of the last ``recount``."""
 
@@ -57,9 +62,10 @@ class Tokens:
         self.corpus, self.topics, self.threads = corpus, topics, threads
         self.n_groups, self.n_words = len(corpus.word_edges) - 1, corpus.n_words
         self.lengths = np.unique(document_lengths(corpus), return_counts=True)
-        self._most_frequent = np.bincount(corpus.words, minlength=1).max()
         # A sweep is bound by reading this table, so narrow counts make it faster.
-        self._table: Array = np.empty((0, 0), np.int16 if self._most_frequent < 2**15 else np.int32)
+        self._table: Array = np.empty(
+            (0, 0), np.int16 if corpus.most_frequent < 2**15 else np.int32
+        )
 
     def __len__(self) -> int:
         return len(self.topics)
@@ -112,7 +118,7 @@ class Tokens:
 
     def save(self) -> Array:
         """Give the topics, compactly."""
-        return self.topics.astype(np.min_scalar_type(self.topics.max(initial=0)))
+        return narrowed(self.topics)
 
     def seat(self, rng: np.random.Generator, mass: Array) -> tuple[Array, float]:
         """Draw each slot's number of tables; also return the documents' part of the log joint."""
@@ -135,11 +141,11 @@ class Tokens:
         self.counts = Counts(self._table, np.zeros((self.n_groups, n_slots), np.int64))
 
         def run(group: int) -> Array:
-            above = np.zeros(self._most_frequent + 1, np.int64)
+            above = np.zeros(self.corpus.most_frequent + 1, np.int64)
             count_group(self.corpus, self.topics, relabel, self.counts, group, above)
             return above[: np.count_nonzero(above)]
 
-        above = np.zeros(self._most_frequent + 1, np.int64)
+        above = np.zeros(self.corpus.most_frequent + 1, np.int64)
         for part in self.threads.map(run, range(self.n_groups), 4 * len(self)):
             above[: len(part)] += part
         exactly = above[:-1] - above[1:]
