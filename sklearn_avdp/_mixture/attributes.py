@@ -162,11 +162,16 @@ def _importances(model: Fitted, table: Table, means: Array, variances: Array) ->
     weights, layout = np.exp(model.summary.log_weight), table.layout
     information = np.zeros(layout.n_columns)
     mean, sd = means[:, layout.numeric], np.sqrt(variances[:, layout.numeric]) + 1e-300
-    for weight, own_mean, own_sd in zip(weights, mean, sd, strict=True):
-        both = np.hypot(sd, own_sd)
-        gap = np.minimum(abs(mean - own_mean), 100 * both) / both
-        overlap = np.sqrt(2 * (sd / both) * (own_sd / both)) * np.exp(-(gap**2) / 4)
-        information[layout.numeric] -= weight * np.log(weights @ overlap)
+    unit = sd.max(axis=0)  # in which squares neither overflow nor vanish
+    mean, sd = (mean - mean[0]).clip(-1e50 * unit, 1e50 * unit) / unit, (sd / unit).clip(1e-50)
+    variance, overlaps = sd**2, np.outer(weights, np.ones(len(unit)))
+    for k in range(1, len(weights)):
+        inverse = 0.5 / (variance[:k] + variance[k])
+        overlap = np.exp(np.maximum(-0.5 * (mean[:k] - mean[k]) ** 2 * inverse, -100))
+        overlap *= np.sqrt(4 * sd[k] * sd[:k] * inverse)
+        overlaps[k] += weights[:k] @ overlap
+        overlaps[:k] += weights[k] * overlap
+    information[layout.numeric] = -weights @ np.log(overlaps)
     tables = model.level_probabilities() if layout.categories else []
     for (start, stop, _), chances in zip(layout.categories, tables, strict=True):
         overlap = np.sqrt(chances) @ np.sqrt(chances).T

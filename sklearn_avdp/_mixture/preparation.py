@@ -8,9 +8,10 @@ import numpy as np
 from .._dask.blocks import Blocks
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
-from .._kernels.threads import Threads
+from .._kernels.threads import Threads, spans
 from .._table.remote import fetch_sample
 from .._table.sample import sample_rows
+from .._table.values.cells import Cells
 from .model.latent import DITHER, make_latent
 from .model.prior import Given, build_prior
 from .model.state import SPHERICAL
@@ -51,7 +52,8 @@ def prepare(reading: Reading, settings: Settings, sharding: str, threads: Thread
         X.transform(latent_block, (cells, noise))
     else:
         fingerprint = _fingerprint(source, units, given)
-        source = *source, Intervals.of(cells, make_latent(source[0], source[1], cells, noise, 0))
+        cell = _make_latent(source[0], source[1], cells, noise, threads)
+        source = *source, Intervals.of(cells, cell)
 
     n_shards = settings.n_shards or _choose_shards(n_rows, sample.shape[1])
     spatial = n_shards > 1 and sharding != "random" and n_numeric > 0
@@ -61,6 +63,17 @@ def prepare(reading: Reading, settings: Settings, sharding: str, threads: Thread
     return PreparedData(
         units, cells, model, source, sample, fingerprint, layout.has_many_directions
     )
+
+
+def _make_latent(
+    X: Array, missing: Array | None, cells: Cells, noise: Array, threads: Threads
+) -> Array:
+    def run(span: tuple[int, int]) -> Array:
+        block = slice(*span)
+        gaps = None if missing is None else missing[block]
+        return make_latent(X[block], gaps, cells, noise, span[0])
+
+    return np.concatenate(threads.map(run, spans(len(X), 1 + 2**17 // X.shape[1])))
 
 
 def _fingerprint(source: tuple[Array, Array | None], units: Units, given: Given) -> str:

@@ -160,7 +160,7 @@ def uncorrelated_error(d, sharpen=1.0):
     """Draw the scale given three components. The reference weighs draws from its prior."""
     rng, dof = np.random.default_rng(d), d + 1.0
     chain = default_chain(rng.normal(size=(5, d)))
-    whiten = np.eye(d) + np.tril(rng.normal(size=(3, d, d))) / 4 + np.eye(d, k=-1) / 3
+    whiten = np.eye(d) + np.tril(rng.normal(size=(3, d, d))) / 4 + np.tri(d, k=-1) * d / 5
     typical = stats.wishart(d, np.eye(d) / d).rvs(400_000, rng)
     typical[::2] *= np.eye(d)
     rate = (whiten.swapaxes(1, 2) @ whiten).sum(axis=0)

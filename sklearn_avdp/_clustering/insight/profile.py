@@ -1,6 +1,5 @@
 """What sets each cluster apart from the other rows, in the terms of the table."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -70,24 +69,24 @@ def _of_numbers(
     by_cluster = np.argsort(labels.astype(np.min_scalar_type(n_clusters)), kind="stable")
     keys, running = labels[by_cluster] * n_rows + by_cluster, np.r_[0, weight[by_cluster].cumsum()]
 
-    def inside(place: Array) -> Array:
-        found = keys.searchsorted(np.arange(n_clusters) * n_rows + place, "right")
-        return running[found] - (total.cumsum() - total)
-
-    def median(up_to: Callable[[Array], Array], size: Array) -> Array:
-        low, high = np.zeros(n_clusters, int), np.full(n_clusters, n_rows - 1)
-        while (low < high).any():
-            enough = up_to(middle := (low + high) // 2) >= size / 2
-            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
-            low = np.minimum(low, high)
-        return np.where(size > 0, entries[low], np.nan)
+    before, ends = total.cumsum() - total, np.bincount(labels, minlength=n_clusters).cumsum()
+    middle = np.minimum(running[1:].searchsorted(before + total / 2), ends - 1)
+    inside = np.where(total > 0, entries[by_cluster[middle]], np.nan)
+    # The median elsewhere lies between where it would if the cluster were above all, and below.
+    low, high = (everything[:-1].searchsorted(other / 2 + each) for each in (0, total))
+    while (low < high).any():
+        middle = (low + high) // 2
+        own = running[keys.searchsorted(np.arange(n_clusters) * n_rows + middle, "right")] - before
+        enough = everything[middle] - own >= other / 2
+        high = np.where(enough, middle, high)
+        low = np.minimum(np.where(enough, low, middle + 1), high)
 
     tie = np.r_[0, np.cumsum(entries[1:] > entries[:-1])]
     held = np.bincount(tie, weight)
     # Pairs within the cluster cancel, so all rows can stand for those outside.
     excess = np.bincount(labels, weight * (2 * held.cumsum() - held - held.sum())[tie], n_clusters)
     strength = np.where(other > 0, abs(excess) / (total * other).clip(1e-300), 0).clip(0, 1)
-    return median(inside, total), median(lambda at: everything[at] - inside(at), other), strength
+    return inside, np.where(other > 0, entries[low], np.nan), strength
 
 
 def _of_levels(

@@ -74,22 +74,25 @@ def follows_neighbours(sample: Array, kept: Array) -> Array:
     This sees curves, and what depends on several columns at once. It is Moran's test, of the
     ranks and of their distances from the middle.
     """
-    ranks = _ranks(sample_rows(sample, _MOST_NEIGHBOURED))
+    used = np.flatnonzero(kept)[sample_index(kept.sum(), _MOST_BINS)]
+    ranks = _ranks(sample_rows(sample, _MOST_NEIGHBOURED)[:, np.r_[used, np.flatnonzero(~kept)]])
     scores, n = np.nan_to_num(ranks - 0.5).astype(float), len(ranks)
     if n <= 2 * _N_NEIGHBOURS:
         return ~kept
-    points = scores[:, kept][:, sample_index(kept.sum(), _MOST_BINS)]
+    points = scores[:, : len(used)]
     nearest = KDTree(points).query(points, _N_NEIGHBOURS + 1)[1]
     first, second = np.arange(n).repeat(_N_NEIGHBOURS + 1), nearest.ravel()
     pairs = np.unique((np.minimum(first, second) * n + np.maximum(first, second))[first != second])
     first, second = np.divmod(pairs, n)
-    z, observed = np.zeros(sample.shape[1]), ranks == ranks
+    scores, observed = scores[:, len(used) :], ~np.isnan(ranks[:, len(used) :])
+    z, follows = np.zeros(scores.shape[1]), ~kept
     for values in scores, abs(scores):
         mean = values.sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
         values = (values - mean) * observed
         products = values[first] * values[second]
         z = np.maximum(z, products.sum(axis=0) / np.sqrt((products**2).sum(axis=0) + 1e-9))
-    return ~kept & (z > -ndtri(_level(len(sample)) / 4 / (~kept).sum()))
+    follows[~kept] = z > -ndtri(_level(len(sample)) / 4 / len(z))
+    return follows
 
 
 def without_copies(rows: Array) -> Array:

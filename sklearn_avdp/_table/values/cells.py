@@ -106,8 +106,10 @@ def _tally(values: Array) -> tuple[Array, Array]:
 
 
 def _spread(value: Array, counts: Array) -> float:
-    away = abs(value - np.median(value.repeat(counts))).repeat(counts)
-    return float(np.median(away[away > 0]))
+    ordered = value.repeat(counts)
+    away = abs(ordered - (ordered[(len(ordered) - 1) // 2] / 2 + ordered[len(ordered) // 2] / 2))
+    away = away[away > 0]
+    return float(np.partition(away, middle := len(away) // 2)[middle])
 
 
 def _column_cells(value: Array, counts: Array) -> tuple[Array, Array, Array, float, float] | None:
