@@ -348,6 +348,12 @@ def test_missing_values_when_few_rows_integrate_them_out(monkeypatch, model):
 
 
 @pytest.mark.slow
+def test_missing_values_in_districts_of_two_components(monkeypatch):
+    monkeypatch.setattr("sklearn_avdp._mixture.sampler.missing._DISTRICT", 2)
+    assert error(*missing_case("full"), 20_000) < Z_LIMIT
+
+
+@pytest.mark.slow
 def test_a_default_fit_with_gaps_only_pins_its_lead_rows():
     data = X.copy()
     data[1, 1] = data[3, 0] = np.nan

@@ -9,6 +9,7 @@ from sklearn_avdp._kernels.threads import Threads
 from sklearn_avdp._mixture.model.marginals import marginal_distances
 from sklearn_avdp._mixture.model.state import Components, pool
 from sklearn_avdp._mixture.model.units import Units, standardise_rows
+from sklearn_avdp._mixture.sampler import missing as missing_module
 from sklearn_avdp._mixture.sampler import sweep
 from sklearn_avdp._mixture.sampler.rows import Rows
 
@@ -40,10 +41,10 @@ def laws_by_scipy(plan, k, x, gaps):
     return stats.multivariate_normal(mean[~gaps], seen).pdf(x[~gaps]), law
 
 
-def incomplete_error(stride):
-    """Redraw many copies of them. Only a stride of 1 forgets the start, so others start right."""
-    rng, (points, missing, plan) = np.random.default_rng(0), rows_with_gaps()
-    count, which = len(plan.group), np.arange(60_000) % 3
+def incomplete_error(stride, count=20):
+    """Redraw many copies of them. Unless one sweep forgets the start, they start right."""
+    rng, (points, missing, plan) = np.random.default_rng(0), rows_with_gaps(count)
+    which = np.arange(60_000) % 3
     X, labels = points[which], rng.integers(count, size=len(which)).astype(np.int32)
     expected = np.empty((3, count))
     for i, gaps in enumerate(missing):
@@ -51,7 +52,7 @@ def incomplete_error(stride):
             *(laws_by_scipy(plan, k, points[i], gaps) for k in range(count)), strict=True
         )
         expected[i] = np.divide(density, sum(density))
-        if stride > 1:
+        if stride > 1 or count > missing_module._DISTRICT:
             labels[i::3] = rng.choice(count, 20_000, p=expected[i])
             for k in np.unique(labels[i::3]):
                 own = (which == i) & (labels == k)
@@ -135,9 +136,22 @@ def test_rejects_slightly_wrong_distances():
     assert redraw(5, True, sharpen=1.1) > Z_LIMIT
 
 
-@pytest.mark.parametrize("stride", [1, 2, 5])
-def test_rows_with_gaps_follow_their_conditional(stride):
-    assert incomplete_error(stride) < Z_LIMIT
+@pytest.mark.parametrize(("stride", "count"), [(1, 20), (2, 20), (5, 20), (1, 100)])
+def test_rows_with_gaps_follow_their_conditional(stride, count):
+    assert incomplete_error(stride, count) < Z_LIMIT
+
+
+def test_rejects_districts_that_overlap(monkeypatch):
+    """Rows could then enter a component that they cannot leave the same way."""
+    right = missing_module._districts
+
+    def overlapping(rng, means, members):
+        with monkeypatch.context() as inner:
+            inner.setattr(missing_module, "_districts", right)
+            return [np.union1d(each, members[:8]) for each in right(rng, means, members)]
+
+    monkeypatch.setattr(missing_module, "_districts", overlapping)
+    assert incomplete_error(1, 100) > Z_LIMIT
 
 
 def test_lead_rows_with_gaps_keep_their_components_pinned():

@@ -13,6 +13,9 @@ from ..model.marginals import marginal_distances
 from .effort import LONGEST_STRIDE
 from .sweep import Plan
 
+# The most components that a row chooses among with its gaps integrated out.
+_DISTRICT = 48
+
 
 def redraw_incomplete(
     X: Array,
@@ -27,39 +30,64 @@ def redraw_incomplete(
 
     That label is drawn with the missing entries integrated out. Given the old imputed values,
     a row could never leave for a component that differs in just those columns. It costs several
-    times the sweep, so it goes to one row in ``plan.stride**2``, chosen by the seed alone. If
-    the plan measures and has a stride, ``surprise`` gets minus the log density of the entries.
+    times the sweep, so it goes to one row in ``plan.stride**2``, chosen by the seed alone, and
+    stays within a district of components. If the plan measures and has a stride, ``surprise``
+    gets minus the log density of the entries.
     """
-    means, whiten = plan.components.mean, plan.components.whiten
-    stride, step = min(plan.stride**2, LONGEST_STRIDE), 256 + 2**17 // len(means)
-    chosen = np.arange(plan.seed % stride, len(X), stride) if stride else np.arange(0)
-    if len(chosen):
-        chosen = chosen[missing[chosen].any(axis=1) & ~np.isin(chosen + first_row, plan.lead)]
-    for start in range(0, len(chosen), step):
-        rows = chosen[start : start + step]
-        observed = np.where(missing[rows, : means.shape[1]], np.nan, X[rows, : means.shape[1]])
-        losses = np.add(*marginal_distances(observed, means, whiten))
-        _redraw_labels(X, labels, rows, losses, plan, first_row)
+    if stride := min(plan.stride**2, LONGEST_STRIDE):
+        chosen, lead = np.zeros(len(X), bool), plan.lead - first_row
+        chosen[plan.seed % stride :: stride] = missing[plan.seed % stride :: stride].any(axis=1)
+        chosen[lead[(lead >= 0) & (lead < len(X))]] = False
+        _redraw_by_district(X, missing, labels, chosen.nonzero()[0], first_row, plan)
     _redraw_gaps(X, missing, labels, first_row, plan, precision, surprise)
+
+
+def _redraw_by_district(
+    X: Array, missing: Array, labels: Array, rows: Array, first_row: int, plan: Plan
+) -> None:
+    means, whiten = plan.components.mean, plan.components.whiten
+    districts = _districts(np.random.default_rng(plan.seed), means, np.arange(len(means)))
+    home = np.empty(len(means), np.int32)
+    for number, district in enumerate(districts):
+        home[district] = number
+    home = home[labels[rows]]
+    for number, district in enumerate(districts):
+        own = rows[home == number]
+        observed = np.ascontiguousarray(X.take(own, axis=0)[:, : means.shape[1]])
+        np.putmask(observed, missing.take(own, axis=0)[:, : means.shape[1]], np.nan)
+        losses = np.add(*marginal_distances(observed, means[district], whiten[district]))
+        _redraw_labels(X, labels, own, district, losses, plan, first_row)
+
+
+def _districts(rng: np.random.Generator, means: Array, members: Array) -> list[Array]:
+    """Halve the components by random planes. No label has a say, so a Gibbs step stays exact."""
+    if len(members) <= _DISTRICT:
+        return [members]
+    centred = means[members] - means[members].mean(axis=0)
+    normal = np.einsum("k,kj->j", rng.standard_normal(len(members)), centred)
+    order = members[np.einsum("kj,j->k", centred, normal).argsort(kind="stable")]
+    count = -(-len(members) // _DISTRICT)
+    halves = np.split(order, [len(members) * (count // 2) // count])
+    return [district for half in halves for district in _districts(rng, means, half)]
 
 
 @kernel
 def _redraw_labels(
-    X: Array, labels: Array, rows: Array, losses: Array, plan: Plan, first_row: int
+    X: Array, labels: Array, rows: Array, district: Array, losses: Array, plan: Plan, first_row: int
 ) -> None:
-    count, n_columns = plan.components.mean.shape
+    count, n_columns = len(district), plan.components.mean.shape[1]
     log_weights, stream = np.empty(count), np.empty(1, np.uint64)
     for place, row in enumerate(rows):
         group = plan.group[labels[row]]
         if group < 0:
             continue
-        for k in range(count):
-            value = plan.log_weight[k] + plan.components.log_peak[k] - losses[place, k] / 2
-            log_weights[k] = value if plan.group[k] == group else -math.inf
-        for k in range(count if X.shape[1] > n_columns else 0):
-            log_weights[k] += log_levels(plan.components.log_level[k], X[row], n_columns)
+        for at, k in enumerate(district):
+            value = plan.log_weight[k] + plan.components.log_peak[k] - losses[place, at] / 2
+            if X.shape[1] > n_columns:
+                value += log_levels(plan.components.log_level[k], X[row], n_columns)
+            log_weights[at] = value if plan.group[k] == group else -math.inf
         stream[0] = stream_state(plan.seed, ~(first_row + row))  # the sweep's are not negative
-        labels[row] = log_categorical(stream, log_weights, count)
+        labels[row] = district[log_categorical(stream, log_weights, count)]
 
 
 @kernel
