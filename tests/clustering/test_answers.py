@@ -158,6 +158,22 @@ def test_data_without_groups_is_one_cluster(kind):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_no_chance_extreme_among_many_tiles_breaks_a_curve(seed):
+    X, y = thin_waves(np.random.default_rng(seed))
+    assert adjusted_rand_score(y, ParallelDPClustering(random_state=0).fit_predict(X)) > 0.99
+
+
+@pytest.mark.slow
+def test_a_modest_group_in_many_columns_survives_the_summary():
+    """It gains fewer nats than four per column, but more than it has rows."""
+    rng, y = np.random.default_rng(0), np.repeat(range(3), [200, 45, 45])
+    X = 3.6 * np.linalg.qr(rng.normal(size=(40, 40)))[0][y] + rng.normal(size=(290, 40))
+    mixture = ParallelDPGaussianMixture(select_features=False, max_iter=150, random_state=0)
+    assert adjusted_rand_score(y, mixture.fit_predict(X)) > 0.92
+
+
+@pytest.mark.slow
 def test_a_rare_group_survives_the_sampling():
     rng = np.random.default_rng(0)
     X, y = stack(rng.random((200_000, 2)), rng.normal(3, 0.02, (25, 2)))

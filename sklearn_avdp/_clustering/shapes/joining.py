@@ -88,7 +88,8 @@ def _are_parted(
     )
     level = evidence[np.ix_(first, second)] < chance + joints * (_JOINTS if survey.is_tiled else 1)
     for height, factor in (survey.log_peak, _THIN_BRIDGE), (np.log(survey.size), _SMALL_BRIDGE):
-        lower_peak = min(height[first].max(), height[second].max())
+        # The highest of many components is so by chance, and the top tenth are passed over.
+        lower_peak = min(np.sort(height[side])[::-1][len(side) // 10] for side in (first, second))
         level &= np.minimum.outer(height[first], height[second]) >= lower_peak - np.log(factor)
     if not level.any():
         return True
