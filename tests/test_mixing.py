@@ -81,13 +81,13 @@ def test_a_small_table_gets_the_same_posterior_from_any_seed():
 
 
 @pytest.mark.slow
-def test_a_run_that_stays_in_one_mode_has_not_mixed():
-    """On wine such runs have the most effective draws, and the wrong law of the count."""
+def test_chains_on_wine_agree_and_claim_no_more_than_their_draws_allow():
     X = load_wine().data
     fits = [ParallelDPGaussianMixture(max_iter=500, random_state=s).fit(X) for s in range(24)]
     laws = np.array([np.pad(each.n_components_posterior_, (0, 30))[:30] for each in fits])
     distances = abs(laws - laws.mean(axis=0)).sum(axis=1) / 2
     # 400 independent draws would err by 0.05 on average, and by this about once in sixty.
-    wrong = [each for each, distance in zip(fits, distances, strict=True) if distance > 0.085]
-    assert any(min(each.ess_.values()) > 100 and max(each.rhat_.values()) < 1.05 for each in wrong)
-    assert not any(each.mixed_ for each in wrong)
+    assert np.mean(distances < 0.085) > 0.8
+    short = [each for each in fits if 100 < min(each.ess_.values()) < 200]
+    assert short
+    assert not any(each.mixed_ for each in short)

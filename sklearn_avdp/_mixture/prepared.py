@@ -26,7 +26,7 @@ from .summary.draws import Draw, central_draw
 from .summary.fitted import Fitted
 from .summary.left_out import LeftOut
 from .summary.predictive import predictive
-from .summary.recorded import reweigh
+from .summary.recorded import reweigh, without_hidden
 from .summary.representative import summarise
 
 
@@ -104,6 +104,7 @@ class PreparedData(NamedTuple):
         run, central = runs[index // len(runs[0].draws)], draws[index]
         search, brisk = run.revisit(central), self.has_many_directions
         summary = summarise(search, spread, self.units.scale, overdue, brisk)
+        summary = without_hidden(summary, self.cells, self.sample)
         if self.model.learned.scale:  # the noise that a constant column got is no part of its mean
             summary.mean[:, ~np.nan_to_num(self.sample[:, : self.units.n_numeric]).any(axis=0)] = 0
         if everything is not None:

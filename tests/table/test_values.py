@@ -343,3 +343,10 @@ def test_values_that_differ_by_a_computations_error_give_a_finite_fit(error):
     X = np.c_[np.sin(angle), np.cos(angle)] + error * rng.integers(2, size=(3000, 2))
     model = ParallelDPGaussianMixture(drop_duplicates=False, random_state=0).fit(X)
     assert np.isfinite(model.trace_["log_joint"]).all() and np.isfinite(model.score(X))
+
+
+@pytest.mark.slow
+def test_stray_latent_values_make_no_component_without_rows():
+    answers = survey(20_000, 3, 2)[0]
+    fits = [ParallelDPGaussianMixture(random_state=seed).fit(answers) for seed in range(12)]
+    assert all(len(set(each.labels_)) == each.n_components_ for each in fits)

@@ -22,8 +22,8 @@ _NARROWER = 1.5
 # group. But where more than a few components have sharp peaks, that is just the clusters' shape,
 # and a group must be far tighter still.
 _SHARP, _TIGHT, _FEW_PEAKS, _FAR_TIGHTER = 4.0, 6.0, 4, 20.0
-# An inner component with less than this share of the outer's rows is a chance lump in it.
-_LUMP = 0.01
+#: An inner component with less than this share of the outer's rows is a chance lump in it.
+LUMP = 0.01
 # Shoulders lose this many nats per row by staying apart, and a cluster has at most this many.
 _SHOULDER_OVERLAP, _MOST_SHOULDERS = 0.1, 3
 # Enough points to divide a halo to about 1%.
@@ -48,7 +48,7 @@ def dissolve_halos(search: Search, sample: Array) -> bool:
     at_mean = mixture.probabilities(np.hstack([components.mean, mixture.usual_levels()]))
     concentric = (confusion > _TOUCHING) & (distance < _CONCENTRIC)
     inside = (concentric | (confusion > _INSIDE) & (distance < _WITHIN)) & (log_narrowing > 0)
-    inside &= stats.size[:, None] > SPECK + _LUMP * stats.size
+    inside &= stats.size[:, None] > SPECK + LUMP * stats.size
     least = np.where(inside, log_narrowing, np.inf).min(axis=1)
     n_peaks = (least[inside.any(axis=1)] > np.log(_SHARP)).sum()
     inside[least > np.log(_TIGHT if n_peaks <= _FEW_PEAKS else _FAR_TIGHTER)] = False

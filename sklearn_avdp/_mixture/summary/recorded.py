@@ -7,6 +7,7 @@ from ..._kernels.blas import OneBlasThread
 from ..._kernels.jit import Array
 from ..._table.values.cells import Cells
 from ..model.latent import DITHER
+from .halos import LUMP
 from .predictive import Mixture
 
 # Beyond this many standard deviations, a floor or a ceiling changes no bit.
@@ -48,6 +49,24 @@ def _with_moments(mixture: Mixture, cells: Cells, columns: Array, rounding: bool
         covariance += (added + 1e-14 * _diagonals(covariance))[:, :, None] * np.eye(mean.shape[1])
         whiten = np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
     return mixture._replace(mean=mean, whiten=whiten)
+
+
+def without_hidden(mixture: Mixture, cells: Cells, sample: Array) -> Mixture:
+    """Drop the lumps that have a share in some recorded rows, and win none.
+
+    Beyond a floor or a ceiling, a few latent values can stray and hold each other there.
+    """
+    hidden = mixture.log_weight < np.log(LUMP)
+    if not len(cells.columns) or not hidden.any():
+        return mixture
+    recorded = as_recorded(mixture, cells)
+    hidden[recorded.labels(sample)] = False
+    if hidden.any():
+        hidden &= recorded.probabilities(sample).sum(axis=0) > 1 / 2
+    if not hidden.any():
+        return mixture
+    kept = mixture.take(np.flatnonzero(~hidden))
+    return kept._replace(log_weight=kept.log_weight - np.logaddexp.reduce(kept.log_weight))
 
 
 def reweigh(mixture: Mixture, cells: Cells, learned: Array, everything: Array) -> Mixture:
