@@ -191,10 +191,9 @@ def scale_draws(prior, components, room, stream, count):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("d", [2, 3])
-def test_the_scale_is_uncorrelated_as_often_as_its_posterior_says(d):
-    assert uncorrelated_error(d) < Z_LIMIT
-    assert uncorrelated_error(d, sharpen=3.0) > Z_LIMIT
+def test_the_scale_is_uncorrelated_as_often_as_its_posterior_says():
+    assert uncorrelated_error(3) < Z_LIMIT
+    assert uncorrelated_error(3, sharpen=3.0) > Z_LIMIT
 
 
 @pytest.mark.parametrize("excess", [1.001, 9999])

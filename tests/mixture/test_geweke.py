@@ -42,7 +42,7 @@ def draw_hyper(rng, kind, d=2):
     if block > 1:
         factor = bartlett(rng, d, d)
         typical = factor @ factor.T / d
-        if rng.random() < 0.5:
+        if d > 2 and rng.random() < 0.5:
             typical = np.diag(typical.diagonal())
     else:
         typical = np.ones((d, 1)) * rng.chisquare(1, (d, 1) if kind == "diag" else 1)
@@ -75,8 +75,7 @@ def describe(alpha, labels, hyper, X):
         np.log(scale[-1, -1] / dof),
         np.log(abs(X[0, 0] - X[1, 0])),
         np.log(abs(X[2, -1])),
-        *([scale[1, 0] == 0] if scale.shape[1] > 1 else []),
-        *([np.linalg.slogdet(scale / dof)[1]] if scale.shape[1] > 2 else []),
+        *([np.linalg.slogdet(scale / dof)[1], scale[1, 0] == 0] if scale.shape[1] > 2 else []),
     ]
 
 

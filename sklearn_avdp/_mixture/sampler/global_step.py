@@ -120,6 +120,7 @@ def _redraw_scale(
     """``scale / dof`` has a Wishart prior of the block size's degrees of freedom, and mean I.
 
     At even odds only its diagonal is kept, so that a few rows need not pay for correlations.
+    The single one of two columns costs too little for that.
     """
     (n_columns, width), dof, scale = prior.whiten.shape, prior.dof[0], prior.scale[0]
     rate, total = room.root, float(width)
@@ -133,7 +134,9 @@ def _redraw_scale(
         rate[i, last] += width + 1e-14 * rate[i, last]
         if width == 1:
             rate[i, 0] = math.sqrt(rate[i, 0])
-    if width == 1 or not _draw_uncorrelated(total, rate, room.whiten, stream):
+    if width == 2:
+        cholesky(rate, n_columns)
+    if width <= 2 or not _draw_uncorrelated(total, rate, room.whiten, stream):
         set_whiten(prior.form, total, rate, room.whiten, stream)
     _fill(scale, 0.0)
     _add_gram(scale, room.whiten, dof)

@@ -20,6 +20,7 @@ from .predictive import Mixture, gaussians
 
 # A component with fewer rows per column than this has the prior's shape and not its own. Beside
 # larger ones it is mostly a lump in their tails, so it must also gain a nat for each of its rows.
+# With no more rows than columns, it must gain this many nats per column.
 _ROWS_PER_COLUMN = 4
 # Up to this many rows, this many of the smallest components are each tried without.
 _PRUNED_ROWS, _MOST_PRUNED = 5000, 12
@@ -99,7 +100,8 @@ def _prune(search: Search) -> None:
         trial.stats = take(search.stats, np.delete(np.arange(len(size)), k))
         trial.settle(4)
         without = _log_probability(trial)
-        if present - without < (size[k] if size[k] < min(few, size.max() / 2) else 0):
+        margin = size[k] if size[k] > len(search.prior.mean) else few
+        if present - without < (margin if size[k] < min(few, size.max() / 2) else 0):
             vars(search).update(vars(trial))
             present = without
         else:
