@@ -185,7 +185,8 @@ def uncorrelated_error(d, sharpen=1.0):
 def scale_draws(prior, components, room, stream, count):
     drawn = np.empty((count, *prior.whiten.shape))
     for each in drawn:
-        _redraw_scale(refer(prior), refer(components), components.family, refer(room), stream)
+        state = refer(prior), refer(components), components.family
+        _redraw_scale(*state, np.bool_(False), refer(room), stream)
         each[:] = prior.scale[0]
     return drawn
 

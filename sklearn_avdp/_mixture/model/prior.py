@@ -45,6 +45,8 @@ class Learned(NamedTuple):
     scale: bool
     dof: bool
     tied_covariance: bool
+    #: Whether the scale may never be diagonal.
+    correlated: bool = False
 
 
 def block_size(form: int, n_columns: int) -> int:

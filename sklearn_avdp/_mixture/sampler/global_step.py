@@ -93,7 +93,7 @@ def learn_prior(
     if learned.mean_precision:
         _redraw_mean_precision(prior, components, family, stream)
     if learned.scale:
-        _redraw_scale(prior, components, family, room, stream)
+        _redraw_scale(prior, components, family, learned.correlated, room, stream)
     for _ in range(n_steps if learned.scale and not prior.shared else 0):
         _stretch_and_tighten(prior, learned, stats, family, room.root, stream)
     for column in range(len(prior.level_start) - 1):
@@ -115,7 +115,12 @@ def _redraw_mean_precision(
 
 @helper
 def _redraw_scale(
-    prior: Prior, components: Components, family: Array, room: Matrices, stream: Array
+    prior: Prior,
+    components: Components,
+    family: Array,
+    correlated: bool,
+    room: Matrices,
+    stream: Array,
 ) -> None:
     """``scale / dof`` has a Wishart prior of the block size's degrees of freedom, and mean I.
 
@@ -134,9 +139,10 @@ def _redraw_scale(
         rate[i, last] += width + 1e-14 * rate[i, last]
         if width == 1:
             rate[i, 0] = math.sqrt(rate[i, 0])
-    if width == 2:
+    settled = correlated or width <= 2
+    if settled and width > 1:
         cholesky(rate, n_columns)
-    if width <= 2 or not _draw_uncorrelated(total, rate, room.whiten, stream):
+    if settled or not _draw_uncorrelated(total, rate, room.whiten, stream):
         set_whiten(prior.form, total, rate, room.whiten, stream)
     _fill(scale, 0.0)
     _add_gram(scale, room.whiten, dof)

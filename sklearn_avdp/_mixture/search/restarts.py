@@ -60,7 +60,7 @@ def try_restarts(search: Search, n_rows: int) -> bool:
     if not search.learned.dof:
         return False
     # Round groups can hide in the correlations of one component, as few rows cannot afford both.
-    correlates = cheap and search.prior.whiten.shape[1] > 2
+    correlates = cheap and search.prior.whiten.shape[1] > 2 and not search.learned.correlated
     if correlates and _try_more(search, cells, _uncorrelated(_pooled(cells))) > clearly:
         return True
     # Narrow components win only on many rows, and are hard to find by then. So while most rows
