@@ -45,7 +45,7 @@ def fit_clusters(
         cluster_shares(rule, shares, rows),
     )
     labels = assign(rule, shares, rows, sample.log_density)
-    model._profile = measure_profile(Table.of(mixture), sample, labels, model.n_clusters_)
+    model._profile = measure_profile(Table.of(mixture), sample, labels, model.n_clusters_, threads)
     crowd = Crowd.of(sample, grouping.space, grouping.weights, rng)
     if is_dask(X):
         model.outlier_scores_ = by_rows(X).map_blocks(

@@ -10,7 +10,7 @@ from .._dask.lazy import portable
 from .._kernels.jit import Array
 from .._table.columns.containers import count_rows, row_blocks, take_rows
 from .._table.table import Table
-from .._table.values.copies import have_repeats
+from .._table.values.copies import have_repeats, row_order
 from .._table.values.weights import check_weights, spell_out
 
 # Enough rows to see a shallow valley between two components, and too few to see every ripple.
@@ -73,7 +73,7 @@ def draw_sample(
     )
     weight = 1 / (thinning * rates[shares.argmax(axis=1)])
     sample = Sample(rows, encoded, shares, density, weight, thinning, count_rows(X) or len(rows))
-    return sample.take(np.lexsort(rows.T[::-1])) if have_repeats(rows) else sample
+    return sample.take(row_order(rows)) if have_repeats(rows) else sample
 
 
 def count_all(X: Any) -> int:

@@ -5,7 +5,8 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -18,7 +19,19 @@ _NOTICE = "sklearn_avdp is compiling for this machine, once. Later fits load the
 # In seconds. After this long, the other process is taken to be stuck.
 _PATIENCE = 300
 # By the name of the kernel that each is compiling.
-_processes: dict[str, subprocess.Popen[bytes]] = {}
+_processes: dict[str, tuple[Any, subprocess.Popen[bytes]]] = {}
+# The package's ``__init__`` is not run there: it imports scikit-learn, which no kernel needs.
+_PACKAGE = __name__.partition(".")[0]
+_PROGRAM = f"""
+import sys
+from importlib.util import find_spec, module_from_spec
+sys.modules["{_PACKAGE}"] = module_from_spec(find_spec("{_PACKAGE}"))
+from {__name__} import _serve
+_serve()
+"""
+
+#: A kernel, and a function that gives arguments of the types that it will be called with.
+Order = tuple[Any, Callable[[], tuple[Any, ...]]]
 
 
 class _Watch(event.Listener):
@@ -51,7 +64,7 @@ class _Watch(event.Listener):
 
 def _is_ours(compilation: Any) -> bool:
     module = compilation.data["dispatcher"].py_func.__module__ or ""
-    return module.startswith(__name__.partition(".")[0] + ".")
+    return module.startswith(f"{_PACKAGE}.")
 
 
 def _is_watched() -> bool:
@@ -75,40 +88,54 @@ def announcing() -> Iterator[None]:
         _watch.n_verbose -= 1
 
 
-def compile_ahead(kernel: Any, arguments: Callable[[], tuple[Any, ...]], stack: ExitStack) -> None:
-    """Have another process put a kernel into the cache, for arguments of these types.
+def compile_ahead(orders: Sequence[Order], stack: ExitStack) -> None:
+    """Have another process put kernels into the cache, in turn.
 
     Threads cannot, as numba compiles under one lock. If that process fails, the first call compiles
     as usual. It ends with the stack.
     """
-    if getattr(kernel, "signatures", True) or not _can_start_python():
+    orders = [order for order in orders if _is_wanted(order[0])]
+    if not orders or not _can_start_python():
         return
-    function, folder = kernel.py_func, kernel.stats.cache_path
-    name = function.__qualname__
-    if not folder or name in _processes or any(Path(folder).glob(f"*.{name}-*.nbi")):
-        return
-    order = function.__module__, function.__name__, tuple(map(numba.typeof, arguments()))
+    tasks = [
+        (kernel.py_func.__module__, kernel.py_func.__name__, tuple(map(numba.typeof, arguments())))
+        for kernel, arguments in orders
+    ]
     paths = os.pathsep.join(os.path.abspath(each) for each in sys.path)
     cache = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     with suppress(OSError):
-        process = _processes[name] = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM],
             env=os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": cache},
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
-        stack.callback(_end, name, process)
+        ahead = {kernel.py_func.__qualname__: (kernel, process) for kernel, _ in orders}
+        _processes.update(ahead)
+        stack.callback(_end, ahead, process)
         assert process.stdin
         with process.stdin:
-            pickle.dump(order, process.stdin)
+            pickle.dump(tasks, process.stdin)
 
 
 def wait_for(name: str) -> None:
-    """Let any process that is compiling this kernel finish."""
-    if process := _processes.get(name):
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(_PATIENCE)
+    """Let any process that is compiling this kernel finish it."""
+    if found := _processes.get(name):
+        (kernel, process), deadline = found, time.monotonic() + _PATIENCE
+        while process.poll() is None and not _is_cached(kernel) and time.monotonic() < deadline:
+            time.sleep(0.02)
+
+
+def _is_wanted(kernel: Any) -> bool:
+    if getattr(kernel, "signatures", True) or not kernel.stats.cache_path:
+        return False
+    return kernel.py_func.__qualname__ not in _processes and not _is_cached(kernel)
+
+
+def _is_cached(kernel: Any) -> bool:
+    """numba writes the code after its index, and both at one stroke."""
+    return any(Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nbc"))
 
 
 def _can_start_python() -> bool:
@@ -117,13 +144,15 @@ def _can_start_python() -> bool:
     return is_python and not getattr(sys, "frozen", False)
 
 
-def _end(name: str, process: subprocess.Popen[bytes]) -> None:
-    _processes.pop(name, None)
+def _end(names: Iterable[str], process: subprocess.Popen[bytes]) -> None:
+    for name in names:
+        _processes.pop(name, None)
     process.kill()
     process.wait()
 
 
 def _serve() -> None:
-    module, name, signature = pickle.load(sys.stdin.buffer)
-    getattr(import_module(module), name).compile(signature)
+    gc.disable()
+    for module, name, signature in pickle.load(sys.stdin.buffer):
+        getattr(import_module(module), name).compile(signature)
     os._exit(0)  # tidying up would take a second

@@ -15,6 +15,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _NEWEST_CHECKED = (0, 68)
+_IDLE_PASSES = "inline_closure_likes", "nopython_rewrites"
 
 
 class _WithoutEnvironments:
@@ -63,12 +64,14 @@ class KernelCompiler(Compiler):
     _library: type[JITCodeLibrary] = _KernelLibrary
 
     def define_pipelines(self) -> Any:
-        """Choose the library, and change nothing else."""
-        state = self.state
+        """Choose the library, and leave out the passes for closures and array expressions."""
+        state, pipelines = self.state, super().define_pipelines()
         if numba.version_info.short <= _NEWEST_CHECKED:  # type: ignore[attr-defined]
             state.library = self._library(state.targetctx.codegen(), state.func_id.func_qualname)
             state.library.enable_object_caching()
-        return super().define_pipelines()
+            for each in pipelines:
+                each.passes = [step for step in each.passes if step[0].name() not in _IDLE_PASSES]
+        return pipelines
 
 
 class HelperCompiler(KernelCompiler):

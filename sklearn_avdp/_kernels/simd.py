@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba import config, extending, types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_jitable, register_model, type_callable
 
 from .jit import Array
 
@@ -75,8 +75,13 @@ def aligned_empty(shape: tuple[int, int], dtype: type) -> Array:
     """Allocate a matrix that starts on a cache line."""
     size = shape[0] * shape[1]
     spare: Array = np.empty(size + LINE, dtype)
-    start = -spare.ctypes.data % LINE // spare.itemsize
-    return spare[start : start + size].reshape(shape)
+    return spare[line_start(spare) :][:size].reshape(shape)
+
+
+@register_jitable
+def line_start(array: Array) -> Any:
+    """Give the first entry that begins a cache line. Kernels can call this too."""
+    return -np.int64(array.ctypes.data) % LINE // array.itemsize
 
 
 def element(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -46,7 +46,8 @@ def prepare(reading: Reading, settings: Settings, sharding: str, threads: Thread
     patch = neighbourhood(sample[:, :n_numeric])
     prior, learned = build_prior(given, units, sample, reach, patch)
     # Principal scores are uncorrelated by design, so one cloud would pass for many equal ones.
-    learned = learned._replace(correlated=layout.has_many_directions)
+    if layout.has_many_directions:
+        learned = learned._replace(diagonal=False)
 
     cells = reading.table.cells.within(layout.numeric, units.centre, units.scale)
     noise, fingerprint = np.full(n_numeric, (DITHER * patch) ** 0.5 * given.learns_scale), None

@@ -9,6 +9,7 @@ from .._dask.blocks import Blocks, is_dask
 from .._fitting.checks import is_auto
 from .._fitting.driver import Deadline
 from .._fitting.settings import Settings
+from .._kernels.compiling import compile_ahead
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.sample import SAMPLE_SIZE, sample_rows
@@ -18,8 +19,9 @@ from .remote.rows import RemoteRows
 from .run import MixtureRun
 from .sampler.chain import Model
 from .sampler.effort import count_rounds
-from .sampler.local_step import compile_shards
-from .sampler.rounds import compile_rounds
+from .sampler.global_step import prior_to_compile
+from .sampler.local_step import moves_to_compile
+from .sampler.rounds import rounds_to_compile
 from .sampler.rows import Rows, RowStore
 from .search.warm_up import first_stage, start, start_from_communities
 from .summary.draws import Draw, central_draw
@@ -46,14 +48,12 @@ class PreparedData(NamedTuple):
     has_many_directions: bool = False
 
     def compile_ahead(self, threads: Threads, stack: ExitStack) -> None:
-        """On a first fit, have a second core compile the largest kernel during the search."""
-        model = self.model
-        if threads.count == 1 or isinstance(self.source[0], Blocks):
-            return
-        if count_rounds(model.n_rows, model.prior):
-            compile_rounds(model.prior, model.learned, stack)
-        else:
-            compile_shards(model.prior, stack)
+        """On a first fit, have a second core compile the large kernels that are needed last."""
+        prior, learned = self.model.prior, self.model.learned
+        if threads.count > 1 and not isinstance(self.source[0], Blocks):
+            is_small = count_rounds(self.model.n_rows, prior)
+            moves = rounds_to_compile(prior, learned) if is_small else moves_to_compile(prior)
+            compile_ahead([prior_to_compile(prior, learned)] * any(learned) + [moves], stack)
 
     def start_chain(
         self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads

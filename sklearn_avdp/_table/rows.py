@@ -10,7 +10,14 @@ from .._dask.blocks import Blocks
 from .._kernels.jit import Array
 from .remote import count_distinct, fetch_rows, fetch_sample, find_edges, keep_rows
 from .sample import SAMPLE_SIZE
-from .values.copies import distinct_rows, has_copies, have_repeats, originals, rows_that_count
+from .values.copies import (
+    distinct_rows,
+    has_copies,
+    have_repeats,
+    originals,
+    row_order,
+    rows_that_count,
+)
 from .values.weights import check_weights, resample, spell_out, warn_of_losses
 
 
@@ -51,7 +58,7 @@ def weigh(X: Array | Blocks, sample_weight: Any) -> Chosen:
             chosen = chosen.take(index)
     rows = chosen.rows
     if isinstance(rows, np.ndarray) and len(rows) <= SAMPLE_SIZE and have_repeats(rows):
-        return chosen.take(np.lexsort(rows.T[::-1]))
+        return chosen.take(row_order(rows))
     return chosen
 
 

@@ -11,7 +11,8 @@ import pytest
 
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._kernels import compiling
-from sklearn_avdp._mixture.sampler import local_step, rounds
+from sklearn_avdp._mixture import prepared
+from sklearn_avdp._mixture.sampler import rounds
 
 from ..support import blobs, python
 
@@ -23,7 +24,7 @@ from sklearn_avdp._mixture.sampler.split_merge import draw_anchors
 arguments = np.arange(9.0)[:, None], 1, 3, 0
 {}
 with ExitStack() as stack:
-    compile_ahead(draw_anchors, lambda: arguments, stack)
+    compile_ahead([(draw_anchors, lambda: arguments)], stack)
     print(draw_anchors(*arguments).shape, len(draw_anchors.stats.cache_hits))
 """
 
@@ -58,23 +59,24 @@ def test_the_collector_is_left_as_it_was(collecting):
         gc.enable()
 
 
-@pytest.mark.parametrize(("module", "n_rows"), [(rounds, 300), (local_step, 3000)])
-def test_what_is_compiled_ahead_is_what_the_fit_calls(monkeypatch, module, n_rows):
+@pytest.mark.parametrize("n_rows", [300, 3000])
+def test_what_is_compiled_ahead_is_what_the_fit_calls(monkeypatch, n_rows):
     asked = []
-    monkeypatch.setattr(module, "compile_ahead", lambda *order: asked.append(order[:2]))
+    monkeypatch.setattr(prepared, "compile_ahead", lambda orders, stack: asked.extend(orders))
     X = blobs()[0].repeat(n_rows // 300, axis=0)
     X = (X + np.random.default_rng(0).normal(size=X.shape)).astype(np.float32)
     for n_jobs in 1, 2:
         ParallelDPGaussianMixture(n_jobs=n_jobs, max_iter=4, burn_in=2, random_state=0).fit(X)
-    ((kernel, arguments),) = asked
-    assert tuple(map(numba.typeof, arguments())) in kernel.signatures
+    assert len(asked) == 2
+    for kernel, arguments in asked:
+        assert tuple(map(numba.typeof, arguments())) in kernel.signatures
 
 
 def test_nothing_starts_for_a_kernel_that_is_in_use(monkeypatch):
     ParallelDPGaussianMixture(max_iter=4, burn_in=2).fit(blobs()[0])
     monkeypatch.delattr(compiling.subprocess, "Popen")
     with ExitStack() as stack:
-        compiling.compile_ahead(rounds._run, tuple, stack)
+        compiling.compile_ahead([(rounds._run, tuple)], stack)
     assert not compiling._processes
 
 

@@ -13,7 +13,8 @@ from scipy.special import logsumexp
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._kernels.jit import helper
 from sklearn_avdp._mixture.model.offers import log_stay
-from sklearn_avdp._mixture.model.prior import Learned, with_scale
+from sklearn_avdp._mixture.model.prior import with_scale
+from sklearn_avdp._mixture.model.state import Learned
 from sklearn_avdp._mixture.sampler import chain as chain_module
 from sklearn_avdp._mixture.sampler import local_step, rounds, rows, shards
 from sklearn_avdp._mixture.sampler.effort import MoveCounts

@@ -5,7 +5,8 @@ import pytest
 
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._fitting.driver import iterate
-from sklearn_avdp._mixture.model.prior import with_scale, with_shared_whiten
+from sklearn_avdp._mixture.model.prior import with_scale
+from sklearn_avdp._mixture.model.state import with_shared_whiten
 from sklearn_avdp._mixture.sampler import chain as chain_module
 from sklearn_avdp._mixture.sampler import local_step, rounds, rows
 from sklearn_avdp._mixture.sampler.effort import MoveCounts

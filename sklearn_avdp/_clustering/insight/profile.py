@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.jit import Array
+from ..._kernels.labels import narrowed
+from ..._kernels.threads import Threads, spans
 from ..._table.columns.readers import Flag, Levels, Measures
 from ..._table.table import Table
 from ..sample import Sample
@@ -12,18 +14,27 @@ from ..sample import Sample
 Profile = dict[str, Array]
 
 
-def measure_profile(table: Table, sample: Sample, labels: Array, n_clusters: int) -> Profile:
+def measure_profile(
+    table: Table, sample: Sample, labels: Array, n_clusters: int, threads: Threads
+) -> Profile:
     """Give encoded values, those elsewhere and strengths, each by cluster and column."""
-    shape = n_clusters, sample.encoded.shape[1]
-    value, elsewhere, strength = np.full((3, *shape), np.nan)
-    levels = table.schema.levels
-    for j, entries in enumerate(sample.encoded.T):
-        if (known := np.isfinite(entries) & (labels >= 0)).any():
-            rows = entries[known], labels[known], sample.weight[known], n_clusters
-            found = _of_levels(*rows, len(levels[j])) if j in levels else _of_numbers(*rows)
-            seen = np.bincount(labels[known], minlength=n_clusters) > 0
-            value[seen, j], elsewhere[seen, j], strength[seen, j] = (each[seen] for each in found)
-    return {"value": value, "elsewhere": elsewhere, "strength": strength}
+    found = np.full((3, sample.encoded.shape[1], n_clusters), np.nan)
+    levels, (members,) = table.schema.levels, (labels >= 0).nonzero()
+    columns, labels, weight = sample.encoded[members].T, labels[members], sample.weight[members]
+    for j, names in levels.items():
+        known = np.isfinite(columns[j])
+        rows = columns[j, known], labels[known], weight[known]
+        seen = np.bincount(labels[known], minlength=n_clusters) > 0
+        found[:, j] = np.where(seen, _of_levels(*rows, n_clusters, len(names)), np.nan)
+
+    def measure(span: tuple[int, int]) -> None:
+        own = numbers[slice(*span)]
+        found[:, own] = _of_numbers(columns[own], labels, weight, n_clusters)
+
+    numbers = np.setdiff1d(np.arange(len(columns)), np.array(list(levels), int))
+    if columns[numbers[:1]].size:
+        threads.map(measure, spans(len(numbers), 1 + 2**16 // len(labels)), 50.0 * columns.size)
+    return dict(zip(("value", "elsewhere", "strength"), found.swapaxes(1, 2).copy(), strict=True))
 
 
 def describe(table: Table, profile: Profile, n_columns: int) -> dict[str, Array]:
@@ -58,35 +69,48 @@ def measure_centres(mixture: Any, by_component: Array | None, sample: Sample, ow
     return weights @ values / weights.sum(axis=1, keepdims=True)
 
 
-def _of_numbers(
-    entries: Array, labels: Array, weight: Array, n_clusters: int
-) -> tuple[Array, Array, Array]:
-    """Give the medians inside and outside of each cluster, and Cliff's delta."""
-    order, n_rows = np.argsort(entries), len(entries)
-    entries, labels, weight = entries[order], labels[order], weight[order]
-    total = np.bincount(labels, weight, n_clusters)
-    other, everything = total.sum() - total, weight.cumsum()
-    by_cluster = np.argsort(labels.astype(np.min_scalar_type(n_clusters)), kind="stable")
-    keys, running = labels[by_cluster] * n_rows + by_cluster, np.r_[0, weight[by_cluster].cumsum()]
+def _of_numbers(columns: Array, labels: Array, weight: Array, n_clusters: int) -> Array:
+    """Give the medians inside and outside of each cluster, and Cliff's delta, by column.
 
-    before, ends = total.cumsum() - total, np.bincount(labels, minlength=n_clusters).cumsum()
-    middle = np.minimum(running[1:].searchsorted(before + total / 2), ends - 1)
-    inside = np.where(total > 0, entries[by_cluster[middle]], np.nan)
+    The columns are sorted and put end to end. A missing entry comes last, and has no weight.
+    """
+    (n_columns, n_rows), size = columns.shape, np.bincount(labels, minlength=n_clusters)
+    columns = np.where(np.isfinite(columns), columns, np.inf)
+    order, start = columns.argsort(axis=1), n_rows * np.arange(n_columns)[:, None]
+    entries, labels = columns.take(order + start).ravel(), narrowed(labels).take(order)
+    weight = weight.take(order).ravel() * (entries < np.inf)
+    by_cluster = (labels.argsort(axis=1, kind="stable") + start).ravel()
+    pair = np.arange(n_columns * n_clusters).reshape(n_columns, n_clusters)
+    of_entry = (labels + pair[:, :1]).ravel()
+    total = np.bincount(of_entry, weight, pair.size).reshape(pair.shape)
+    everything, running = (np.r_[0, each.cumsum()] for each in (weight, weight.take(by_cluster)))
+    other, base = total.sum(axis=1, keepdims=True) - total, everything[start]
+
+    ends = start + size.cumsum()
+    before, keys = running[ends - size], of_entry.take(by_cluster) * len(entries) + by_cluster
+    inside = entries[by_cluster[np.minimum(running[1:].searchsorted(before + total / 2), ends - 1)]]
     # The median elsewhere lies between where it would if the cluster were above all, and below.
-    low, high = (everything[:-1].searchsorted(other / 2 + each) for each in (0, total))
+    low, high = (
+        everything[1:].searchsorted(base + other / 2 + each).clip(start, start + n_rows - 1)
+        for each in (0, total)
+    )
     while (low < high).any():
         middle = (low + high) // 2
-        own = running[keys.searchsorted(np.arange(n_clusters) * n_rows + middle, "right")] - before
-        enough = everything[middle] - own >= other / 2
+        own = running[keys.searchsorted(pair * len(entries) + middle, "right")] - before
+        enough = everything[middle + 1] - base - own >= other / 2
         high = np.where(enough, middle, high)
         low = np.minimum(np.where(enough, low, middle + 1), high)
 
-    tie = np.r_[0, np.cumsum(entries[1:] > entries[:-1])]
-    held = np.bincount(tie, weight)
+    differs = np.r_[True, entries[1:] != entries[:-1], True]
+    differs[start] = True
+    (edges,) = differs.nonzero()
+    rank = (everything[edges[:-1]] + everything[edges[1:]]).repeat(np.diff(edges))
     # Pairs within the cluster cancel, so all rows can stand for those outside.
-    excess = np.bincount(labels, weight * (2 * held.cumsum() - held - held.sum())[tie], n_clusters)
+    rank = rank.reshape(columns.shape) - base - everything[start + n_rows]
+    excess = np.bincount(of_entry, weight * rank.ravel(), pair.size).reshape(pair.shape)
     strength = np.where(other > 0, abs(excess) / (total * other).clip(1e-300), 0).clip(0, 1)
-    return inside, np.where(other > 0, entries[low], np.nan), strength
+    elsewhere = np.where(other > 0, entries[low], np.nan)
+    return np.where(total > 0, [inside, elsewhere, strength], np.nan)
 
 
 def _of_levels(

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 
 from ..._fitting.checks import check_number, check_values
 from ..._kernels.jit import Array
-from .state import DIAGONAL, FULL, SPHERICAL, Prior
+from .state import DIAGONAL, FULL, SPHERICAL, Learned, Prior, with_shared_whiten
 from .units import Units
 
 _BROAD_SHARE = 0.01
@@ -36,17 +36,6 @@ class Given(NamedTuple):
         if self.known_covariance is not None:
             form = FULL if np.ndim(self.known_covariance) else DIAGONAL
         return DIAGONAL if n_columns <= 1 else form
-
-
-class Learned(NamedTuple):
-    """Which parts of the prior the global step redraws."""
-
-    mean_precision: bool
-    scale: bool
-    dof: bool
-    tied_covariance: bool
-    #: Whether the scale may never be diagonal.
-    correlated: bool = False
 
 
 def block_size(form: int, n_columns: int) -> int:
@@ -77,6 +66,7 @@ def build_prior(
         scale=free_scale,
         dof=free_scale and not shared and given.degrees_of_freedom_prior is None,
         tied_covariance=shared and not known,
+        diagonal=free_scale and width > 2,  # the one correlation of two columns costs too little
     )
     identity = np.eye(n_columns) if form == FULL else np.ones((n_columns, 1))
     copies = n_columns if form == SPHERICAL else 1
@@ -130,12 +120,6 @@ def with_scale(prior: Prior, dof: float, scale: Array) -> Prior:
     )
     prior.dof[0], prior.scale[0], prior.log_det[0] = dof, scale, _log_det(prior.form, scale)
     return prior
-
-
-def with_shared_whiten(prior: Prior, whiten: Array) -> Prior:
-    """Replace the covariance that components share, if they do."""
-    precision = whiten.T @ whiten if prior.form == FULL else whiten**2
-    return prior._replace(whiten=np.ascontiguousarray(whiten), precision=precision)
 
 
 def _level_prior(levels: Array, n_levels: Array) -> Array:

@@ -41,6 +41,17 @@ class Prior(NamedTuple):
     level_start: Array = np.zeros(1, np.int64)
 
 
+class Learned(NamedTuple):
+    """Which parts of the prior the global step redraws."""
+
+    mean_precision: bool
+    scale: bool
+    dof: bool
+    tied_covariance: bool
+    #: Whether the scale may be diagonal.
+    diagonal: bool = False
+
+
 class Statistics(NamedTuple):
     """What the rows of each component add up to."""
 
@@ -61,6 +72,12 @@ class Components(NamedTuple):
 
 
 Table = TypeVar("Table", Statistics, Components)
+
+
+def with_shared_whiten(prior: Prior, whiten: Array) -> Prior:
+    """Replace the covariance that components share, if they do."""
+    precision = whiten.T @ whiten if prior.form == FULL else whiten**2
+    return prior._replace(whiten=np.ascontiguousarray(whiten), precision=precision)
 
 
 def zero_statistics(count: int, prior: Prior) -> Statistics:

@@ -11,8 +11,7 @@ from ..._kernels.jit import Array, as_plain
 from ..._kernels.streams import new_seed
 from ..._kernels.updates import redraw_alpha
 from ..model.posterior import posterior_components
-from ..model.prior import Learned
-from ..model.state import Components, Prior, Statistics
+from ..model.state import Components, Learned, Prior, Statistics
 from .effort import MoveCounts, count_rounds, latent_stride, ordinary_moves
 from .global_step import redraw_prior, with_own_arrays
 from .local_step import (

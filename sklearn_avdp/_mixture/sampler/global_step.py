@@ -1,10 +1,11 @@
 """The global step's updates of what the shards share: the prior, and a tied covariance."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._kernels.compiling import Order
 from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.references import refer
 from ..._kernels.streams import gamma, new_seed, normal, stream_state, uniform
@@ -12,8 +13,18 @@ from ..._kernels.threads import Threads
 from ..model.conjugate import cholesky, family_evidence, set_whiten, squared_distance
 from ..model.levels import column_evidence
 from ..model.posterior import one_family, posterior_components
-from ..model.prior import Learned, with_shared_whiten
-from ..model.state import DIAGONAL, FULL, Components, Prior, Statistics, outer
+from ..model.state import (
+    DIAGONAL,
+    FULL,
+    Components,
+    Learned,
+    Prior,
+    Statistics,
+    empty_components,
+    outer,
+    with_shared_whiten,
+    zero_statistics,
+)
 
 # The range of the degrees of freedom, above the size of a covariance block.
 _LEAST_EXCESS, _MOST_EXCESS = 1.0, 1e4
@@ -49,6 +60,16 @@ def redraw_prior(
     if learned.tied_covariance:
         prior = tie_covariance(prior, stats, components.family, threads, new_seed(rng))
     return prior
+
+
+def prior_to_compile(prior: Prior, learned: Learned) -> Order:
+    """Name the kernel that redraws the prior."""
+
+    def arguments() -> tuple[Any, ...]:
+        tables = zero_statistics(2, prior), empty_components(2, prior)
+        return prior, learned, *tables, Matrices(*np.empty((2, *prior.whiten.shape))), 0
+
+    return _learn_prior, arguments
 
 
 def with_own_arrays(prior: Prior) -> Prior:
@@ -93,7 +114,7 @@ def learn_prior(
     if learned.mean_precision:
         _redraw_mean_precision(prior, components, family, stream)
     if learned.scale:
-        _redraw_scale(prior, components, family, learned.correlated, room, stream)
+        _redraw_scale(prior, components, family, learned.diagonal, room, stream)
     for _ in range(n_steps if learned.scale and not prior.shared else 0):
         _stretch_and_tighten(prior, learned, stats, family, room.root, stream)
     for column in range(len(prior.level_start) - 1):
@@ -118,14 +139,13 @@ def _redraw_scale(
     prior: Prior,
     components: Components,
     family: Array,
-    correlated: bool,
+    may_be_diagonal: bool,
     room: Matrices,
     stream: Array,
 ) -> None:
     """``scale / dof`` has a Wishart prior of the block size's degrees of freedom, and mean I.
 
-    At even odds only its diagonal is kept, so that a few rows need not pay for correlations.
-    The single one of two columns costs too little for that.
+    If it may be diagonal, it is so at even odds: a few rows then need not pay for correlations.
     """
     (n_columns, width), dof, scale = prior.whiten.shape, prior.dof[0], prior.scale[0]
     rate, total = room.root, float(width)
@@ -139,10 +159,9 @@ def _redraw_scale(
         rate[i, last] += width + 1e-14 * rate[i, last]
         if width == 1:
             rate[i, 0] = math.sqrt(rate[i, 0])
-    settled = correlated or width <= 2
-    if settled and width > 1:
+    if not may_be_diagonal and width > 1:
         cholesky(rate, n_columns)
-    if settled or not _draw_uncorrelated(total, rate, room.whiten, stream):
+    if not may_be_diagonal or not _draw_uncorrelated(total, rate, room.whiten, stream):
         set_whiten(prior.form, total, rate, room.whiten, stream)
     _fill(scale, 0.0)
     _add_gram(scale, room.whiten, dof)

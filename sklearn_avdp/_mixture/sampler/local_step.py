@@ -7,12 +7,11 @@ and are redrawn in blocks on any number of threads.
 """
 
 import math
-from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels.compiling import compile_ahead
+from ..._kernels.compiling import Order
 from ..._kernels.jit import Array
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads
@@ -100,8 +99,8 @@ def update_shards(
     return sum(threads.map(update, tasks, len(lead) * (300 + 10 * prior.whiten.size)))
 
 
-def compile_shards(prior: Prior, stack: ExitStack) -> None:
-    """Begin to compile the splits and merges, for a table that is too large for rounds."""
+def moves_to_compile(prior: Prior) -> Order:
+    """Name the kernel of the splits and merges, for a table that is too large for rounds."""
 
     def arguments() -> tuple[Any, ...]:
         scratch, numbers = new_scratch(prior, 1), np.empty((2, 2), np.int64)
@@ -109,7 +108,7 @@ def compile_shards(prior: Prior, stack: ExitStack) -> None:
         local = LocalState(*tables, np.empty(2), numbers[0], no_cells(2), 0.0)
         return local, prior, numbers, 0, 0.0, scratch, 0
 
-    compile_ahead(attempt_splits_and_merges, arguments, stack)
+    return attempt_splits_and_merges, arguments
 
 
 def plan_sweep(rng: np.random.Generator, local: LocalState, lead: Lead) -> Plan:

@@ -15,6 +15,8 @@ from .sweep import Plan
 
 # The most components that a row chooses among with its gaps integrated out.
 _DISTRICT = 48
+# Of a long block, about this many rows get the dearer updates.
+_ROWS = 1000
 
 
 def redraw_incomplete(
@@ -30,15 +32,16 @@ def redraw_incomplete(
 
     That label is drawn with the missing entries integrated out. Given the old imputed values,
     a row could never leave for a component that differs in just those columns. It costs several
-    times the sweep, so it goes to one row in ``plan.stride**2``, chosen by the seed alone, and
-    stays within a district of components. If the plan measures and has a stride, ``surprise``
-    gets minus the log density of the entries.
+    times the sweep, so it goes to one row in ``plan.stride**2`` or fewer, chosen by the seed
+    alone, and stays within a district of components. If the plan measures and has a stride,
+    ``surprise`` gets minus the log density of the entries.
     """
-    if stride := min(plan.stride**2, LONGEST_STRIDE):
-        chosen, lead = np.zeros(len(X), bool), plan.lead - first_row
-        chosen[plan.seed % stride :: stride] = missing[plan.seed % stride :: stride].any(axis=1)
-        chosen[lead[(lead >= 0) & (lead < len(X))]] = False
-        _redraw_by_district(X, missing, labels, chosen.nonzero()[0], first_row, plan)
+    if plan.stride:
+        stride = min(max(plan.stride**2, len(X) // _ROWS), LONGEST_STRIDE)
+        rows = np.arange(plan.seed % stride, len(X), stride)
+        rows = rows[missing[rows] @ np.ones(missing.shape[1], bool)]  # quicker than ``any``
+        rows = rows[~np.isin(rows + first_row, plan.lead)] if len(plan.lead) else rows
+        _redraw_by_district(X, missing, labels, rows, first_row, plan)
     _redraw_gaps(X, missing, labels, first_row, plan, precision, surprise)
 
 
@@ -119,9 +122,13 @@ def _fill_rows(
     stream: Array,
     surprise: Array,
 ) -> None:
-    """The trial of a split or a merge has no stride, and concerns only the rows in its groups."""
+    """The trial of a split or a merge has no stride, and concerns only the rows in its groups.
+
+    Of many, it redraws only some: values that adapt to a split pass for evidence of it.
+    """
+    step = 1 if plan.stride else min(max(len(X) // _ROWS, 1), 4)
     columns, measure = work.columns, plan.measure and plan.stride > 0
-    for row in range(len(X)):
+    for row in range(plan.seed % step, len(X), step):
         k, n_missing = np.uintp(labels[row]), 0
         for j in range(means.shape[1] if plan.stride or plan.group[k] >= 0 else 0):
             columns[np.uintp(n_missing)] = j

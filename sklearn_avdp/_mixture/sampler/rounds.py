@@ -6,12 +6,11 @@ and redraws alpha and the prior.
 """
 
 import math
-from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels.compiling import compile_ahead
+from ..._kernels.compiling import Order
 from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.references import refer
 from ..._kernels.rough import rough_exp
@@ -22,9 +21,9 @@ from ..model.conjugate import (
     set_component,
 )
 from ..model.offers import EVIDENCE, JOIN, N_TERMS, describe, log_stay, log_weight
-from ..model.prior import Learned
 from ..model.state import (
     Components,
+    Learned,
     Prior,
     Statistics,
     empty_components,
@@ -94,14 +93,14 @@ class Rounds:
         return stats, components, self.room.terms[:count, EVIDENCE].copy(), alpha, accepted
 
 
-def compile_rounds(prior: Prior, learned: Learned, stack: ExitStack) -> None:
-    """Begin to compile the rounds, which take as long as all that comes before them."""
+def rounds_to_compile(prior: Prior, learned: Learned) -> Order:
+    """Name the kernel of the rounds, which takes as long as all that comes before it."""
 
     def arguments() -> tuple[Any, ...]:
         rounds = Rounds(np.empty((2, 2)), prior)
         return rounds.local, prior, learned, True, 1, rounds.room, 0
 
-    compile_ahead(_run, arguments, stack)
+    return _run, arguments
 
 
 @kernel

@@ -4,7 +4,8 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from ..._kernels.jit import Array, kernel
+from ..._kernels.jit import Array
+from ..._kernels.labels import narrowed, relabel_in_place
 from ..._kernels.threads import Threads, spans
 from ..model.conditionals import precisions
 from ..model.distances import furthest_row
@@ -16,12 +17,6 @@ from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
 from .sweep import Plan, redraw_block
 
 N_WORST = 4
-
-
-@kernel
-def _relabel(labels: Array, target: Array) -> None:
-    for row in range(len(labels)):
-        labels[row] = target[np.uintp(labels[row])]
 
 
 class RowStore(Protocol):
@@ -71,7 +66,7 @@ class Rows:
         # enough to share out, and short enough for Ctrl-C.
         n_rows, n_columns = X.shape
         most = max(-(-n_rows // 32), 8192, 256 * n_columns)
-        most = min(most, max(-(-n_rows // 2), 2**23 // n_columns**2))
+        most = min(most, max(-(-n_rows // 2), 2**21 // n_columns**2))
         most = min(most, 65_536, max(64, 2**26 // n_columns**2))
         if missing is not None:  # such rows cost several times more
             most = min(most, max(len(X) // 2, 512))
@@ -94,7 +89,7 @@ class Rows:
         """Give each label a new number."""
         target = target.astype(np.int32)
         self.threads.map(
-            lambda span: _relabel(self.labels[slice(*span)], target), self.blocks, len(self)
+            lambda span: relabel_in_place(self.labels[slice(*span)], target), self.blocks, len(self)
         )
 
     def draw_lead(self, rng: np.random.Generator, n_lead: int) -> Lead:
@@ -143,7 +138,7 @@ class Rows:
     def save(self) -> dict[str, Any]:
         """Give the labels, and the values drawn for missing entries."""
         return {
-            "labels": self.labels.astype(np.min_scalar_type(self.labels.max(initial=0))),
+            "labels": narrowed(self.labels),
             "imputed": None if self.missing is None else self.X[self.missing.nonzero()],
         }
 

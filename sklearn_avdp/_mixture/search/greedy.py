@@ -17,8 +17,7 @@ from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads
 from ..model.distances import squared_distances
 from ..model.posterior import log_evidences, posterior_components
-from ..model.prior import Learned
-from ..model.state import Prior, Statistics, concatenate, pool, take
+from ..model.state import Learned, Prior, Statistics, concatenate, pool, take
 from ..sampler.effort import latent_stride
 from ..sampler.global_step import redraw_prior
 from ..sampler.rows import Rows, RowStore
@@ -82,11 +81,11 @@ class Search:
                 self.rng, self.prior, self.learned, self.stats, components, self.threads
             )
 
-    def improve(self) -> int:
+    def improve(self, with_cores: bool = True) -> int:
         """Run one round of splits and merges, and count the changes."""
         self.settle(2)
         changes = self.split(halves)
-        if not self.prior.shared:
+        if with_cores and not self.prior.shared:
             changes += self.split(cores)
         self.adapt_prior(1)
         self.settle(2)

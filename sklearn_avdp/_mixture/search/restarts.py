@@ -60,7 +60,7 @@ def try_restarts(search: Search, n_rows: int) -> bool:
     if not search.learned.dof:
         return False
     # Round groups can hide in the correlations of one component, as few rows cannot afford both.
-    correlates = cheap and search.prior.whiten.shape[1] > 2 and not search.learned.correlated
+    correlates = cheap and search.learned.diagonal
     if correlates and _try_more(search, cells, _uncorrelated(_pooled(cells))) > clearly:
         return True
     # Narrow components win only on many rows, and are hard to find by then. So while most rows
@@ -92,12 +92,14 @@ def try_fewer(search: Search) -> float:
 
 
 def try_labels(search: Search, labels: Array) -> bool:
-    """Start again from a few broad components, and say whether that was much better."""
+    """Start again from a few broad components if they are ahead; say whether that gained much."""
     restart, clearly = _loosened(search), _CLEAR_GAIN * len(search.stats.size)
     assert isinstance(restart.rows, Rows)
     restart.rows.labels = labels.copy()
     restart.stats = restart.rows.statistics(restart.prior)
-    return _split_again(search, restart) > clearly
+    restart.adapt_prior(2)
+    restart.settle(2)
+    return _judge(restart) > _judge(search) and _split_again(search, restart) > clearly
 
 
 def _loosened(search: Search) -> Search:

@@ -69,7 +69,7 @@ class Stages:
         before = len(search.stats.size)
         if self.complete:
             search.seed()
-        changes, count = search.improve(), len(search.stats.size)
+        changes, count = search.improve(with_cores=not self.brisk), len(search.stats.size)
         quiet = changes <= _hovering(count)
         self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
         patience = 1 if self.brisk or not self.complete else 3 if self.n_rows <= FEW_ROWS else 2

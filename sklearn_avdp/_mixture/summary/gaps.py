@@ -5,8 +5,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 
 from ..._kernels.jit import Array
 from ..model.posterior import posterior_components
-from ..model.prior import with_shared_whiten
-from ..model.state import take
+from ..model.state import take, with_shared_whiten
 from ..sampler.rows import Rows
 from ..search.greedy import Search
 from .predictive import Mixture, gaussians

@@ -56,7 +56,7 @@ def summarise(
         if not brisk and len(search.rows) <= FEW_ROWS:
             _reduce(search)
     search.overdue = None
-    most = _FEWEST_SWEEPS if overdue() else _MOST_SWEEPS
+    most = _FEWEST_SWEEPS if brisk or overdue() else _MOST_SWEEPS
     n_sweeps = int(np.clip(_AVERAGED_LABELS // len(search.rows), _FEWEST_SWEEPS, most))
     if not search.prior.shared and dissolve_halos(search, sample):
         join_shoulders(search, sample)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from sklearn.covariance import ledoit_wolf
-from sklearn.utils.extmath import randomized_svd
+from sklearn.utils.extmath import randomized_svd, svd_flip
 
 from ..._kernels.jit import Array
 from ..sample import sample_rows, standardised
@@ -94,8 +94,11 @@ class Subspace(NamedTuple):
         if diagonal:
             common = (shared.T * scaled).sum(axis=0) + self.noise * self.scale**2
             return np.array([(each @ leading * leading).sum(axis=0) for each in of_scores]) + common
-        result = leading.T @ of_scores @ leading
-        result += shared @ scaled + np.diag(self.noise * self.scale**2)
+        common = shared @ scaled + np.diag(self.noise * self.scale**2)
+        result = np.empty((len(of_scores), *common.shape))
+        for each, matrix in zip(of_scores, result, strict=True):  # one fits in the cache
+            np.matmul(leading.T @ each, leading, out=matrix)
+            matrix += common
         return result
 
     def among(self, columns: Array, n_columns: int) -> "Subspace":
@@ -163,6 +166,16 @@ def _are_components(z: Array, scale: Array) -> bool:
     return bool(in_order and ((z[:, 1:] * z[:, :-1]).mean(axis=0) ** 2).mean() < 4 / len(z))
 
 
+def _principal_axes(z: Array, count: int) -> tuple[Array, Array]:
+    """Give the leading variances and directions, by whichever method is quicker."""
+    if z.shape[1] > min(len(z), 8 * count):
+        _, singular, directions = randomized_svd(z, count, n_iter=4, random_state=0)
+        return singular**2 / len(z), directions
+    variances, axes = np.linalg.eigh(z.T @ z / len(z))
+    directions = svd_flip(None, axes.T[::-1][:count], u_based_decision=False)[1]
+    return variances[::-1][:count].clip(0), directions
+
+
 def fit_subspace(sample: Array) -> Subspace:
     """Keep the directions whose variance stands above what noise alone would reach."""
     sample = sample_rows(sample, max(1000, _MOST_ENTRIES // sample.shape[1]))
@@ -172,8 +185,7 @@ def fit_subspace(sample: Array) -> Subspace:
     if one_scale := _are_components(z, scale):  # standardised, no direction would lead
         z, scale = z * (scale / np.median(scale)), np.full(n_columns, np.median(scale))
     count = max(1, min(_MOST_DIRECTIONS, n_columns - 1, n_rows // 2))
-    _, singular, directions = randomized_svd(z, count, n_iter=4, random_state=0)
-    variances, ratio = singular**2 / n_rows, n_columns / n_rows
+    (variances, directions), ratio = _principal_axes(z, count), n_columns / n_rows
     # Entry k is the noise if the first k + 1 directions are signal.
     kept = np.arange(1, count + 1)
     noise = ((z**2).sum() / n_rows - variances.cumsum()) / (n_columns - kept)

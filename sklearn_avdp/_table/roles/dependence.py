@@ -35,15 +35,17 @@ def dependent_columns(sample: Array, categorical: Array) -> Array:
         if not len(doubtful := np.flatnonzero(p > _BEYOND_DOUBT)):
             return np.ones(n_columns, bool)
 
+    if len(doubtful) <= _MOST_BINS and len(sample) > _FIRST_ROWS[-1]:  # all others were tried
+        partners = np.union1d(doubtful, sample_rows(partners, _MOST_LINKS))
     n_rows = max(_FIRST_ROWS[0], int(_MOST_PRODUCTS / n_columns / len(partners)))
-    ranks = _ranks(sample_rows(sample, n_rows))
-    strongest, summed = _by_correlation(ranks, doubtful, partners)
+    read = np.union1d(doubtful, partners)
+    ranks, partners = _ranks(sample_rows(sample[:, read], n_rows)), read.searchsorted(partners)
+    strongest, summed = _by_correlation(ranks, read.searchsorted(doubtful), partners)
     p[doubtful] = 3 * np.minimum(strongest, summed)
     if len(rest := (p > _BEYOND_DOUBT).nonzero()[0]):
         n_rows = max(_FIRST_ROWS[0], int(_MOST_PRODUCTS / 25 / len(rest) / len(partners)))
-        p[rest] = np.minimum(
-            p[rest], 3 * _by_bins(sample_rows(ranks, n_rows), categorical, rest, partners)
-        )
+        columns = categorical[read], read.searchsorted(rest), partners
+        p[rest] = np.minimum(p[rest], 3 * _by_bins(sample_rows(ranks, n_rows), *columns))
     # The procedure of Benjamini and Hochberg.
     ordered = np.sort(p)
     passing = ordered[ordered <= _level(len(sample)) * np.arange(1, n_columns + 1) / n_columns]

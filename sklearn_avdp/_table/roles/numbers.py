@@ -67,16 +67,14 @@ def measure_steps(sample: Array) -> Array:
 def _decimal_step(values: Array) -> float:
     """Take sorted values. Scaling may have moved each by a few units in its last place."""
     error = 4 * np.finfo(values.dtype).eps * float(abs(values[[0, -1]]).max())
-    for some in values[:: 1 + len(values) // FIRST_ROWS], values:
-        for decimals in range(_MOST_DECIMALS + 1):
-            scaled, allowed = some.astype(float) * 10**decimals, error * 10**decimals
-            if allowed > 0.01:
-                return 0.0
-            if abs(scaled - scaled.round()).max() <= allowed:
-                break
-        else:
-            return 0.0
-    return np.gcd.reduce(np.diff(scaled.round().astype(np.int64))) / 10**decimals
+    factors = 10.0 ** np.arange(_MOST_DECIMALS + 1)
+    factors = factors[error * factors <= 0.01]
+    scaled = np.outer(factors, values[:: 1 + len(values) // FIRST_ROWS])
+    for factor in factors[abs(scaled - scaled.round()).max(axis=1) <= error * factors]:
+        scaled = values.astype(float) * factor
+        if abs(scaled - scaled.round()).max() <= error * factor:
+            return np.gcd.reduce(np.diff(scaled.round().astype(np.int64))) / factor
+    return 0.0
 
 
 def _are_whole(rows: Array) -> Array:

@@ -90,3 +90,14 @@ def _free_ranks(numbers: Array) -> Array:
 
 def _mixing(count: int) -> Array:
     return np.random.default_rng(0).random(count)
+
+
+def row_order(rows: Array) -> Array:
+    """Sort by one column after another. Measurements need only the first few."""
+    few = rows[:, : FEW_ROWS // 8]
+    order = np.lexsort(few.T[::-1])
+    if few.shape == rows.shape:
+        return order
+    (tied,) = (~(few[order[1:]] != few[order[:-1]]).any(axis=1)).nonzero()
+    decided = not np.isnan(few).any() and np.array_equal(rows[order[tied]], rows[order[tied + 1]])
+    return order if decided else np.lexsort(rows.T[::-1])

@@ -10,6 +10,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from ..._kernels.jit import Array, kernel
+from ..._kernels.labels import narrowed, relabel_in_place
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads
 from ..model.corpus import as_counts, check_tokens, round_counts, spell_out
@@ -17,7 +18,7 @@ from ..model.state import Corpus, Layout
 from ..sampler.counting import sparse_table
 from ..sampler.draws import WordModel
 from ..sampler.sweep import redraw_tokens
-from ..sampler.tokens import Tokens, narrowed
+from ..sampler.tokens import Tokens
 from ..search.start import Start, first_topics
 
 
@@ -119,14 +120,8 @@ def add_padded(sizes: Sequence[Array]) -> Array:
 def _open(state: Array, relabel: Array | None) -> Array:
     topics = state.astype(np.int32)
     if relabel is not None:
-        _relabel(topics, relabel)
+        relabel_in_place(topics, relabel)
     return topics
-
-
-@kernel
-def _relabel(topics: Array, relabel: Array) -> None:
-    for token in range(len(topics)):
-        topics[token] = relabel[np.uintp(topics[token])]
 
 
 @kernel

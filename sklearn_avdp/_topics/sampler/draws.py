@@ -8,10 +8,10 @@ from numba.extending import register_jitable
 from ..._kernels.jit import Array, helper, inline
 from ..._kernels.simd import (
     LANES,
-    LINE,
     count_greater,
     cumulative_sum,
     greater,
+    line_start,
     load,
     splat,
     store,
@@ -62,7 +62,7 @@ def new_work(layout: Layout, model: WordModel) -> Work:
     """Allocate room, with the vectors on whole cache lines."""
     n = len(layout.mass)
     floats = np.empty((4 + _BATCH_RUNS) * (n + LANES), np.float32)
-    first = -np.int64(floats.ctypes.data) % LINE // 4
+    first = line_start(floats)
     work = Work(
         np.empty(n, np.int32),
         floats[first : first + n],

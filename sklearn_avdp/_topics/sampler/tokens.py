@@ -5,6 +5,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from ..._kernels.jit import Array
+from ..._kernels.labels import narrowed
 from ..._kernels.simd import aligned_empty
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads, spans
@@ -46,11 +47,6 @@ def keep_topics(rng: np.random.Generator, size: Array) -> tuple[Array, Array]:
     seen = np.empty_like(size)
     seen[order] = (size[order] > 0).cumsum(axis=0)
     return seen == 0, ((seen == 1) & (size > 0)).astype(np.int64)
-
-
-def narrowed(values: Array) -> Array:
-    """Copy counts or indices to the narrowest type that holds them."""
-    return values.astype(np.min_scalar_type(values.max(initial=0)))
 
 
 class Tokens:
