@@ -50,10 +50,13 @@ class PreparedData(NamedTuple):
     def compile_ahead(self, threads: Threads, stack: ExitStack) -> None:
         """On a first fit, have a second core compile the large kernels that are needed last."""
         prior, learned = self.model.prior, self.model.learned
-        if threads.count > 1 and not isinstance(self.source[0], Blocks):
-            is_small = count_rounds(self.model.n_rows, prior)
-            moves = rounds_to_compile(prior, learned) if is_small else moves_to_compile(prior)
-            compile_ahead([prior_to_compile(prior, learned)] * any(learned) + [moves], stack)
+        if threads.count == 1 or isinstance(self.source[0], Blocks):
+            return
+        if count_rounds(self.model.n_rows, prior):
+            compile_ahead([rounds_to_compile(prior, learned)], stack)
+        else:
+            first = [prior_to_compile(prior, learned)] if any(learned) else []
+            compile_ahead([*first, moves_to_compile(prior)], stack)
 
     def start_chain(
         self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads
