@@ -10,10 +10,9 @@ from .._table.columns.readers import Flag, is_binary
 from .._table.layout import Layout
 from .._table.roles.categories import Category
 from .._table.table import Table
+from .reading import MOST_FULL_COLUMNS
 from .summary.fitted import Fitted
 
-#: Beyond this many columns, "auto" gives variances in place of matrices.
-MOST_MATRIX_COLUMNS = 1024
 # With their first two moments made exact, so many rows give a mean to about 1%.
 _SIMULATED = 4096
 _NO_SCORES = np.zeros((1, 0, 0))
@@ -25,9 +24,7 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     weights, columns = np.exp(model.summary.log_weight), range(len(table.steps))
     probabilities = _level_probabilities(model, layout, len(weights))
     means, variances = np.full((2, len(weights), layout.n_columns), np.nan)
-    matrices = asked in ("full", "tied") or (
-        asked == "auto" and len(columns) <= MOST_MATRIX_COLUMNS
-    )
+    matrices = asked in ("full", "tied") or (asked == "auto" and len(columns) <= MOST_FULL_COLUMNS)
     block = np.zeros((len(weights), 0, 0))
     if subspace := layout.subspace:
         means[:, layout.numeric] = subspace.rows(model.means())

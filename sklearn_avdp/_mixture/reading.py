@@ -16,6 +16,7 @@ from .._table.table import Table
 from .model.prior import Given
 from .model.state import FULL
 
+#: Beyond this many columns no matrix is fitted, and "auto" reports variances.
 MOST_FULL_COLUMNS = 1024
 _BY_COLUMN = "mean_prior", "covariance_prior", "known_covariance"
 

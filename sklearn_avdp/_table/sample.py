@@ -5,6 +5,10 @@ import numpy as np
 from .._kernels.jit import Array
 
 SAMPLE_SIZE = 20_000
+#: Enough rows for a test of a column, or of a rule among columns, to find any fault that matters.
+TESTED_ROWS = 2000
+#: Standardised values are clipped here, so that their squares stay finite.
+FAR = 1e100
 
 
 def sample_index(n_rows: int, count: int) -> Array:

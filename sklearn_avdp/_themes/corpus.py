@@ -11,8 +11,8 @@ from .._topics.model.fold_in import fold_in
 from .._topics.model.table import WordTable
 from .vectors import as_vectors, beyond_usual, word_weights
 
-# This many documents show how the topics go together, also those of a few per thousand.
-_MOST_FOLDED = 4000
+#: So many documents show a theme of a few per thousand. A graph of them costs their square.
+SAMPLED_DOCUMENTS = 4000
 
 Unit = Literal["topics", "tokens", "documents"]
 
@@ -56,7 +56,7 @@ class Topics(NamedTuple):
         threads: Threads,
     ) -> Self:
         """Fold in a sample of documents whose words are these columns of X."""
-        sample = documents.take(np.sort(rng.permutation(len(documents.copies))[:_MOST_FOLDED]))
+        sample = documents.take(np.sort(rng.permutation(len(documents.copies))[:SAMPLED_DOCUMENTS]))
         counts, words = sample.counts, table.locate(columns)[sample.counts.indices]
         shape = counts.shape[0], len(table.columns) + 1
         counts = sparse.csr_array((counts.data, words, counts.indptr), shape)

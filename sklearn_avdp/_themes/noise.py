@@ -12,8 +12,8 @@ _SHARES = (0.1, 0.3, 0.7)
 # The odds that a theme must reach. By Markov's inequality, a random text does at most once in so
 # many times, and in fact far more seldom.
 _ODDS = 2.0
-# Short documents of rare words look much like an even draw, which must win by these nats.
-_DECISIVE = 4.6
+#: Odds of 100, in nats. An even draw must win by them, as short texts of rare words look like one.
+DECISIVE = 4.6
 
 
 def is_noise(counts: sparse.csr_array, table: WordTable, weights: Array) -> Array:
@@ -33,4 +33,4 @@ def is_noise(counts: sparse.csr_array, table: WordTable, weights: Array) -> Arra
     over_even = gain + tokens @ np.log(corpus[:, 0] * len(table.columns))
     # A theme that is most of the corpus cannot differ much from it.
     needed = np.log(max(_ODDS * (1 - weights.max()), 1e-300))
-    return (gain <= needed) | (over_even < -_DECISIVE) | (tokens.sum(axis=1) == 0)
+    return (gain <= needed) | (over_even < -DECISIVE) | (tokens.sum(axis=1) == 0)

@@ -23,7 +23,7 @@ def embeddings(n_subjects, n_rows=1500, seed=0):
     return X / np.linalg.norm(X, axis=1, keepdims=True), y
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 @pytest.mark.parametrize("n_subjects", [1, 12])
 def test_finds_the_subjects(n_subjects, seed):
     X, y = embeddings(n_subjects, seed=seed)
@@ -47,6 +47,7 @@ def test_threads_change_nothing():
 def test_principal_components_keep_their_order():
     X, y = embeddings(6, 900)
     X = PCA(150, random_state=0).fit_transform(X)
+    assert adjusted_rand_score(y, ParallelDPClustering(random_state=0).fit_predict(X)) > 0.97
     every_column = ParallelDPGaussianMixture(select_features=False)
     model = ParallelDPClustering(mixture=every_column, random_state=0).fit(X)
     assert adjusted_rand_score(y, model.labels_) > 0.97

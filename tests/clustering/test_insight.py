@@ -16,6 +16,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.metrics import f1_score, roc_auc_score
 
 from sklearn_avdp import ParallelDPClustering, ParallelDPGaussianMixture
+from sklearn_avdp._clustering.insight.profile import _of_numbers
 from sklearn_avdp.metrics import pair_f1_scorer
 from sklearn_avdp.plotting import ClusterDisplay, DendrogramDisplay, ProfileDisplay
 
@@ -71,6 +72,24 @@ def test_the_picture_shows_plain_text(of_table):
     assert len(texts) == 5 * 3 and not any(each.get_parse_math() for each in texts)
     display.figure_.canvas.draw()
     pyplot.close("all")
+
+
+def test_the_profile_of_columns_with_ties_gaps_and_weights():
+    """Cluster 3 has no row, and the last column has values in cluster 0 alone."""
+    rng = np.random.default_rng(0)
+    labels, weight = rng.integers(3, size=60), rng.integers(1, 4, size=60)
+    columns = np.where(rng.random((6, 60)) < 0.2, np.nan, rng.integers(9, size=(6, 60)) + labels)
+    columns[0], columns[-1, labels > 0] = np.nan, np.nan
+    expected = np.full((3, 6, 4), np.nan)
+    for j, k in np.ndindex(6, 4):
+        known = ~np.isnan(columns[j])
+        own, rest = (columns[j].repeat(weight * known * m) for m in (labels == k, labels != k))
+        if len(own):
+            expected[:, j, k] = np.quantile(own, 0.5, method="lower"), np.nan, 0
+        if len(own) and len(rest):
+            delta = abs(np.sign(np.subtract.outer(own, rest)).mean())
+            expected[1:, j, k] = np.quantile(rest, 0.5, method="lower"), delta
+    np.testing.assert_allclose(_of_numbers(columns, labels, weight / 2, 4), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("count", ["auto", 1, 7])

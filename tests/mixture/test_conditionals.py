@@ -156,13 +156,13 @@ def redrawn_priors(chain, prior):
     return [global_step.redraw_prior(chain.rng, prior, *state) for _ in range(200)]
 
 
-def uncorrelated_error(d, sharpen=1.0):
+def uncorrelated_error(d, sharpen=1.0, one_in=2):
     """Draw the scale given three components. The reference weighs draws from its prior."""
     rng, dof = np.random.default_rng(d), d + 1.0
     chain = default_chain(rng.normal(size=(5, d)))
     whiten = np.eye(d) + np.tril(rng.normal(size=(3, d, d))) / 4 + np.tri(d, k=-1) * d / 5
     typical = stats.wishart(d, np.eye(d) / d).rvs(400_000, rng)
-    typical[::2] *= np.eye(d)
+    typical[::one_in] *= np.eye(d)
     rate = (whiten.swapaxes(1, 2) @ whiten).sum(axis=0)
     log_likelihood = 3 * np.linalg.slogdet(typical)[1] - (typical * rate).sum(axis=(1, 2))
     weight = special.softmax(dof / 2 * log_likelihood)
@@ -186,7 +186,7 @@ def scale_draws(prior, components, room, stream, count):
     drawn = np.empty((count, *prior.whiten.shape))
     for each in drawn:
         state = refer(prior), refer(components), components.family
-        _redraw_scale(*state, np.bool_(False), refer(room), stream)
+        _redraw_scale(*state, np.bool_(True), refer(room), stream)
         each[:] = prior.scale[0]
     return drawn
 
@@ -195,6 +195,7 @@ def scale_draws(prior, components, room, stream, count):
 def test_the_scale_is_uncorrelated_as_often_as_its_posterior_says():
     assert uncorrelated_error(3) < Z_LIMIT
     assert uncorrelated_error(3, sharpen=3.0) > Z_LIMIT
+    assert uncorrelated_error(3, one_in=3) > Z_LIMIT  # odds that are wrong by a factor of two
 
 
 @pytest.mark.parametrize("excess", [1.001, 9999])
@@ -216,9 +217,10 @@ def test_pseudo_counts_stay_in_their_range(strength):
 
 
 @pytest.mark.parametrize("gap", [False, True])
-def test_a_row_chooses_by_weight_and_only_within_its_group(gap):
+def test_a_row_chooses_by_weight_and_only_within_its_group(monkeypatch, gap):
     """Copies of one row start in component 0. Component 3 is in another group, and 4 in none."""
     rng, n_rows, x = np.random.default_rng(0), 20_000, np.array([0.3, -0.2])
+    monkeypatch.setattr("sklearn_avdp._mixture.sampler.missing._ROWS", n_rows)
     means, spread = rng.normal(size=(5, 2)) / 2, rng.uniform(0.5, 2, (5, 2))
     weights, group = np.array([1.0, 3, 0.5, 2, 2]), np.array([0, 0, 0, 1, -1])
     peaks, no_levels = -np.log(spread).sum(axis=1), np.empty((5, 0))

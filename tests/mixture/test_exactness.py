@@ -17,6 +17,7 @@ from sklearn_avdp._mixture.model.prior import with_scale
 from sklearn_avdp._mixture.model.state import Learned
 from sklearn_avdp._mixture.sampler import chain as chain_module
 from sklearn_avdp._mixture.sampler import local_step, rounds, rows, shards
+from sklearn_avdp._mixture.sampler import missing as missing_module
 from sklearn_avdp._mixture.sampler.effort import MoveCounts
 from sklearn_avdp._mixture.sampler.shards import no_cells
 
@@ -350,8 +351,26 @@ def test_missing_values_when_few_rows_integrate_them_out(monkeypatch, model):
 
 @pytest.mark.slow
 def test_missing_values_in_districts_of_two_components(monkeypatch):
-    monkeypatch.setattr("sklearn_avdp._mixture.sampler.missing._DISTRICT", 2)
+    monkeypatch.setattr(missing_module, "_DISTRICT", 2)
     assert error(*missing_case("full"), 20_000) < Z_LIMIT
+
+
+@pytest.mark.slow
+def test_missing_values_in_a_block_that_counts_as_long(monkeypatch):
+    monkeypatch.setattr(missing_module, "_ROWS", 2)
+    assert error(*missing_case("full"), 20_000) < Z_LIMIT
+
+
+@pytest.mark.slow
+def test_rejects_rows_that_are_chosen_by_their_label(monkeypatch):
+    right = missing_module._redraw_by_district
+
+    def wrong(X, missing, labels, rows, *rest):
+        right(X, missing, labels, rows[labels[rows] == labels[0]], *rest)
+
+    monkeypatch.setattr(missing_module, "_DISTRICT", 2)
+    monkeypatch.setattr(missing_module, "_redraw_by_district", wrong)
+    assert error(*missing_case("full"), 20_000) > Z_LIMIT
 
 
 @pytest.mark.slow

@@ -34,7 +34,7 @@ def draw_covariance(rng, kind, dof, scale):
     return np.diag(scale[:, 0] / rng.chisquare(dof, len(scale) if kind == "diag" else 1))
 
 
-def draw_hyper(rng, kind, d=2):
+def draw_hyper(rng, kind, d=2, diagonal=True):
     """Draw the mean precision, the degrees of freedom and the scale, as the method page states."""
     block, excess = (d if kind in ("full", "tied") else 1), 2.0 if kind == "tied" else 0.0
     while not 1 <= excess <= 1e4:
@@ -42,7 +42,7 @@ def draw_hyper(rng, kind, d=2):
     if block > 1:
         factor = bartlett(rng, d, d)
         typical = factor @ factor.T / d
-        if d > 2 and rng.random() < 0.5:
+        if diagonal and d > 2 and rng.random() < 0.5:
             typical = np.diag(typical.diagonal())
     else:
         typical = np.ones((d, 1)) * rng.chisquare(1, (d, 1) if kind == "diag" else 1)
@@ -89,14 +89,18 @@ def default_chain(X, **params):
     return chain
 
 
-def geweke(kind, moves=ORDINARY, n_iterations=10_000, d=2):
+def geweke(kind, moves=ORDINARY, n_iterations=10_000, d=2, diagonal=True):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(N_ROWS, d))
     chain = default_chain(X, covariance_type=kind, n_shards=2, sharding="random")
+    if not diagonal:
+        chain.model = chain.model._replace(learned=chain.model.learned._replace(diagonal=False))
+        chain.prior.scale[0] += 0.01
+        chain.prior.log_det[0] = np.linalg.slogdet(chain.prior.scale[0])[1]
     broad = BROAD_PRECISION, chain.prior.dof[1], chain.prior.scale[1]
     forward, successive = [], []
     for _ in range(n_iterations):
-        alpha, hyper = rng.exponential(), draw_hyper(rng, kind, d)
+        alpha, hyper = rng.exponential(), draw_hyper(rng, kind, d, diagonal)
         labels = reference.chinese_restaurant(rng, N_ROWS, alpha)
         forward.append(
             describe(alpha, labels, hyper, draw_rows(rng, kind, labels, hyper, broad)[0])
@@ -127,6 +131,10 @@ def test_alpha_and_learned_priors(kind, moves):
 @pytest.mark.parametrize("moves", [ORDINARY, ROUNDS])
 def test_learned_priors_in_more_columns(kind, d, moves):
     assert geweke(kind, moves, d=d) < reference.Z_LIMIT
+
+
+def test_a_scale_that_is_never_diagonal():
+    assert geweke("full", d=3, diagonal=False) < reference.Z_LIMIT
 
 
 def test_rejects_alpha_from_a_wrong_count(monkeypatch):

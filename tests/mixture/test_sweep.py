@@ -1,5 +1,7 @@
 """The vectorised step on many rows, where whole tiles and early exits come into play."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -41,7 +43,7 @@ def laws_by_scipy(plan, k, x, gaps):
     return stats.multivariate_normal(mean[~gaps], seen).pdf(x[~gaps]), law
 
 
-def incomplete_error(stride, count=20):
+def incomplete_error(stride, count=20, n_chosen=60_000):
     """Redraw many copies of them. Unless one sweep forgets the start, they start right."""
     rng, (points, missing, plan) = np.random.default_rng(0), rows_with_gaps(count)
     which = np.arange(60_000) % 3
@@ -52,13 +54,14 @@ def incomplete_error(stride, count=20):
             *(laws_by_scipy(plan, k, points[i], gaps) for k in range(count)), strict=True
         )
         expected[i] = np.divide(density, sum(density))
-        if stride > 1 or count > missing_module._DISTRICT:
+        if stride > 1 or count > missing_module._DISTRICT or n_chosen < len(X):
             labels[i::3] = rng.choice(count, 20_000, p=expected[i])
             for k in np.unique(labels[i::3]):
                 own = (which == i) & (labels == k)
                 X[np.ix_(own, gaps)] = laws[k].rvs(own.sum(), rng).reshape(own.sum(), -1)
     rows = Rows(X, missing[which], labels, Threads())
-    rows.sweep(plan._replace(stride=stride))
+    with mock.patch.object(missing_module, "_ROWS", n_chosen):
+        rows.sweep(plan._replace(stride=stride))
     counts = np.bincount(count * which + rows.labels, minlength=3 * count).reshape(3, count)
     z = abs(counts - 20_000 * expected) / np.sqrt(20_000 * expected * (1 - expected) + 1)
 
@@ -139,6 +142,10 @@ def test_rejects_slightly_wrong_distances():
 @pytest.mark.parametrize(("stride", "count"), [(1, 20), (2, 20), (5, 20), (1, 100)])
 def test_rows_with_gaps_follow_their_conditional(stride, count):
     assert incomplete_error(stride, count) < Z_LIMIT
+
+
+def test_rows_with_gaps_in_long_blocks_follow_their_conditional():
+    assert incomplete_error(1, n_chosen=missing_module._ROWS) < Z_LIMIT
 
 
 def test_rejects_districts_that_overlap(monkeypatch):

@@ -8,7 +8,9 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._table.densities.marginals import fit_marginals
 from sklearn_avdp._table.densities.subspace import fit_subspace
+from sklearn_avdp._table.roles.dependence import dependent_columns
 from sklearn_avdp._table.roles.idle import find_idle
+from sklearn_avdp._table.values.copies import row_order
 
 UNRELATED = {
     "uniform": lambda rng, n: rng.random(n),
@@ -210,3 +212,30 @@ def test_narrow_data_keep_full_covariances():
     model = fit(X)
     assert model.covariance_type_ == "full"
     np.testing.assert_array_equal(model.covariances_, fit(X, covariance_type="full").covariances_)
+
+
+@pytest.mark.parametrize("shape", [(400, 120), (100, 120)])
+def test_the_leading_directions_are_the_singular_vectors(shape):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(shape[0], 3)) * [6, 3, 1] @ rng.normal(size=(3, 120))
+    X += rng.normal(size=shape)
+    right = np.linalg.svd((X - X.mean(axis=0)) / X.std(axis=0))[2][:3]
+    np.testing.assert_allclose(abs(fit_subspace(X).directions[:3] @ right.T), np.eye(3), atol=1e-3)
+
+
+def test_a_few_doubtful_columns_of_a_long_and_wide_table():
+    rng = np.random.default_rng(0)
+    factor = rng.normal(size=(6000, 1))
+    X = factor + rng.normal(size=(6000, 150))
+    X[:, [3, 70, 149]] = rng.normal(size=(6000, 3))
+    X[:, 70] += 0.1 * factor[:, 0]
+    assert np.flatnonzero(~dependent_columns(X, np.zeros(150, bool))).tolist() == [3, 149]
+
+
+@pytest.mark.parametrize(("n_values", "gap"), [(2, 0), (1000, 0), (1000, np.nan)])
+def test_rows_are_sorted_by_all_their_columns(n_values, gap):
+    rows = np.random.default_rng(0).integers(n_values, size=(200, 20)) * 1.0
+    rows[:50, 2] += gap
+    rows = np.tile(rows, (2, 1))
+    rows[:50, -1] += np.isnan(gap)
+    np.testing.assert_array_equal(row_order(rows), np.lexsort(rows.T[::-1]))

@@ -27,9 +27,9 @@ from ..._kernels.simd import (
 from ..._kernels.streams import stream_state, uniforms
 from ..model.state import Components
 
-# A component this many nats below a row's best has a chance under 2e-9, which is less than a
-# float32 sum of the chances can hold. Its distance need not be finished.
-_NEGLIGIBLE = 20.0
+#: A component this many nats below a row's best has a chance under 2e-9, which is less than a
+#: float32 sum of the chances can hold. Its distance need not be finished.
+NEGLIGIBLE = 20.0
 
 
 class Plan(NamedTuple):
@@ -166,7 +166,7 @@ def _weigh_candidates(whiten: Array, log_level: Array, n_candidates: int, work: 
     best, n_live = splat(-3e38), 0
     for candidate in range(n_candidates):
         peak, k = splat(work.peak[candidate]), np.uintp(work.candidates[candidate])
-        enough = (peak - best + splat(_NEGLIGIBLE)) * splat(2)
+        enough = (peak - best + splat(NEGLIGIBLE)) * splat(2)
         distance = _distances(work.tile, whiten[k], work.offset[candidate], enough)
         if candidate == 0 or count_greater(enough, distance):
             score = peak - distance * splat(0.5)

@@ -26,8 +26,10 @@ _CHEAP = 1e6
 _TELLING_ROWS, _DOUBT = 10_000, 3
 # Parts per present component: enough that k-means leaves no hidden cluster without one.
 _OVERSUPPLY = 2.5
-# And the parts per component for a last try, as long as each gets this many rows per column.
-_LAST_OVERSUPPLY, _ROWS_PER_COLUMN = 10, 4
+# And the parts per component for a last try.
+_LAST_OVERSUPPLY = 10
+#: A component with fewer rows per column than this has the prior's shape and not its own.
+ROWS_PER_COLUMN = 4
 # Rows per part that k-means needs to place it.
 _ROWS_PER_CELL = 60
 # The narrow component to resemble is the one at this share of the rows, narrowest first.
@@ -71,7 +73,7 @@ def try_restarts(search: Search, n_rows: int) -> bool:
         return True
     # A small table has no further stage to show what its few broad components hide. They need not
     # overlap: each may be a whole line of a grid.
-    affordable = len(search.rows) // (_ROWS_PER_COLUMN * max(search.rows.n_columns, 2))
+    affordable = len(search.rows) // (ROWS_PER_COLUMN * max(search.rows.n_columns, 2))
     many = min(_LAST_OVERSUPPLY * count, affordable)
     if last and many > len(cells.size) and len(search.rows) <= 2 * _TELLING_ROWS:
         return _try_more(search, _cells(search, many)) > clearly

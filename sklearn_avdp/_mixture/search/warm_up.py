@@ -7,6 +7,7 @@ import numpy as np
 from ..._heuristics.graph import community_labels, nearest_rows
 from ..._heuristics.start import kmeans_labels, renumber
 from ..._kernels.jit import Array
+from ..._table.sample import SAMPLE_SIZE
 from ..model.levels import coordinates
 from ..model.state import Prior
 from ..sampler.rows import Rows, RowStore
@@ -15,10 +16,8 @@ from .restarts import try_labels, try_restarts
 
 # Enough rows to show the large clusters, and few enough that a round costs next to nothing.
 _FIRST_ROWS = 1000
-# Without a search, k-means alone must place the components.
-_KMEANS_ROWS = 20_000
 # The rows of a graph of neighbours. At the first resolution its communities are as small as
-# components, and at the second a single cloud is one.
+# components, and at the second a single cloud is a few.
 _GRAPH_ROWS, _RESOLUTIONS = 5000, (4.0, 0.5)
 # With this growth all the smaller stages together cost a third of the last.
 _GROWTH = 4
@@ -44,7 +43,7 @@ class Stages:
         self.order = order
         self.rows = first
         self.complete = first is everything
-        #: After a start from small communities, the large ones: the only restart that it needs.
+        #: After a start from small communities, the large ones, to restart from.
         self.coarse: Array | None = None
         self.finished = self.settled = False
         self.rounds = self.quiet_rounds = self.restarts = self.tried_on = 0
@@ -88,7 +87,9 @@ class Stages:
     def _restart(self, search: Search) -> bool:
         if self.coarse is None:
             return try_restarts(search, self.n_rows)
-        return try_labels(search, self.coarse)
+        # In many directions the pieces of one cloud do not merge, so that is tried as a whole.
+        gained = [try_labels(search, each) for each in (self.coarse, np.zeros_like(self.coarse))]
+        return any(gained)
 
     def _restarts_due(self, size: int) -> bool:
         """Restarts go on until enough rows have had them. Large data skip the first stages."""
@@ -143,7 +144,8 @@ def start(
 ) -> Stages:
     """Choose first labels."""
     count = count or (80 if init == "kmeans" and len(rows) >= 800 else 10)
-    size = max(_FIRST_ROWS if search else _KMEANS_ROWS, 10 * count, 20 * min(rows.n_columns, 200))
+    # Without a search, k-means alone must place the components.
+    size = max(_FIRST_ROWS if search else SAMPLE_SIZE, 10 * count, 20 * min(rows.n_columns, 200))
     if init == "random":
         stages = first_stage(rng, rows, size if search or not isinstance(rows, Rows) else len(rows))
         stages.label(rng.integers(count, size=len(stages.rows)))

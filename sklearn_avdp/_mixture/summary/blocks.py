@@ -6,10 +6,9 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads, spans
+from ..._table.sample import FAR
 from ..model.units import Units
 
-# Standardised values are clipped here, so that their squares stay finite.
-_FAR = 1e100
 # The values in a block: they stay in the cache, and threads seldom meet between calls to NumPy.
 _BLOCK = 2**18
 
@@ -18,7 +17,7 @@ def standardise(units: Units, X: Array) -> Array:
     """Give new rows in standardised units, however far they lie."""
     with np.errstate(over="ignore"):
         rows = units.standardise(X)
-    return np.clip(rows, -_FAR, _FAR, out=rows)
+    return np.clip(rows, -FAR, FAR, out=rows)
 
 
 def log_volume(units: Units, rows: Array) -> Array:

@@ -16,6 +16,7 @@ from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
 from ..model.state import SPHERICAL
 from ..model.units import Units
+from ..sampler.sweep import NEGLIGIBLE
 from ..search.greedy import FEW_ROWS
 from .blocks import by_blocks, log_volume
 from .density import Density
@@ -25,8 +26,6 @@ from .predictive import Mixture, Terms, log_total
 # Pairs of a row and a component, times their columns, to spend in all: some tens of milliseconds.
 # The draws of larger data differ less, so fewer serve.
 _AFFORDABLE = 4_000_000
-# A term this many nats below another is too small to need more than its bound.
-_NEGLIGIBLE = 20
 # A component with this many rows per entry of its matrix hardly changes when one leaves: by about
 # a thousandth of a nat, and a tenth at five standard deviations.
 _STEADY = 2000
@@ -90,7 +89,7 @@ class Removal(NamedTuple):
         terms.settle_near_best(0, len(self.size))
         own = terms.values[:, : len(self.size)].argmax(axis=1)
         terms.values[rows, own] += self._change(X, own, terms.distances[rows, own])
-        terms.settle_above(terms.values[rows, own] - _NEGLIGIBLE)
+        terms.settle_above(terms.values[rows, own] - NEGLIGIBLE)
         return log_total(terms.values) + self.weight_change
 
     def _change(self, X: Array, own: Array, distance: Array) -> Array:

@@ -13,19 +13,13 @@ from ..model.posterior import posterior_components
 from ..model.state import Statistics, concatenate, pool, scaled, take
 from ..sampler.global_step import tie_covariance
 from ..search.greedy import FEW_ROWS, Overdue, Search
-from ..search.restarts import try_fewer
+from ..search.restarts import ROWS_PER_COLUMN, try_fewer
 from .gaps import part_at_gaps
 from .halos import dissolve_halos, join_shoulders
 from .predictive import Mixture, gaussians
 
-# A component with fewer rows per column than this has the prior's shape and not its own. Beside
-# larger ones it is mostly a lump in their tails, so it must also gain a nat for each of its rows.
-# With no more rows than columns, it must gain this many nats per column.
-_ROWS_PER_COLUMN = 4
-# Up to this many rows, this many of the smallest components are each tried without.
-_PRUNED_ROWS, _MOST_PRUNED = 5000, 12
-# Enough rows to measure how components overlap.
-_SAMPLED_ROWS = 5000
+# Enough rows to measure how components overlap. Up to so many, each small one is tried without.
+_SAMPLED_ROWS, _MOST_PRUNED = 5000, 12
 # Merging hardly ever goes on for more rounds.
 _MOST_MERGE_ROUNDS = 6
 # Labels to average over in all, so that small data get more sweeps; and the range of sweeps.
@@ -76,7 +70,7 @@ def _reduce(search: Search) -> None:
     """Try far fewer components, and on a small table each of the smallest without."""
     before = copy.copy(search)
     restarted = try_fewer(search) > 0
-    if len(search.rows) > _PRUNED_ROWS:
+    if len(search.rows) > _SAMPLED_ROWS:
         return
     count = len(search.stats.size)
     _prune(search)
@@ -87,13 +81,17 @@ def _reduce(search: Search) -> None:
 
 
 def _prune(search: Search) -> None:
-    """Drop small components whose rows the others, between them, explain almost as well."""
+    """Drop small components whose rows the others, between them, explain almost as well.
+
+    Beside larger ones, a component without a shape of its own is mostly a lump in their tails. It
+    must gain a nat for each of its rows, or with no more rows than columns, for each that it needs.
+    """
     n_kept, present = 0, _log_probability(search)
     for _ in range(_MOST_PRUNED):
         size = search.stats.size
         if n_kept >= len(size) - 1:
             return
-        k, few = size.argsort()[n_kept], _ROWS_PER_COLUMN * len(search.prior.mean)
+        k, few = size.argsort()[n_kept], ROWS_PER_COLUMN * len(search.prior.mean)
         trial = copy.copy(search)
         trial.rows = search.rows.fork()
         trial.rows.relabel(np.zeros(len(size)))

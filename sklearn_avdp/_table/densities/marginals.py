@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from ..roles.valleys import may_be_normal
-from ..sample import standardised
+from ..sample import FAR, standardised
 
 _SIZES = (1, 2, 4, 8)
 _N_BINS, _N_STEPS = 96, 60
@@ -15,8 +15,6 @@ _N_BINS, _N_STEPS = 96, 60
 _LEAST_ROWS = 4
 # Variances stay above this share of the column's, as those of the sampler's components do.
 _LEAST_VARIANCE = 1e-7
-# Standardised values are clipped here, so that their squares stay finite.
-_FAR = 1e100
 # The tail is Student's t with 3 degrees of freedom, at this many standard deviations.
 _TAIL_SCALE = 2.0
 
@@ -42,7 +40,7 @@ class Marginals(NamedTuple):
         step = max(1, 2**17 // self.weight.size)
         for start in range(0, len(X), step):
             with np.errstate(over="ignore"):
-                z = np.clip((X[start : start + step] - self.centre) / self.scale, -_FAR, _FAR)
+                z = np.clip((X[start : start + step] - self.centre) / self.scale, -FAR, FAR)
             terms = self.log_terms(np.ascontiguousarray(z)[:, :, None])
             peak = terms.max(axis=2, keepdims=True)
             terms = np.log(np.exp(np.maximum(terms - peak, -700)).sum(axis=2)) + peak[:, :, 0]
@@ -69,7 +67,7 @@ class Marginals(NamedTuple):
 
 def fit_marginals(sample: Array) -> Marginals:
     """Fit each column by EM on its binned values, with the number of Gaussians by BIC."""
-    centre, scale, rows = standardised(sample, _FAR)
+    centre, scale, rows = standardised(sample, FAR)
     columns = [np.sort(z[z == z]) for z in rows.T]
     counts, centres, spreads = (np.array(each).T for each in zip(*map(_bin, columns), strict=True))
     # Components narrower than the step to which values were rounded would reward the ties.

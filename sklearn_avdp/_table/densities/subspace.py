@@ -8,7 +8,7 @@ from sklearn.covariance import ledoit_wolf
 from sklearn.utils.extmath import randomized_svd, svd_flip
 
 from ..._kernels.jit import Array
-from ..sample import sample_rows, standardised
+from ..sample import FAR, sample_rows, standardised
 
 # A matrix per component is slow beyond this many columns, and no better.
 _MOST_FULL = 100
@@ -21,9 +21,8 @@ _MOST_LEADING, _MOST_DIRECTIONS = 48, 96
 _MANY_DIRECTIONS, _LEADING_OF_MANY = 64, 32
 # The most entries that the directions are found from.
 _MOST_ENTRIES = 2**23
-# In standard deviations: a row beyond the first has no more say in the directions, and values
-# are clipped at the second so that their squares stay finite.
-_OUTLYING, _FAR = 10.0, 1e100
+# A row beyond this many standard deviations has no more say in the directions.
+_OUTLYING = 10.0
 # The rank correlation with which the spreads of principal components fall, also in other rows.
 _IN_ORDER = 0.9
 # For directions in which dependent columns leave no variance at all.
@@ -119,7 +118,7 @@ class Subspace(NamedTuple):
         """Standardise, and fill the gaps as one Gaussian would. Also give their log density."""
         with np.errstate(over="ignore"):
             z = np.subtract(X, self.centre, dtype=float, order="C") / self.scale
-        gaps, of_gaps = np.isnan(z.clip(-_FAR, _FAR, out=z)), np.zeros(len(z))
+        gaps, of_gaps = np.isnan(z.clip(-FAR, FAR, out=z)), np.zeros(len(z))
         if not gaps.any():
             return z, of_gaps
         z[gaps] = 0

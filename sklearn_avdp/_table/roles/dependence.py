@@ -5,14 +5,14 @@ from scipy.spatial import KDTree
 from scipy.special import chdtrc, ndtri
 
 from ..._kernels.jit import Array
-from ..sample import sample_index, sample_rows
+from ..sample import TESTED_ROWS, sample_index, sample_rows
 
 # Most dependent columns show it on these many rows, so far beyond chance that they need no more.
 _FIRST_ROWS, _BEYOND_DOUBT = (256, 2048), 1e-7
 # Bounds on the columns that each is compared with, and on the products of one comparison.
 _MOST_PARTNERS, _MOST_LINKS, _MOST_PRODUCTS = 1024, 64, 2e10
 _MOST_BINS, _MOSTLY = 12, 0.95
-_MOST_NEIGHBOURED, _N_NEIGHBOURS = 2000, 4
+_N_NEIGHBOURS = 4
 # In standard deviations: what the columns that pass one by one may show when taken together.
 _JOINT_EVIDENCE = 4.0
 
@@ -58,7 +58,7 @@ def dependent_columns(sample: Array, categorical: Array) -> Array:
 
 def apart_from_the_rest(sample: Array, categorical: Array, block: Array) -> Array:
     """Take out of a marked block the columns that any chain of dependence ties to the others."""
-    ranks, block, joined = _ranks(sample_rows(sample, _MOST_NEIGHBOURED)), block.copy(), ~block
+    ranks, block, joined = _ranks(sample_rows(sample, TESTED_ROWS)), block.copy(), ~block
     while block.any() and joined.any():
         tested, partners = np.flatnonzero(block), sample_rows(np.flatnonzero(joined), _MOST_LINKS)
         level = _level(len(sample)) / 2 / len(tested)
@@ -77,7 +77,7 @@ def follows_neighbours(sample: Array, kept: Array) -> Array:
     ranks and of their distances from the middle.
     """
     used = np.flatnonzero(kept)[sample_index(kept.sum(), _MOST_BINS)]
-    ranks = _ranks(sample_rows(sample, _MOST_NEIGHBOURED)[:, np.r_[used, np.flatnonzero(~kept)]])
+    ranks = _ranks(sample_rows(sample, TESTED_ROWS)[:, np.r_[used, np.flatnonzero(~kept)]])
     scores, n = np.nan_to_num(ranks - 0.5).astype(float), len(ranks)
     if n <= 2 * _N_NEIGHBOURS:
         return ~kept

@@ -4,14 +4,12 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from ..densities.subspace import fit_gaussian
-from ..sample import sample_rows
+from ..sample import TESTED_ROWS, sample_rows
 from .dependence import apart_from_the_rest, dependent_columns, follows_neighbours, without_copies
 from .valleys import has_valley, may_be_normal
 
 # With fewer values than this, a test's silence says nothing about a column.
 _LEAST_TESTED = 20
-# Real columns are seldom so nearly normal that more rows than these would not find a fault.
-_MOST_NORMAL_TESTED = 2000
 
 
 def find_idle(sample: Array, n_numeric: int) -> tuple[Array, Array]:
@@ -28,7 +26,7 @@ def find_idle(sample: Array, n_numeric: int) -> tuple[Array, Array]:
         tested = np.count_nonzero(~np.isnan(sample[:, j])) >= _LEAST_TESTED
         alone[j] = tested and (categorical[j] or not has_valley(sample[:, j], n_tests))
     if (~alone).sum() > 2 and n_numeric > 1 and len(sample) >= _LEAST_TESTED:
-        rows = sample_rows(sample, _MOST_NORMAL_TESTED)[:, ~alone]
+        rows = sample_rows(sample, TESTED_ROWS)[:, ~alone]
         together[~alone] = _gaussian_block(rows, categorical[~alone])
     if (kept := ~alone & ~together).any() and not kept.all():
         follows = follows_neighbours(sample, kept)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._kernels.jit import Array
-from ..sample import sample_rows
+from ..sample import FAR, sample_rows
 
 # Up to this many distinct rows can each be a group. It also takes this many to show a pattern.
 FEW_ROWS = 64
@@ -35,7 +35,7 @@ def have_repeats(rows: Array) -> bool:
     """Say whether any two rows are equal. One column without ties settles it quickly."""
     if len(np.unique(rows[:, 0], equal_nan=True)) == len(rows):
         return False
-    finite = np.nan_to_num(rows.astype(float), copy=False).clip(-1e100, 1e100)
+    finite = np.nan_to_num(rows.astype(float), copy=False).clip(-FAR, FAR)
     keys = np.einsum("ij,j->i", finite, _mixing(rows.shape[1]))
     return len(np.unique(keys)) < len(rows) and len(distinct_rows(rows)[0]) < len(rows)
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from ..roles.categories import Category
-from ..sample import sample_rows
+from ..sample import FAR, TESTED_ROWS, sample_rows
 
 # All pairs of more columns would take long, and among so many one fact more hardly counts.
 _MOST_COLUMNS = 64
-# Enough rows to see that a rule holds, and the fewest per number that it is free to choose.
-_ROWS, _ROWS_PER_PARAMETER = 2000, 10
+# The fewest rows per number that a rule is free to choose.
+_ROWS_PER_PARAMETER = 10
 # Rounding leaves a formula an error of 0.29 steps, and of this share of the spread at most.
 _ROUNDING, _MOST_ERROR = 0.35, 0.03
 # The relative error of a column that is not rounded, but may have been through float32.
@@ -41,7 +41,7 @@ class Formula(NamedTuple):
         """Take the error as Student's t with 3 degrees of freedom, for rows that break the rule."""
         (mean, error), values = self._law(X), X[:, self.column].astype(float)
         scaled = _scaled(values, self.logs)
-        z = np.where(np.isnan(scaled), np.inf, (scaled - mean) / error).clip(-1e100, 1e100)
+        z = np.where(np.isnan(scaled), np.inf, (scaled - mean) / error).clip(-FAR, FAR)
         density = math.log(2 / (math.pi * 3**0.5)) - 2 * np.log1p(z**2 / 3) - np.log(error)
         return np.where(np.isnan(values), 0, density - (np.nan_to_num(scaled) if self.logs else 0))
 
@@ -88,7 +88,7 @@ def find_formulas(sample: Array, columns: Array, steps: Array) -> list[Formula]:
     formulas: list[Formula] = []
     if not 1 < len(columns) <= _MOST_COLUMNS:
         return formulas
-    rows = sample_rows(sample, _ROWS).astype(float)
+    rows = sample_rows(sample, TESTED_ROWS).astype(float)
     rows = np.unique(rows[np.isfinite(rows[:, columns]).all(axis=1)], axis=0)
     if len(rows) < _ROWS_PER_PARAMETER * (len(columns) + 1):
         return formulas

@@ -7,6 +7,7 @@ from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
 from ..._topics.model.fold_in import complete
 from ..corpus import Documents, Themes, Topics
+from ..noise import DECISIVE
 from ..vectors import sum_groups
 from . import documents as whole
 from . import tokens
@@ -19,8 +20,6 @@ _FOLDS = 5
 # Tokens are grouped for prediction and so often predict better. But where whole documents
 # reach this share of their gain, documents have one subject, which is then sorted more cleanly.
 _CLOSE = 0.8
-# Long documents come that close by style alone. This many nats each, odds of 100, still decide.
-_DECISIVE = 4.6
 # The share of a theme's probability that goes to the corpus's words, and the pseudo-counts tried.
 _SMOOTHING, _CONCENTRATIONS = 0.2, (1.0, 4.0, 16.0)
 
@@ -60,7 +59,8 @@ def _mix_subjects(
             sum_groups(present, labels).toarray().T,
         )
     )
-    allowed = np.clip((1 - _CLOSE) * by_tokens, 0, _DECISIVE * len(held_out.copies))
+    # Long documents come close by style alone, so decisive odds for each are enough too.
+    allowed = np.clip((1 - _CLOSE) * by_tokens, 0, DECISIVE * len(held_out.copies))
     return bool(by_tokens - by_documents > allowed)
 
 

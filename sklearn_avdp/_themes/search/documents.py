@@ -11,17 +11,14 @@ from ..._kernels.threads import Threads, spans
 from ..corpus import Documents, Themes, Topics
 from ..vectors import inner_products, sum_groups
 from ..words import count_words
-from .merging import merge, schedule
+from .merging import LAST_PASSES, PASSES, SURPLUS, merge, schedule
 from .moves import DISCOUNT, refine
 from .number import Graph, choose_level
 
-# Merges repair a start that is too fine, and nothing repairs one that is too coarse. So there
-# are at least this many groups at first, and this many times the number that is asked for.
-_FEWEST_GROUPS, _SURPLUS = 40, 2
+# The fewest groups to start from. From more, a small corpus is left with too many themes.
+_FEWEST_GROUPS = 40
 # Refining costs in proportion to the groups, and nobody reads more themes than this unasked.
 _MOST_GROUPS = 256
-# Passes over the documents at each level, and at the chosen one.
-_PASSES, _LAST_PASSES = 2, 10
 # From this many groups on, passes are costly and one is enough: later levels correct it.
 _MANY = 64
 
@@ -39,7 +36,7 @@ def group_documents(
     if count is None:
         graph = Graph.of(documents, rng, threads)
         chosen = choose_level([graph.measure(_as_shares(labels)) for labels in levels])
-    labels = refine(vectors, levels[chosen], _LAST_PASSES)
+    labels = refine(vectors, levels[chosen], LAST_PASSES)
     words = count_words(counts, vectors, labels)
     return Themes.of("documents", words, documents, _as_shares(labels))
 
@@ -67,10 +64,10 @@ def descend(
     threads: Threads,
 ) -> Iterator[Array]:
     """Give the labels at ever fewer groups, from one per topic down to ``count``."""
-    least = min(max(_FEWEST_GROUPS, _SURPLUS * count), vectors.shape[0])
+    least = min(max(_FEWEST_GROUPS, SURPLUS * count), vectors.shape[0])
     labels = _divide(_leading_topics(vectors, topics.word_topic, threads), least, rng)
     for target in schedule(max(least, min(labels.max() + 1, _MOST_GROUPS)), count):
-        labels = refine(vectors, _merge(vectors, labels, target), _PASSES if target < _MANY else 1)
+        labels = refine(vectors, _merge(vectors, labels, target), PASSES if target < _MANY else 1)
         yield labels
 
 

@@ -11,6 +11,11 @@ from .moves import DISCOUNT
 
 # Each level merges this share of the groups beyond a few, so that refining can follow.
 _MERGED, _FEW = 0.17, 12
+#: Merges repair a start that is too fine, and nothing repairs one that is too coarse. So a descent
+#: starts from at least this many times the groups that are asked for.
+SURPLUS = 2
+#: Passes over the documents at each level, and at the chosen one.
+PASSES, LAST_PASSES = 2, 10
 
 
 def schedule(first: int, last: int) -> Iterator[int]:

@@ -23,8 +23,8 @@ DISCOUNT = 0.75
 _SETTLED = 0.002
 # A smaller gain may come from the float32 sums.
 _ROUNDING = 1e-4
-# Kernels ignore Ctrl-C, so a call takes about this many entries times groups.
-_WORK = 50_000_000
+#: Kernels ignore Ctrl-C, so a call takes about this many entries times groups.
+WORK = 20_000_000
 
 
 def refine(vectors: sparse.csr_array, labels: Array, n_passes: int) -> Array:
@@ -34,7 +34,7 @@ def refine(vectors: sparse.csr_array, labels: Array, n_passes: int) -> Array:
     masses = np.zeros(len(sizes))
     state = *rows, labels, sums, masses
     _add_all(*state)
-    parts = spans(len(labels), 1 + _WORK * len(labels) // (vectors.nnz * sums.shape[1]))
+    parts = spans(len(labels), 1 + WORK * len(labels) // (vectors.nnz * sums.shape[1]))
     for _ in range(n_passes):
         if sum(_move(*state, sizes, *span) for span in parts) <= _SETTLED * len(labels):
             break

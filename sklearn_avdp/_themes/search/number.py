@@ -10,11 +10,9 @@ from scipy import sparse
 from ..._kernels.jit import Array, kernel
 from ..._kernels.threads import Threads, spans
 from ..._topics.model.corpus import COPIED
-from ..corpus import Documents
+from ..corpus import SAMPLED_DOCUMENTS, Documents
 from ..vectors import kernel_arrays
 
-# The graph costs the square of its documents. This many show a theme of a few per thousand.
-_MOST_DOCUMENTS = 4000
 # Enough to reach past a thread of replies. A small corpus gets the root of its size.
 _NEIGHBOURS = 30
 # A document that was copied is its own neighbour, with this cosine.
@@ -92,7 +90,7 @@ def _build_graph(
     threads: Threads,
 ) -> tuple[Array, Array, Array]:
     """Give some documents without their near copies, their neighbours, and the edges' shares."""
-    rows = np.sort(rng.permutation(len(copied))[:_MOST_DOCUMENTS])
+    rows = np.sort(rng.permutation(len(copied))[:SAMPLED_DOCUMENTS])
     neighbours, cosines = _nearest(vectors[rows], threads)
     earlier = (neighbours < np.arange(len(rows))[:, None]) & (cosines > 0)
     source = neighbours[np.arange(len(rows)), earlier.argmax(axis=1)]

@@ -10,6 +10,7 @@ from scipy import sparse
 from ..._kernels.jit import Array, helper, inline, kernel
 from ..._kernels.simd import LANES, cumulative_sum, last_lane, load, maximum, padded, splat, store
 from ..._kernels.threads import spans
+from .moves import WORK
 
 # Every group gives all words this much probability, in equal parts, beside its own 1. So groups
 # form around frequent words, and do not follow the rare ones, which are mostly noise.
@@ -18,8 +19,6 @@ _SMOOTHING = 0.7
 _CONCENTRATION = 8.0
 # Passes over a document in each visit, and in its first, which starts from nothing.
 _PASSES, _FIRST_PASSES = 2, 4
-# Kernels ignore Ctrl-C, so a call takes about this many entries times groups.
-_WORK = 20_000_000
 
 
 class Assignment:
@@ -68,7 +67,7 @@ class Assignment:
         sizes, prior = sums.sum(0, np.float64), np.zeros(sums.shape[1], np.float32)
         prior[: self.n_groups] = _CONCENTRATION / self.n_groups  # the padding gets no chance
         state = self.starts, self.words, self.values, self.chances, sums, sizes, prior
-        for span in spans(self.shape[0], 1 + _WORK * self.shape[0] // self.chances.size):
+        for span in spans(self.shape[0], 1 + WORK * self.shape[0] // self.chances.size):
             _sweep(*state, n_passes, float(learn), *span)
 
 

@@ -9,15 +9,12 @@ from ..._kernels.simd import padded
 from ..._kernels.threads import Threads
 from ..corpus import Documents, Themes, Topics
 from ..words import shorten
-from .merging import merge, overlaps, schedule
+from .merging import LAST_PASSES, PASSES, SURPLUS, merge, overlaps, schedule
 from .number import Graph
 from .sweep import Assignment
 
-# Merges repair a start that is too fine, and nothing repairs one that is too coarse. So there
-# are this many groups at first, or this many times the number that is asked for.
-_FIRST_GROUPS, _SURPLUS = 64, 2
-# Sweeps at each level, and at the chosen one.
-_SWEEPS, _LAST_SWEEPS = 2, 10
+# The fewest groups to start from.
+_FIRST_GROUPS = 64
 # Modularity favours the few broadest themes, so the finest level this near its peak is taken.
 _NEAR_PEAK = 0.9
 # Every entry holds a chance per group. Documents are sampled to keep those within this many per
@@ -33,7 +30,7 @@ def group_tokens(
     threads: Threads,
 ) -> Themes:
     """Descend to ``count`` themes, or to the best level."""
-    words = first_groups(topics, max(_FIRST_GROUPS, _SURPLUS * (count or 0)))
+    words = first_groups(topics, max(_FIRST_GROUPS, SURPLUS * (count or 0)))
     sample = _affordable(documents, words.shape[1], rng)
     levels = descend(sample, words, count or 1)
     if count:
@@ -43,7 +40,7 @@ def group_tokens(
         words = _best_level(levels, Graph.of(sample, rng, threads))
     sample = _affordable(documents, words.shape[1], rng)
     last = Assignment(sample.excess, words)
-    last.refine(_LAST_SWEEPS)
+    last.refine(LAST_PASSES)
     words, usual = last.by_word(shorten(sample.excess).data), sample.counts - sample.excess
     return Themes.of("tokens", words.T, sample, last.shares(), sample.copies @ usual)
 
@@ -67,12 +64,12 @@ def first_groups(topics: Topics, count: int) -> Array:
 def descend(documents: Documents, words: Array, count: int) -> Iterator[Assignment]:
     """Give one assignment again and again, with ever fewer groups. The last has ``count``."""
     assignment = Assignment(documents.excess, words)
-    assignment.refine(_SWEEPS)
+    assignment.refine(PASSES)
     for target in schedule(words.shape[1], count):
         if target < words.shape[1]:
             labels = merge(overlaps(documents.vectors, assignment.shares()), target)
             assignment.regroup(labels)
-        assignment.refine(_SWEEPS)
+        assignment.refine(PASSES)
         yield assignment
 
 
