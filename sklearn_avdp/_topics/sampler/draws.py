@@ -8,11 +8,13 @@ from numba.extending import register_jitable
 from ..._kernels.jit import Array, helper, inline
 from ..._kernels.simd import (
     LANES,
+    LINE,
     count_greater,
     cumulative_sum,
     greater,
     line_start,
     load,
+    prefetch,
     splat,
     store,
 )
@@ -101,6 +103,9 @@ def redraw_cell(
         ):
             stop += 1
         slots = layout.edges[shard], layout.edges[shard + np.uintp(1)]
+        if not model.step and stop < len(words):  # a table of all words is too large for the cache
+            for k in range(0, len(layout.mass), LINE // 4):
+                prefetch(model.table, words[stop] * len(layout.mass) + k)
         if stop > start + 1:
             _redraw_run(topics[start:stop], word, slots, model, work, stream)
         elif model.size[old] != model.least[old] and model.share[old] != 0:
