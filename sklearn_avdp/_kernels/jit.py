@@ -15,18 +15,22 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
-from .compiling import wait_for
-from .linking import HelperCompiler, KernelCompiler
-
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
 # Not the whole of fastmath: kernels rely on NaN and infinity behaving.
 _OPTIONS = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+_KERNEL: dict[str, Any] = {"nogil": True}
+_HELPER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
+#: Whether ``linking.py`` and ``pointers.py`` were checked with this numba. Else neither is used.
+IS_CHECKED_NUMBA = numba.version_info.short <= (0, 68)  # type: ignore[attr-defined]
+if IS_CHECKED_NUMBA:
+    from .linking import HelperCompiler, KernelCompiler
+
+    _KERNEL["pipeline_class"], _HELPER["pipeline_class"] = KernelCompiler, HelperCompiler
 _njit: Any = numba.njit  # its stubs list only some of the options
-_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
+_RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -37,7 +41,7 @@ def kernel(function: Function) -> Function:
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _refusal(function)
-    compiled = _njit(function, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)
+    compiled = _njit(function, **_KERNEL, **_OPTIONS)
     # There may be no source to read, or no folder to write to.
     with suppress(OSError, RuntimeError, ValueError):
         # numba checks only the function's own file for changes, but names the cache file after
@@ -75,12 +79,7 @@ def as_plain(value: Any) -> Any:
 class _ForgivingCache(FunctionCache):
     """A cache whose disk may be full, or gone. The code is then compiled and not kept."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._kernel_name = function.__qualname__
-
     def load_overload(self, *arguments: Any) -> Any:
-        wait_for(self._kernel_name)
         with suppress(OSError):
             return super().load_overload(*arguments)
         return None

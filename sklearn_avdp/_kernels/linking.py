@@ -2,19 +2,16 @@
 
 numba makes machine code of each function that it compiles, callees included, although only
 kernels ever run. Here a helper stays LLVM IR until a kernel links it in, and the code that unpacks
-Python's arguments is not optimised. That saves over a third of the compile time. This overrides
-private methods, so it applies only to versions of numba that it was checked with. Later ones
-compile in their usual way.
+Python's arguments is not optimised. That saves two fifths of the compile time. This overrides
+private methods, so ``jit.py`` imports it only for versions of numba that it was checked with.
 """
 
 from typing import Any
 
-import numba
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_NEWEST_CHECKED = (0, 68)
 _IDLE_PASSES = "inline_closure_likes", "nopython_rewrites"
 
 
@@ -66,11 +63,10 @@ class KernelCompiler(Compiler):
     def define_pipelines(self) -> Any:
         """Choose the library, and leave out the passes for closures and array expressions."""
         state, pipelines = self.state, super().define_pipelines()
-        if numba.version_info.short <= _NEWEST_CHECKED:  # type: ignore[attr-defined]
-            state.library = self._library(state.targetctx.codegen(), state.func_id.func_qualname)
-            state.library.enable_object_caching()
-            for each in pipelines:
-                each.passes = [step for step in each.passes if step[0].name() not in _IDLE_PASSES]
+        state.library = self._library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        for each in pipelines:
+            each.passes = [step for step in each.passes if step[0].name() not in _IDLE_PASSES]
         return pipelines
 
 

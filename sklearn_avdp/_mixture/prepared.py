@@ -1,6 +1,5 @@
 """The data as the sampler takes it: starts chains on it, and summarises them."""
 
-from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ from .._dask.blocks import Blocks, is_dask
 from .._fitting.checks import is_auto
 from .._fitting.driver import Deadline
 from .._fitting.settings import Settings
-from .._kernels.compiling import compile_ahead
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.sample import SAMPLE_SIZE, sample_rows
@@ -18,10 +16,6 @@ from .model.units import Units
 from .remote.rows import RemoteRows
 from .run import MixtureRun
 from .sampler.chain import Model
-from .sampler.effort import count_rounds
-from .sampler.global_step import prior_to_compile
-from .sampler.local_step import moves_to_compile
-from .sampler.rounds import rounds_to_compile
 from .sampler.rows import Rows, RowStore
 from .search.warm_up import first_stage, start, start_from_communities
 from .summary.draws import Draw, central_draw
@@ -46,17 +40,6 @@ class PreparedData(NamedTuple):
     #: None on Dask: such an array is never recognised again.
     fingerprint: str | None
     has_many_directions: bool = False
-
-    def compile_ahead(self, threads: Threads, stack: ExitStack) -> None:
-        """On a first fit, have a second core compile the large kernels that are needed last."""
-        prior, learned = self.model.prior, self.model.learned
-        if threads.count == 1 or isinstance(self.source[0], Blocks):
-            return
-        if count_rounds(self.model.n_rows, prior):
-            compile_ahead([rounds_to_compile(prior, learned)], stack)
-        else:
-            first = [prior_to_compile(prior, learned)] if any(learned) else []
-            compile_ahead([*first, moves_to_compile(prior)], stack)
 
     def start_chain(
         self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads

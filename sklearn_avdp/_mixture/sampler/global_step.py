@@ -1,11 +1,10 @@
 """The global step's updates of what the shards share: the prior, and a tied covariance."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.compiling import Order
 from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.references import refer
 from ..._kernels.streams import gamma, new_seed, normal, stream_state, uniform
@@ -20,10 +19,8 @@ from ..model.state import (
     Learned,
     Prior,
     Statistics,
-    empty_components,
     outer,
     with_shared_whiten,
-    zero_statistics,
 )
 
 # The range of the degrees of freedom, above the size of a covariance block.
@@ -60,16 +57,6 @@ def redraw_prior(
     if learned.tied_covariance:
         prior = tie_covariance(prior, stats, components.family, threads, new_seed(rng))
     return prior
-
-
-def prior_to_compile(prior: Prior, learned: Learned) -> Order:
-    """Name the kernel that redraws the prior."""
-
-    def arguments() -> tuple[Any, ...]:
-        tables = zero_statistics(2, prior), empty_components(2, prior)
-        return prior, learned, *tables, Matrices(*np.empty((2, *prior.whiten.shape))), 0
-
-    return _learn_prior, arguments
 
 
 def with_own_arrays(prior: Prior) -> Prior:

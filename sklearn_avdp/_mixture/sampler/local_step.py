@@ -7,18 +7,17 @@ and are redrawn in blocks on any number of threads.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.compiling import Order
 from ..._kernels.jit import Array
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads
 from ..model.state import Components, Prior, Statistics, take, with_room
 from .effort import MoveCounts
 from .lead import LocalState, new_scratch, update_lead_rows
-from .shards import Placement, no_cells
+from .shards import Placement
 from .split_merge import attempt_splits_and_merges, draw_anchors
 from .sweep import Plan
 
@@ -97,18 +96,6 @@ def update_shards(
         return accepted
 
     return sum(threads.map(update, tasks, len(lead) * (300 + 10 * prior.whiten.size)))
-
-
-def moves_to_compile(prior: Prior) -> Order:
-    """Name the kernel of the splits and merges, for a table that is too large for rounds."""
-
-    def arguments() -> tuple[Any, ...]:
-        scratch, numbers = new_scratch(prior, 1), np.empty((2, 2), np.int64)
-        tables = np.empty((2, 2)), np.empty(2, np.int32), scratch.components, scratch.stats
-        local = LocalState(*tables, np.empty(2), numbers[0], no_cells(2), 0.0)
-        return local, prior, numbers, 0, 0.0, scratch, 0
-
-    return attempt_splits_and_merges, arguments
 
 
 def plan_sweep(rng: np.random.Generator, local: LocalState, lead: Lead) -> Plan:

@@ -6,11 +6,10 @@ and redraws alpha and the prior.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.compiling import Order
 from ..._kernels.jit import Array, helper, kernel
 from ..._kernels.references import refer
 from ..._kernels.rough import rough_exp
@@ -91,16 +90,6 @@ class Rounds:
         stats = Statistics(*[column[:count].copy() for column in local.stats])
         components = Components(*[column[:count].copy() for column in local.components])
         return stats, components, self.room.terms[:count, EVIDENCE].copy(), alpha, accepted
-
-
-def rounds_to_compile(prior: Prior, learned: Learned) -> Order:
-    """Name the kernel of the rounds, which takes as long as all that comes before it."""
-
-    def arguments() -> tuple[Any, ...]:
-        rounds = Rounds(np.empty((2, 2)), prior)
-        return rounds.local, prior, learned, True, 1, rounds.room, 0
-
-    return _run, arguments
 
 
 @kernel
