@@ -11,6 +11,7 @@ import pytest
 from scipy import sparse
 from sklearn.base import clone
 
+import sklearn_avdp
 from sklearn_avdp.metrics import pair_f1_score
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -88,6 +89,25 @@ def test_models_of_release_0_3_0_keep_their_answers(name):
             assert_same_answer(getattr(model, method)(as_table(saved["new"])), expected)
     if "described" in saved:
         assert_same_answer(saved["cases"][1][0].describe()["strength"], saved["described"])
+
+
+@pytest.mark.parametrize("raised", [0, 1])
+@pytest.mark.parametrize("name", ["export", "curves", "corpus"])
+def test_every_feature_of_0_3_0_survives_a_raised_format(name, raised, monkeypatch):
+    for each in map(vars(sklearn_avdp).get, sklearn_avdp.__all__):
+        monkeypatch.setattr(each, "_format", each._format + raised)
+    saved = pickle.loads((Path(__file__).parent / "saved" / f"0.3.0-{name}.pickle").read_bytes())
+    for opened, params, attributes, answers in saved["cases"]:
+        for model in opened, pickle.loads(pickle.dumps(opened)):
+            assert params.items() <= model.get_params().items()
+            for key, expected in attributes.items():
+                if key == "roles":
+                    assert model.columns_["role"].tolist() == expected
+                else:
+                    found = model.describe()["strength"] if key == "described" else None
+                    np.testing.assert_array_equal(getattr(model, key, found), expected)
+            for method, expected in answers.items():
+                assert_same_answer(getattr(model, method)(as_table(saved["new"])), expected)
 
 
 def test_a_mixture_of_format_1_reads_and_refits_as_it_did():

@@ -20,6 +20,7 @@ from .fitting import fit_clusters
 from .grouping import assign, cluster_shares
 from .insight import profile, typical
 from .sample import BLOCK_ROWS, encode, log_density
+from .saved import MIGRATIONS
 from .sizes import check_size
 
 # What models saved in format 1 lack, since it takes their rows.
@@ -101,7 +102,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     _sampler_class = ParallelDPGaussianMixture
     _sampler_parameter = "mixture"
     _count_parameter = "n_clusters"
-    _format = 2
+    _format, _migrations = 2, MIGRATIONS
     _rule: dict[str, Any]
     _profile: profile.Profile
 
@@ -278,9 +279,6 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
 
     def _default_sampler(self) -> ParallelDPGaussianMixture:
         return ParallelDPGaussianMixture(warp="auto")
-
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
-        state.update(min_cluster_size=None, allow_noise=False)
 
     def _labels(self, block: Any) -> Array:
         mixture, rule, rows, density = self._sampler(), self._rule, None, None

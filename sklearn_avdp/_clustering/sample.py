@@ -9,6 +9,7 @@ from .._dask.blocks import by_rows, check_columns, is_dask
 from .._dask.lazy import portable
 from .._kernels.jit import Array
 from .._table.columns.containers import count_rows, row_blocks, take_rows
+from .._table.remote import are_blank
 from .._table.table import Table
 from .._table.values.copies import have_repeats, row_order
 from .._table.values.weights import check_weights, spell_out
@@ -73,6 +74,8 @@ def draw_sample(
     )
     weight = 1 / (thinning * rates[shares.argmax(axis=1)])
     sample = Sample(rows, encoded, shares, density, weight, thinning, count_rows(X) or len(rows))
+    if not (blank := are_blank(rows[:, Table.of(mixture).point_columns()[1]])).all():
+        sample, rows = sample.take(~blank), rows[~blank]
     return sample.take(row_order(rows)) if have_repeats(rows) else sample
 
 

@@ -15,7 +15,7 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from ..diagnostics import effective_sample_size, rhat
 from .driver import Deadline, Driver, Outcome, Run, Schedule
-from .mixing import LEAST_ESS, diagnosed, has_mixed, is_reliable
+from .mixing import diagnosed, is_reliable
 from .progress import CallbackSupportMixin, Tasks, callback_tasks, progress_bar, with_callbacks
 from .saving import SavedFormatMixin
 from .settings import Settings, check_settings, generators
@@ -179,12 +179,6 @@ class SamplingEstimator(
         for name in series.keys() - {"n_components", "log_joint"}:
             first = kept[name][0, 0]  # so that a fixed value comes back to the last bit
             setattr(self, f"{name}_", float(first + (kept[name] - first).mean()))
-
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
-        state.setdefault("target_ess", None)
-        if "trace_" in state:
-            kept = {name: each[:, state["burn_in_"] :] for name, each in state["trace_"].items()}
-            state.setdefault("mixed_", has_mixed(kept, LEAST_ESS))  # as release 0.2.0 reads it
 
     def _is_warm(self) -> bool:
         """Say whether this fit builds on an earlier one."""

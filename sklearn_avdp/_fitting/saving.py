@@ -1,8 +1,11 @@
 """The format in which estimators are pickled."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from .._dask.blocks import is_dask
+
+State = dict[str, Any]
 
 
 class SavedFormatMixin:
@@ -12,11 +15,10 @@ class SavedFormatMixin:
     class is part of the format. Lazy results are left out.
     """
 
-    #: Raise this, and extend ``_migrate``, whenever what the estimator holds changes.
+    #: Raise this whenever what the estimator holds changes.
     _format: ClassVar[int] = 1
-
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
-        """Bring the state of an earlier format up to date, in place. It may be unfitted."""
+    #: By a format, what changes a state of it into one of the next. The state may be unfitted.
+    _migrations: ClassVar[Mapping[int, Callable[[State], None]]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         whole: Any = super().__getstate__()
@@ -31,6 +33,7 @@ class SavedFormatMixin:
                 f"This model was saved in format {version}, but the installed sklearn_avdp reads "
                 f"formats up to {self._format}. Upgrade sklearn_avdp to open it."
             )
-        if version < self._format:
-            self._migrate(state, version)
+        for step in range(version, self._format):
+            if step in self._migrations:
+                self._migrations[step](state)
         super().__setstate__(state)  # type: ignore[misc]

@@ -140,7 +140,8 @@ class GroupingEstimator(
             sampler.set_params(n_jobs=self.n_jobs)
         if self.random_state is not None:
             sampler.set_params(random_state=self.random_state)
-        return sampler.fit(X, y, **per_row)
+        # A subclass may have a ``fit`` that takes none of these.
+        return sampler.fit(X, y, **{name: x for name, x in per_row.items() if x is not None})
 
     def _sampler(self) -> Any:
         """Give the fitted sampler, on as many threads as ``n_jobs`` now allows."""

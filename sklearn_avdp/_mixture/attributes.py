@@ -13,8 +13,8 @@ from .._table.table import Table
 from .reading import MOST_FULL_COLUMNS
 from .summary.fitted import Fitted
 
-# With their first two moments made exact, so many rows give a mean to about 1%.
-_SIMULATED = 4096
+#: With their first two moments made exact, so many rows give a mean to about 1%.
+SIMULATED = 4096
 _NO_SCORES = np.zeros((1, 0, 0))
 
 
@@ -43,6 +43,8 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     if layout.marginals:
         means[:, layout.idle_numeric] = layout.marginals.centre
         variances[:, layout.idle_numeric] = layout.marginals.variances()
+    for j, moments in table.schema.running_numbers.items():
+        means[:, j], variances[:, j] = moments
     importances = _importances(model, table, means, variances)
     means, variances = means[:, : len(columns)], variances[:, : len(columns)]
     full = _matrices(block, variances, layout) if matrices else None
@@ -94,15 +96,20 @@ def _by_column(category: Category, table: Array) -> dict[int, Array]:
     return {j: np.column_stack([1 - x, x]) for j, x in zip(columns, table.T, strict=False)}
 
 
+def source_shares(source: Category, known: Any) -> Array:
+    """Undo ``_by_column``."""
+    start, stop, n_levels = source
+    if stop == start + 1:
+        return known[start].copy()
+    shares = np.column_stack([known[j][:, 1] for j in range(start, stop)])
+    return np.column_stack([shares, 1 - shares.sum(axis=1)])[:, :n_levels]
+
+
 def _implied_probabilities(table: Table, known: dict[int, Array]) -> dict[int, Array]:
     """Give those of the categories that follow from others."""
     result: dict[int, Array] = {}
-    for category, (start, stop, n_levels), chances in table.implications:
-        shares = known[start]
-        if stop > start + 1:
-            shares = np.column_stack([known[j][:, 1] for j in range(start, stop)])
-            shares = np.column_stack([shares, 1 - shares.sum(axis=1)])[:, :n_levels]
-        result |= _by_column(category, shares @ chances[:-1])
+    for category, source, chances in table.implications:
+        result |= _by_column(category, source_shares(source, known) @ chances[:-1])
     return result
 
 
@@ -122,7 +129,7 @@ def _simulate(
     for j, n_levels in zip(warps.ordered.tolist(), warps.n_levels, strict=True):
         probabilities[j] = np.empty((len(means), n_levels))
     for k in range(len(means)):
-        rows = table.sample(model.sample_component(k, _SIMULATED, rng), rng)
+        rows = table.sample(model.sample_component(k, SIMULATED, rng), rng)
         means[k, own], variances[k, related] = (
             rows[:, own].mean(axis=0),
             rows[:, related].var(axis=0),

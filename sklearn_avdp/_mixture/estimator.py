@@ -15,8 +15,8 @@ from .._fitting.checks import check_choice, check_option
 from .._fitting.driver import Deadline
 from .._fitting.estimator import SamplingEstimator
 from .._fitting.settings import Settings
+from .._kernels.jit import Array
 from .._kernels.threads import Threads
-from .._table.saved import take_old_table
 from .._table.table import Table
 from .attributes import describe
 from .prediction import PredictionMixin
@@ -24,7 +24,8 @@ from .preparation import prepare
 from .prepared import PreparedData
 from .reading import Reading, read_table
 from .run import MixtureRun
-from .summary import between
+from .saved import MIGRATIONS
+from .stand_ins import StandIns
 from .summary.fitted import Fitted
 
 _COVARIANCE_TYPES = ("auto", "full", "tied", "diag", "spherical")
@@ -57,7 +58,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
     select_features : bool, default=True
         Whether to set aside the idle columns, which depend on no other and have no groups of
         their own. Each then has one density for all components. So are those that only
-        restate others, and running numbers are left out.
+        restate others, and row numbers are left out.
     warp : "auto" or False, default=False
         "auto" fits amounts that span orders of magnitude on a log scale, with their zeros as
         events of their own. Attributes, densities and values stay in the units of X.
@@ -125,7 +126,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         Their weights, largest first.
     means_ : ndarray of shape (n_components, n_features)
         Their means. That of a boolean column is its probability, that of a date or a duration
-        is in seconds, and those of other categorical columns and of ignored ones are NaN.
+        is in seconds, and those of other categorical columns, of free text and of empty columns
+        are NaN. A running number has its own mean in every component.
     covariances_ : ndarray
         Their covariances, shaped by ``covariance_type`` as in
         :class:`~sklearn.mixture.GaussianMixture`. "auto" has the shape of "full" up to 1,024
@@ -140,7 +142,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
     is_categorical_ : ndarray of shape (n_features,)
         Which columns are categorical.
     categories_ : list of length n_features
-        Each categorical column's sorted levels, and None for the others.
+        Each categorical column's levels, and None for the others. They are sorted, except that
+        those of an ordered type are in its order.
     category_probabilities_ : list of length n_features
         For each categorical column, an array of shape (n_components, n_levels), and None for the
         others.
@@ -170,7 +173,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         least 100 if ``n_components_posterior_`` is then precise to 0.03 in total variation. If
         not, do not trust that posterior. No run can tell of a mode that it never visited.
     n_samples_fit_ : int
-        The rows that the sampler learned from, with their weights and without their copies.
+        The rows that the sampler learned from, with their weights, and without copies and
+        blank rows.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -185,7 +189,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
     3
     """
 
-    _format = 3
+    _format, _migrations = 4, MIGRATIONS
+    category_probabilities_: list[Array | None]
     _closing_iterations = 26
 
     def __init__(
@@ -270,18 +275,6 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
-        super()._migrate(state, version)
-        state.update(warp=False, drop_duplicates="auto")
-        if version == 1:
-            state.update(categorical_features=None, select_features=False)
-        if "_model" in state:
-            table = take_old_table(state)
-            state.update(_table=table.save(), columns_=table.report())
-            if version == 1:
-                model = Fitted.restore(state["_model"])
-                state.update(describe(model, table, state["covariance_type"]) | state)
-
     def _start_chains(
         self,
         X: Any,
@@ -299,7 +292,6 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         warm = self._is_warm()
         reading = read_table(self, X, not warm, stack, sample_weight)
         prepared = prepare(reading, settings, self.sharding, threads)
-        prepared.compile_ahead(threads, stack)
         if saved := self._chains_to_resume(prepared.fingerprint, len(rngs)):
             runs = [prepared.resume_chain(*each, threads) for each in zip(saved, rngs, strict=True)]
         else:
@@ -331,15 +323,15 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
             asked = "full"
         for name, value in describe(model, table, asked).items():
             setattr(self, name, value)
+        self._stand_ins = tuple(StandIns.of(model, table, self.category_probabilities_))
         if encoded is None:
             width = table.layout.n_numeric + len(table.layout.categories)
             working = map_rows(self, "_working", X, float, width)
             self.labels_, beside = self.predict(X), map_rows(self, "_beside_working", X, float)
         else:
             working = chosen.rows if chosen.numbers is None else table.working(encoded)
-            self.labels_, beside = model.labels(working, threads), table.log_density(encoded)
-            if found := table.between_levels(encoded):  # in rows without weight
-                self.labels_[found[0]] = between.labels(model, working[found[0]], found[1])
+            self.labels_ = self._labels(encoded, threads, working)
+            beside = table.log_density(encoded)
         self.outlier_scores_ = (
             -prepared.left_out_log_density(runs, model, working, threads) - beside
         )

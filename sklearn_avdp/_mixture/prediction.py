@@ -14,6 +14,7 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from .._table.columns.readers import Ignored
 from .._table.table import Table
+from .stand_ins import StandIns, reweighed
 from .summary import between
 from .summary.fitted import Fitted
 
@@ -24,6 +25,7 @@ class PredictionMixin(TransformerMixin):
     n_jobs: int | None
     random_state: Any
     _model: dict[str, Any]
+    _stand_ins: tuple[Any, ...]
 
     def predict(self, X: Any) -> Array:
         """Give each row's most probable component.
@@ -40,7 +42,7 @@ class PredictionMixin(TransformerMixin):
         """
         if is_dask(X):
             return map_rows(self, "predict", X, np.intp)
-        return self._apply(Fitted.labels, between.labels, X)
+        return self._answer(self._labels, X)
 
     def predict_proba(self, X: Any) -> Array:
         """Give each component's probability for each row.
@@ -57,7 +59,7 @@ class PredictionMixin(TransformerMixin):
         """
         if is_dask(X):
             return map_rows(self, "predict_proba", X, np.float64, wide=True)
-        return self._apply(Fitted.probabilities, between.probabilities, X)
+        return self._answer(self._probabilities, X)
 
     def transform(self, X: Any) -> Array:
         """Give ``predict_proba``, for use in a pipeline.
@@ -89,7 +91,7 @@ class PredictionMixin(TransformerMixin):
         """
         if is_dask(X):
             return map_rows(self, "score_samples", X, np.float64)
-        return self._apply(Fitted.log_density, between.log_density, X, Table.log_density)
+        return self._answer(self._log_density, X)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Give the mean of ``score_samples``.
@@ -127,9 +129,12 @@ class PredictionMixin(TransformerMixin):
             return map_rows(self, "impute", X, np.result_type(X.dtype, "f4"), wide=X.shape[1])
         rows = table.encode(self, X)
         incomplete = np.flatnonzero((np.isnan(rows) & ~table.schema.marks(Ignored)).any(axis=1))
-        rows = rows[incomplete]
+        known = rows = rows[incomplete]
         with open_threads(self.n_jobs) as threads:
-            guesses = table.complete(rows, model.impute(table.working(rows), threads))
+            if any(self._stand_ins) and len(rows):
+                chances = self._probabilities(rows, threads)
+                known = StandIns(*self._stand_ins).fill(table, rows, chances)
+            guesses = table.complete(known, model.impute(table.working(known), threads))
         guesses[~np.isnan(rows)] = np.nan
         return table.schema.fill(X, incomplete, guesses)
 
@@ -165,7 +170,7 @@ class PredictionMixin(TransformerMixin):
         X : ndarray or DataFrame of shape (n_samples, n_features)
             The rows, in random order. They are floats, unless some columns hold text or dates;
             then they come in the kind of container that ``fit`` was given. An ignored column is
-            missing throughout.
+            missing throughout, except that a running number is drawn from its range.
         y : ndarray of shape (n_samples,)
             For each, a component drawn from ``predict_proba``.
         """
@@ -190,18 +195,46 @@ class PredictionMixin(TransformerMixin):
         table = Table.of(self)
         return table.log_density(table.encode(self, X)) + np.zeros(X.shape[0])
 
+    def _answer(self, method: Callable[[Array, Threads], Array], X: Any) -> Array:
+        """Apply a method of encoded rows."""
+        table = Table.of(self)
+        encoded = table.encode(self, X)
+        with open_threads(self.n_jobs, table.layout.uses_blas) as threads:
+            return method(encoded, threads)
+
+    def _labels(self, encoded: Array, threads: Threads, working: Array | None = None) -> Array:
+        labels = self._apply(Fitted.labels, between.labels, encoded, threads, working)
+        if found := self._standing_in(encoded):
+            labels[found[0]] = self._probabilities(encoded[found[0]], threads).argmax(axis=1)
+        return labels
+
+    def _probabilities(self, encoded: Array, threads: Threads) -> Array:
+        shares = self._apply(Fitted.probabilities, between.probabilities, encoded, threads)
+        if found := self._standing_in(encoded):
+            shares[found[0]] = reweighed(shares[found[0]], found[1])
+        return shares
+
+    def _log_density(self, encoded: Array, threads: Threads) -> Array:
+        density = self._apply(Fitted.log_density, between.log_density, encoded, threads)
+        return density + Table.of(self).log_density(encoded)
+
+    def _standing_in(self, encoded: Array) -> tuple[Array, Array] | None:
+        if not any(self._stand_ins):
+            return None
+        return StandIns(*self._stand_ins).log_likelihood(Table.of(self), encoded)
+
     def _apply(
         self,
         on_levels: Callable[[Fitted, Array, Threads], Array],
         between_levels: Callable[[Fitted, Array, Array], Array],
-        X: Any,
-        beside: Callable[[Table, Array], Any] | None = None,
+        encoded: Array,
+        threads: Threads,
+        working: Array | None = None,
     ) -> Array:
-        """Apply a method to the working rows, and add what the other columns contribute."""
+        """Apply a method to the working rows."""
         model, table = self._restore()
-        encoded = table.encode(self, X)
-        with open_threads(self.n_jobs, table.layout.uses_blas) as threads:
-            result = on_levels(model, working := table.working(encoded), threads)
-            if found := table.between_levels(encoded):
-                result[found[0]] = between_levels(model, working[found[0]], found[1])
-            return result + beside(table, encoded) if beside else result
+        working = table.working(encoded) if working is None else working
+        result = on_levels(model, working, threads)
+        if found := table.between_levels(encoded):
+            result[found[0]] = between_levels(model, working[found[0]], found[1])
+        return result

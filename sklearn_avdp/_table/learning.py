@@ -18,7 +18,7 @@ from .layout import lay_out
 from .remote import fetch_sample
 from .roles.categories import Category
 from .roles.numbers import measure_steps
-from .rows import Chosen, drop_copies, drop_repeats, weigh
+from .rows import Chosen, drop_blanks, drop_copies, drop_repeats, weigh
 from .study import Source, Study
 from .table import Table
 from .values.cells import measure_cells
@@ -73,6 +73,8 @@ def learn_table(
     everything = chosen.everything
     everything = None if everything is None else table.working(late.recode(everything))
     chosen = chosen._replace(rows=rows, everything=everything)
+    if not table.layout.is_plain:  # all that a row holds may have been set aside
+        chosen = drop_blanks(chosen)
     if options.drop_repeats is None:
         chosen = drop_copies(chosen, table.layout.n_numeric)
     if options.cells and not table.layout.subspace:

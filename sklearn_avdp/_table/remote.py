@@ -52,6 +52,19 @@ def fetch_sample(X: Array | Blocks) -> tuple[Array, Array]:
     return edges, fetch_rows(X, edges, sample_index(edges[-1], SAMPLE_SIZE))
 
 
+def filled_rows(X: Array | Blocks) -> Array | None:
+    """Give the numbers of the rows that have some value, or None if all rows have."""
+    blank = np.concatenate(X.read(_mark_blank) if isinstance(X, Blocks) else [are_blank(X)])
+    return np.flatnonzero(~blank) if blank.any() else None
+
+
+def are_blank(X: Array) -> Array:
+    """Mark the rows without a value. The first column settles most."""
+    blank = np.isnan(X[:, 0]) if X.shape[1] else np.zeros(len(X), bool)
+    blank[blank] = np.isnan(X[blank]).all(axis=1)
+    return blank
+
+
 def count_distinct(X: Blocks) -> tuple[Array, Array]:
     """Fetch the distinct rows, and how often each occurs."""
     rows, counts = map(np.concatenate, zip(*X.read(_count_distinct), strict=True))
@@ -87,6 +100,10 @@ def in_block(rows: Array, edges: Array, index: int) -> slice:
 
 def _count_rows(block: Array, state: None, index: int, shared: None) -> int:
     return len(block)
+
+
+def _mark_blank(block: Array, state: None, index: int, shared: None) -> Array:
+    return are_blank(block)
 
 
 def _take_rows(block: Array, state: None, index: int, shared: tuple[Array, Array]) -> Array:

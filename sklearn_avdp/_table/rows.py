@@ -1,4 +1,4 @@
-"""Chooses the rows that a model learns from: by their weights, and without their copies."""
+"""Chooses the rows that a model learns from: by their weights, without blanks and copies."""
 
 import warnings
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 
 from .._dask.blocks import Blocks
 from .._kernels.jit import Array
-from .remote import count_distinct, fetch_rows, fetch_sample, find_edges, keep_rows
+from .remote import count_distinct, fetch_rows, fetch_sample, filled_rows, find_edges, keep_rows
 from .sample import SAMPLE_SIZE
 from .values.copies import (
     distinct_rows,
@@ -41,7 +41,7 @@ class Chosen(NamedTuple):
 
 
 def weigh(X: Array | Blocks, sample_weight: Any) -> Chosen:
-    """Repeat each row as its weight says.
+    """Repeat each row as its weight says, and leave out the blank ones.
 
     A small table with repeats is also sorted, so that weights and repeats give the very same fit.
     """
@@ -56,9 +56,19 @@ def weigh(X: Array | Blocks, sample_weight: Any) -> Chosen:
             keep_rows(X, edges, index)
         else:
             chosen = chosen.take(index)
-    rows = chosen.rows
+    rows = (chosen := drop_blanks(chosen)).rows
     if isinstance(rows, np.ndarray) and len(rows) <= SAMPLE_SIZE and have_repeats(rows):
         return chosen.take(row_order(rows))
+    return chosen
+
+
+def drop_blanks(chosen: Chosen) -> Chosen:
+    """Leave out the rows without a value. They change no posterior, but slow a chain to a halt."""
+    if (index := filled_rows(chosen.rows)) is None or not len(index):
+        return chosen
+    if not isinstance(chosen.rows, Blocks):
+        return chosen.take(index)
+    keep_rows(chosen.rows, find_edges(chosen.rows), index)
     return chosen
 
 

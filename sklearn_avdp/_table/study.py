@@ -18,7 +18,13 @@ from .columns.schema import Schema
 from .remote import distinct_values, fetch_sample, load_block, whole_extremes
 from .roles.categories import Category
 from .roles.flags import find_flags, has_two_values, is_lone_flag
-from .roles.numbers import is_running_number, looks_like_codes, whole_columns
+from .roles.numbers import (
+    is_measure,
+    is_running_number,
+    looks_like_codes,
+    names_rows,
+    whole_columns,
+)
 
 
 class Source(NamedTuple):
@@ -101,13 +107,15 @@ class Study:
         sample = self.sample if unweighted is None else unweighted
         whole = [j for j in whole_columns(self.sample).tolist() if self._holds_numbers(j)]
         running = [j for j in whole if select and is_running_number(sample[:, j])]
+        running = [j for j in running if not is_measure(sample[:, j], self.names[j])]
         texts = [j for j, reader in self.schema.readers.items() if reader.kind == TEXT]
-        bare = isinstance(self.names, range) or unweighted is not None
-        if bare and len(running) == len(self.names):
-            running = []  # an array or a histogram of nothing else means them as numbers
+        if len(running) == len(self.names) and not any(map(names_rows, self.names)):
+            running = []  # a table of nothing else means them as numbers
         for j in whole:
             if j in running:
-                self._decide(j, Ignored(NUMBER), "It is a running number, as of an identifier.")
+                moments = float(np.nanmean(self.sample[:, j])), float(np.nanvar(self.sample[:, j]))
+                reason = "It is a running number, as of an identifier."
+                self._decide(j, Ignored(NUMBER, moments), reason)
             elif looks_like_codes(self.sample[:, j], self.names[j]):
                 self._note(j, "It looks like codes. List it in categorical_features if it is.")
         if not (named := [self.names[j] for j in sorted(running + texts)]):

@@ -51,7 +51,7 @@ class Table(NamedTuple):
             "layout": Layout.restore(saved["layout"]),
             "warps": Warps(*saved["warps"]),
             "cells": Cells(*saved["cells"]),
-            "formulas": tuple(map(Formula._make, saved["formulas"])),
+            "formulas": tuple(Formula(*each) for each in saved["formulas"]),
             "implications": tuple(
                 Implication(Category(*a), Category(*b), table)
                 for a, b, table in saved["implications"]
@@ -90,7 +90,20 @@ class Table(NamedTuple):
 
     def working(self, encoded: Array) -> Array:
         """Give the rows as a model sees them."""
-        return self.layout.working(self.warps.lift(encoded))
+        return self.layout.working(self.warps.lift(self.solved(encoded)))
+
+    def solved(self, encoded: Array) -> Array:
+        """Fill the gaps that a derived column settles. X is not copied unless it must be."""
+        return self._solve(encoded)[0]
+
+    def _solve(self, encoded: Array) -> tuple[Array, list[tuple[Formula, Array, Array]]]:
+        """Also give what each formula's ``solve`` does. One source may settle another."""
+        if not any(np.isnan(encoded[:, each.sources]).any() for each in self.formulas):
+            return encoded, []
+        encoded, steps = encoded.astype(float), []
+        while found := [(f, *x) for f in self.formulas if len((x := f.solve(encoded))[0])]:
+            steps += found
+        return encoded, steps
 
     def between_levels(self, encoded: Array) -> tuple[Array, Array] | None:
         """Give what the layout's method of this name does."""
@@ -100,10 +113,12 @@ class Table(NamedTuple):
 
     def log_density(self, encoded: Array) -> Array | float:
         """Give what must be added to the log density of the working rows, for that of X."""
-        unseen = self.layout.log_unseen
-        total = self.layout.log_density(self.warps.lift(encoded))
+        unseen, (encoded, solved) = self.layout.log_unseen, self._solve(encoded)
+        total: Any = self.layout.log_density(self.warps.lift(encoded))
         total = total + self.warps.log_slope(encoded, unseen)
         total = total + sum(each.log_density(encoded) for each in self.formulas)
+        for formula, rows, log_slope in solved:  # the column is that source, in another unit
+            total[rows] += log_slope - formula.log_density(encoded[rows])
         return total + sum(each.log_density(encoded, unseen) for each in self.implications)
 
     def sample(self, working: Array, rng: np.random.Generator) -> Array:
@@ -113,10 +128,15 @@ class Table(NamedTuple):
         encoded = self.warps.lower(lifted)
         for each in self.derived:
             each.write(encoded, rng)
+        for j, (mean, variance) in self.schema.running_numbers.items():
+            encoded[:, j] = (
+                mean + (3 * variance) ** 0.5 * rng.uniform(-1, 1, len(encoded))
+            ).round()
         return encoded
 
     def complete(self, encoded: Array, working: Array) -> Array:
         """Fill the gaps of encoded rows, from their working rows with their gaps filled."""
+        encoded = self.solved(encoded)
         guesses = self.layout.guesses(self.warps.lift(encoded), working)
         self.cells.clip(guesses)
         gaps = np.isnan(encoded)
@@ -132,7 +152,7 @@ class Table(NamedTuple):
         """
         if self.layout.subspace:
             return self.working(encoded)
-        points = self.warps.lift(encoded).astype(float)
+        points = self.warps.lift(self.solved(encoded)).astype(float)
         for j, levels in self.schema.levels.items():
             codes = nearest(points[:, j], len(levels) - 1)
             points[:, j] = np.where(codes == UNSEEN, np.nan, codes)

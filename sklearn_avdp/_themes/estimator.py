@@ -19,6 +19,7 @@ from .boilerplate import remove_boilerplate
 from .corpus import Documents, Themes, Topics
 from .noise import is_noise
 from .sample import sample_documents
+from .saved import MIGRATIONS
 from .search.choice import find_themes
 from .seeds import check_seeds, honour_seeds, locate_seeds
 from .tree import build_tree
@@ -113,7 +114,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     _sampler_class = ParallelHDPTopicModel
     _sampler_parameter = "topic_model"
     _count_parameter = "n_themes"
-    _format = 3
+    _format, _migrations = 3, MIGRATIONS
     _n_hidden = 1
     n_features_in_: int
     topic_model_: ParallelHDPTopicModel
@@ -210,12 +211,6 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         weighted = sparse.csr_array((values, counts.indices, counts.indptr), counts.shape)
         prior = _CONCENTRATION * np.array(self.weights_, np.float64)
         return fold_in(weighted, table, prior, threads)
-
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
-        state.update(seed_words=None, allow_noise=False)
-        if "weights_" in state:
-            state.update(seed_themes_=np.empty(0, np.intp), _allows_noise=False)
-            state.setdefault("grouped_by_", "documents")
 
     def _check(self, X: Any) -> sparse.csr_array:
         return self.topic_model_._check(X)

@@ -25,6 +25,7 @@ from .reading import TopicsMixin, by_word, check_counts
 from .remote.worker import load_block
 from .run import TopicRun
 from .sampler.global_step import Fixed
+from .saved import MIGRATIONS
 
 
 class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
@@ -129,7 +130,7 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
     4
     """
 
-    _format = 3
+    _format, _migrations = 3, MIGRATIONS
     _closing_iterations = 1.5
     _weighting: Weighting | None = None
     _collapsed = True
@@ -179,15 +180,6 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.positive_only = True
         return tags
-
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
-        super()._migrate(state, version)
-        state["_pool"] = None  # up to format 2, only the best chain was kept
-        if version == 1 and "components_" in state:  # every column is a word; fold-in is by EM
-            topics = state["components_"]
-            floor = topics.min()
-            table = WordTable.of(topics - floor, np.arange(topics.shape[1]), floor)
-            state.update(_table=vars(table), _weighting=None, _collapsed=False)
 
     def _check(self, X: Any) -> sparse.csr_array:
         counts = check_counts(self, X, reset=False)

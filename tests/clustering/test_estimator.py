@@ -116,6 +116,16 @@ def test_a_frozen_mixture_is_used_as_it_is_even_on_other_rows(frozen):
     assert model.score(X) == frozen.score(X)
 
 
+def test_a_subclass_of_the_mixture_may_have_a_fit_without_weights():
+    class Mine(ParallelDPGaussianMixture):
+        def fit(self, X, y=None):
+            self.was_called_ = True
+            return super().fit(X, y)
+
+    model = ParallelDPClustering(mixture=Mine(), random_state=0).fit(X)
+    assert model.mixture_.was_called_ and adjusted_rand_score(Y, model.labels_) > 0.95
+
+
 def test_own_seed_and_threads_replace_the_mixtures_unless_default():
     given = brief(n_jobs=2, random_state=1)
     kept = ParallelDPClustering(mixture=given).fit(X).mixture_

@@ -18,9 +18,8 @@ from .imputation import expected_rows
 from .predictive import Mixture
 from .recorded import as_recorded
 
-# The error allowed in a log density: far below that of Monte Carlo. A model saved without a
-# tolerance added up every term, and keeps its answers.
-_TOLERANCE, _ROUNDING = 1e-6, 1e-15
+# The error allowed in a log density: far below that of Monte Carlo.
+_TOLERANCE = 1e-6
 _MOST_PAIRED_ROWS = 20_000
 # With fewer rows in a block, each bundle would get too few to fill its tiles.
 _LEAST_SCORED = 1024
@@ -75,8 +74,7 @@ class Fitted:
         if (fitted := _restored.get(id(anchor))) is None:
             summary = Mixture.restore({**saved["summary"], "log_weight": anchor.copy()})
             draws = [Mixture.restore(draw) for draw in saved["draws"]]
-            tolerance = saved.get("tolerance", _ROUNDING)
-            cells = Cells(*saved.get("cells", ()))
+            tolerance, cells = saved["tolerance"], Cells(*saved["cells"])
             fitted = cls(Units(**saved["units"]), summary, draws, saved["n_new"], tolerance, cells)
             weakref.finalize(anchor, _restored.pop, id(anchor), None)
             fitted = _restored.setdefault(id(anchor), fitted)

@@ -1,6 +1,6 @@
 """Takes columns out of arrays, sparse matrices and data frames."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -80,6 +80,16 @@ def as_table(X: Any) -> Any:
         return X.toarray(order="C")
     if isinstance(X, np.ma.MaskedArray) and X.dtype.kind in "biuf":
         return np.ma.filled(X.astype(np.result_type(X.dtype, np.float32)), np.nan)
+    if isinstance(nw.from_native(X, pass_through=True), nw.LazyFrame):
+        raise ValueError(
+            f"X is a lazy {type(X).__name__}, whose rows have not been computed. Pass a DataFrame, "
+            "as X.collect() gives in polars."
+        )
+    if isinstance(X, Mapping) or (isinstance(X, list | tuple) and X and isinstance(X[0], Mapping)):
+        raise TypeError(
+            f"X is a {'dict' if isinstance(X, Mapping) else 'list of dicts'}, and no table. Make "
+            "it one, as with pd.DataFrame(X)."
+        )
     if isinstance(X, list | tuple):
         try:
             array = np.asarray(X)
@@ -173,10 +183,13 @@ def _from_series(name: Any, series: Any) -> Column:
         kind = NUMBER if dtype.is_numeric() else BOOLEAN
         return Column(name, kind, series.cast(nw.Float64).to_numpy())
     if dtype in (nw.Categorical, nw.Enum):
-        # polars has no other type for a fixed set of levels, so its Enum implies no order.
-        ordered = dtype == nw.Enum and not series.implementation.is_polars()
-        column = Column(name, CATEGORY, np.fromiter(series.to_list(), object))
-        return column._replace(kind=ORDERED, order=tuple(dtype.categories)) if ordered else column
+        values, order = np.fromiter(series.to_list(), object), _order_of_levels(series)
+        return Column(name, ORDERED if order else CATEGORY, values, order=order)
+    if dtype in (nw.Struct, nw.Array) and series.implementation.is_polars():
+        raise ValueError(
+            f"Column {name!r} is of type {dtype}, with several values in each entry. Give each a "
+            "column of its own, as unnest does with a Struct, and arr.to_struct with an Array."
+        )
     if dtype == nw.String and len(series) > SAMPLE_SIZE:
         with suppress(ImportError, TypeError, ValueError):  # no pyarrow, or not only strings
             return Column(name, TEXT, ArrowStrings(series.to_arrow()))
@@ -184,6 +197,21 @@ def _from_series(name: Any, series: Any) -> Column:
         series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
     column = _from_array(name, series.to_numpy())
     return column._replace(storage=(column.storage[0], zone))
+
+
+def _order_of_levels(series: Any) -> tuple[Any, ...]:
+    """polars has no other type for a fixed set of levels, so its Enum implies no order."""
+    if series.implementation.is_polars():
+        return ()
+    if series.dtype == nw.Enum:
+        return tuple(series.dtype.categories)
+    native = series.to_native()
+    arrow_type = native.type if series.implementation.is_pyarrow() else native.dtype
+    if not getattr(getattr(arrow_type, "pyarrow_dtype", arrow_type), "ordered", False):
+        return ()
+    array = series.to_arrow()
+    chunks = getattr(array, "chunks", [array])
+    return tuple(dict.fromkeys(level for each in chunks for level in each.dictionary.to_pylist()))
 
 
 def _from_array(name: Any, values: Array) -> Column:

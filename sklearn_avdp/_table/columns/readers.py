@@ -207,17 +207,19 @@ class Ignored(NamedTuple):
     """A column that plays no part, whatever it holds."""
 
     kind: str
+    #: The mean and the variance of a running number.
+    moments: tuple[float, float] | None = None
 
     def read(self, column: Column) -> Array:
         """Give NaN."""
         return np.full(len(column.values), np.nan)
 
     def decode(self, values: Array) -> Array:
-        """Give missing entries."""
-        return np.full(len(values), None if self.kind == TEXT else np.nan)
+        """Text is missing."""
+        return np.full(len(values), None) if self.kind == TEXT else values
 
     def write(self, values: Array, column: Column) -> Array:
-        """Give missing entries."""
+        """Give what ``decode`` does."""
         return self.decode(values)
 
 

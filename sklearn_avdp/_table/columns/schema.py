@@ -52,6 +52,13 @@ class Schema(NamedTuple):
         """The levels of each categorical column."""
         return {j: r.levels for j, r in self.readers.items() if isinstance(r, Levels | Flag)}
 
+    @property
+    def running_numbers(self) -> dict[int, tuple[float, float]]:
+        """The mean and the variance of each."""
+        return {
+            j: r.moments for j, r in self.readers.items() if isinstance(r, Ignored) and r.moments
+        }
+
     def encode(self, X: Array | list[Column]) -> Array:
         """Encode columns of any type, or an array of floats, which is copied only if it must be."""
         if isinstance(X, list):

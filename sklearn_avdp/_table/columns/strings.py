@@ -18,7 +18,8 @@ class ArrowStrings:
     dtype = np.dtype(object)
 
     def __init__(self, array: Any) -> None:
-        self._array = array
+        # Arrow cannot take rows from views of strings.
+        self._array = array.cast("large_string") if str(array.type) == "string_view" else array
 
     def __len__(self) -> int:
         return len(self._array)

@@ -15,6 +15,16 @@ _NEIGHBOURS_PER_REPEAT = 25
 _CODE_NAME = re.compile(
     r"(?<![a-z])(zip|postal|plz|id|sku|phone|isbn|ean|fips|(zip|post|bar)?code)(?![a-z])"
 )
+# The words that name a row, and those that name a time or another measure that may not repeat.
+_ROW_NAME = re.compile(r"(?<![a-z])(id|uid|index|idx|key|row|rownames?|unnamed|serial)(?![a-z])")
+_MEASURE_NAME = re.compile(
+    r"(?<![a-z])(year|yr|quarter|month|week|day|doy|date|hour|minute|second|time|timestamp|period"
+    r"|season|age|jahr|monat|woche|tag|annee|année|mois|semaine|jour|año|ano|anno|mes|semana|dia"
+    r"|día|giorno|jaar|dag|depth|height|altitude|distance|km|mile|length|wavelength|weight|size"
+    r"|temperature|dose|price|amount|score)s?(?![a-z])"
+)
+# Whole numbers that all lie here are years, if the column's name says nothing.
+_YEARS = 1500, 2200
 # Measurements with as many digits hardly ever repeat.
 _CODE_DIGITS = 5
 # float32 holds no finer step beside a value of 1.
@@ -33,12 +43,25 @@ def is_running_number(values: Array) -> bool:
     return bool((gaps == 1).sum() >= _NEIGHBOURS_PER_REPEAT * ((gaps == 0).sum() + 1))
 
 
+def names_rows(name: Any) -> bool:
+    """Say whether a column is named as identifiers are."""
+    return bool(_ROW_NAME.search(_words(name)))
+
+
+def is_measure(values: Array, name: Any) -> bool:
+    """Say whether a running number measures something, by its name or else by being years."""
+    if names_rows(name):
+        return False
+    are_years = _YEARS[0] <= np.nanmin(values) and np.nanmax(values) <= _YEARS[1]
+    return bool(_MEASURE_NAME.search(_words(name)) or are_years)
+
+
 def looks_like_codes(values: Array, name: Any) -> bool:
     """Say whether whole numbers are named as codes are, or are long, alike and often repeated."""
     distinct = np.unique(values[~np.isnan(values)])
     if not len(distinct) > 2 or not 0 <= distinct[0] <= distinct[-1] < 2**53:
         return False
-    if _CODE_NAME.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()):
+    if _CODE_NAME.search(_words(name)):
         return True
     shortest, longest = (len(str(int(each))) for each in distinct[[0, -1]])
     repeated = 2 * len(distinct) <= np.count_nonzero(~np.isnan(values))
@@ -75,6 +98,10 @@ def _decimal_step(values: Array) -> float:
         if abs(scaled - scaled.round()).max() <= error * factor:
             return np.gcd.reduce(np.diff(scaled.round().astype(np.int64))) / factor
     return 0.0
+
+
+def _words(name: Any) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()
 
 
 def _are_whole(rows: Array) -> Array:

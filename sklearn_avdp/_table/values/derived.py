@@ -1,7 +1,7 @@
 """Columns that only restate others: a total of its parts, or the country of a city.
 
 One fact in two columns is no evidence of groups. So a derived column is not clustered on, and has
-one law for all components, given its sources.
+one law for all components, given its sources. Where a source is missing, it stands in for that.
 """
 
 import math
@@ -22,6 +22,9 @@ _ROWS_PER_PARAMETER = 10
 _ROUNDING, _MOST_ERROR = 0.35, 0.03
 # The relative error of a column that is not rounded, but may have been through float32.
 _PRECISION = 1e-5
+# A source is pinned down if the formula's error is at most this share of its spread, and is zero
+# if it lies within so many errors of that.
+_PINNED, _ZERO_ERRORS = 0.1, 3
 # A level that nearly all rows have follows from anything.
 _LEAST_MINORITY = 0.05
 
@@ -36,11 +39,33 @@ class Formula(NamedTuple):
     #: The intercept and the error; and then the mean and the spread, for a row without sources.
     given: tuple[float, float]
     alone: tuple[float, float]
+    #: The places of the sources that the column and the other sources pin down.
+    solvable: tuple[int, ...] = ()
+
+    def solve(self, X: Array) -> tuple[Array, Array]:
+        """Fill in a source where it alone is missing.
+
+        Give those rows, and the log of the source's slope against the column in each.
+        """
+        rows = np.flatnonzero(np.isnan(X[:, self.sources]).sum(axis=1) == 1)
+        sources = on_scale(X[np.ix_(rows, self.sources)], self.logs)
+        place, own = np.isnan(sources).argmax(axis=1), on_scale(X[rows, self.column], self.logs)
+        rest = own - self.given[0] - np.nansum(sources * self.weights, axis=1)
+        kept = np.isin(place, self.solvable) & (np.isnan(sources).sum(axis=1) == 1) & (own == own)
+        rows, place, own, rest = rows[kept], place[kept], own[kept], rest[kept]
+        value, slope = rest / self.weights[place], -np.log(abs(self.weights[place]))
+        if self.logs:
+            value = value.clip(None, math.log(FAR))
+            X[rows, self.sources[place]] = np.exp(value)
+            return rows, slope + value - own
+        # A zero may be an event of its own, which the error of rounding must not hide.
+        X[rows, self.sources[place]] = value * (abs(rest) > _ZERO_ERRORS * self.given[1])
+        return rows, slope
 
     def log_density(self, X: Array) -> Array:
         """Take the error as Student's t with 3 degrees of freedom, for rows that break the rule."""
         (mean, error), values = self._law(X), X[:, self.column].astype(float)
-        scaled = _scaled(values, self.logs)
+        scaled = on_scale(values, self.logs)
         z = np.where(np.isnan(scaled), np.inf, (scaled - mean) / error).clip(-FAR, FAR)
         density = math.log(2 / (math.pi * 3**0.5)) - 2 * np.log1p(z**2 / 3) - np.log(error)
         return np.where(np.isnan(values), 0, density - (np.nan_to_num(scaled) if self.logs else 0))
@@ -51,7 +76,7 @@ class Formula(NamedTuple):
         X[:, self.column] = np.exp(mean) if self.logs else mean
 
     def _law(self, X: Array) -> tuple[Array, Array]:
-        sources = _scaled(X.take(self.sources, axis=1).astype(float), self.logs)
+        sources = on_scale(X.take(self.sources, axis=1).astype(float), self.logs)
         mean = (sources * self.weights).sum(axis=1) + self.given[0]
         known = np.isfinite(mean)
         return np.where(known, mean, self.alone[0]), np.where(known, self.given[1], self.alone[1])
@@ -110,7 +135,7 @@ def _best_formula(
     rows: Array, free: Array, taken: set[int], steps: Array, logs: bool
 ) -> Formula | None:
     """Of the columns that others explain, take the one most like its sources, as a total is."""
-    values = _scaled(rows[:, free], logs)
+    values = on_scale(rows[:, free], logs)
     if not np.isfinite(extent := np.ptp(values, axis=0)).all():
         return None
     centre, spread = values.mean(axis=0), extent * (values / extent).std(axis=0)
@@ -135,7 +160,9 @@ def _best_formula(
         if errors.std() < allowed[at] and np.median(abs(errors)) < _MOST_ERROR * usual:
             factors = fitted * spread[at] / spread[own]
             given = centre[at] - factors @ centre[own], max(errors.std(), _PRECISION) * spread[at]
-            return Formula(int(free[at]), free[own], factors, logs, given, (centre[at], spread[at]))
+            solvable = tuple(np.flatnonzero(errors.std() < _PINNED * abs(fitted)).tolist())
+            alone = centre[at], spread[at]
+            return Formula(int(free[at]), free[own], factors, logs, given, alone, solvable)
     return None
 
 
@@ -179,5 +206,6 @@ def _is_telling(counts: Array) -> bool:
     return bool(enough and minority >= max(_LEAST_MINORITY * n_rows, _ROWS_PER_PARAMETER))
 
 
-def _scaled(values: Array, logs: bool) -> Array:
+def on_scale(values: Array, logs: bool) -> Array:
+    """Give values on the scale on which a formula is linear."""
     return np.log(np.where(values > 0, values, np.nan)) if logs else values
