@@ -24,6 +24,7 @@ BENCHMARKS = {
     "mixing": ("mixing", "four_chains"),
     "battery": ("battery", "moons"),
     "real_tables": ("real_tables", "outliers", "noise", "random_texts"),
+    "repeats": ("exports", "clouds"),
     "themes": ("themes", "digests", "unlabelled_themes", "pooled_chains", "themes_ten_times"),
     "tables": ("mixed_tables", "imputation", "gaps", "wide_data", "reading"),
     "embeddings": ("embeddings", "many_embeddings"),

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.spatial import KDTree
 from sklearn.cluster import HDBSCAN, KMeans
 from sklearn.datasets import make_moons
-from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import adjusted_rand_score
 from sklearn.preprocessing import scale
 
@@ -69,12 +68,11 @@ def load_battery(context):
 def _answers(context, name, X, counts):
     """Give each tool's labels for each count, by its name and whether it was told."""
     ours = ParallelDPClustering(random_state=0).fit(X)
-    frozen = FrozenEstimator(ours.mixture_)
     answers = {
         ("`ParallelDPClustering`", False): [ours.labels_] * len(counts),
-        ("`ParallelDPGaussianMixture`", False): [frozen.labels_] * len(counts),
+        ("`ParallelDPGaussianMixture`", False): [ours.mixture_.labels_] * len(counts),
         ("`ParallelDPClustering`", True): [
-            ParallelDPClustering(count, mixture=frozen).fit(X).labels_ for count in counts
+            ours.recut(X, n_clusters=count).labels_ for count in counts
         ],
     }
     X = scale(X) if name.startswith(REAL) else X

@@ -4,23 +4,27 @@ import shutil
 import subprocess
 import tempfile
 from collections import defaultdict
-from itertools import combinations, permutations
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 from sklearn.cluster import HDBSCAN
 from sklearn.datasets import load_iris
 from sklearn.ensemble import IsolationForest
-from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import adjusted_rand_score, f1_score, roc_auc_score
-from sklearn.metrics.cluster import contingency_matrix
 from sklearn.neighbors import NearestNeighbors
 from sklearn.preprocessing import scale
 
 from sklearn_avdp import ParallelDPClustering, ParallelHDPThemes
 
 from .battery import GAUSSIAN, PEERS, load_battery, without_noise
+from .repeats import rate, stability_bands
 
+# They accept or reject a whole design, and no constant is chosen on them.
+CHECK_TABLES = {
+    *("ecoli", "ionosphere", "leaves", "spam", "thyroid", "vowel", "wisconsin", "bodies", "cars"),
+    *("college", "fish", "hemophilia", "jays", "olitos", "olive", "possum", "pottery"),
+}
 MCLUST = """
 suppressMessages(library(mclust)); arguments <- commandArgs(TRUE); set.seed(0)
 X <- as.matrix(read.table(arguments[1]))
@@ -40,7 +44,7 @@ def _mclust(X, count=None):
 
 def _load(context):
     if context.quick:
-        return {"iris": load_iris(return_X_y=True)}
+        return dict.fromkeys(("iris", "fish"), load_iris(return_X_y=True))
     patterns = "measurements/*", "battery/uci-*", "battery/hipc-1228", "battery/other-iris"
     paths = [path for each in patterns for path in sorted(context.data.glob(f"{each}.npz"))]
     stored = {path.stem: np.load(path) for path in paths}
@@ -59,42 +63,39 @@ def _peers(context, X, count):
 
 
 def real_tables(context):
-    scores, agreements, rated = defaultdict(list), defaultdict(list), []
-    for X, y in _load(context).values():
-        fits, count = (
-            [ParallelDPClustering(random_state=s).fit(X) for s in range(3)],
-            len(set(y) - {0}),
-        )
-        told = [ParallelDPClustering(count, mixture=FrozenEstimator(m.mixture_)) for m in fits]
+    tables, scores, agreements = _load(context), defaultdict(dict), defaultdict(dict)
+    rated = defaultdict(list)
+    for name, (X, y) in tables.items():
+        count = len(set(y) - {0})
+        fits = [ParallelDPClustering(random_state=seed).fit(X) for seed in range(3)]
+        told = [each.recut(X, n_clusters=count) for each in fits]
         answers = {
             ("`ParallelDPClustering`", "no"): [each.labels_ for each in fits],
             ("`ParallelDPGaussianMixture`", "no"): [each.mixture_.labels_ for each in fits],
-            ("`ParallelDPClustering`", "yes"): [each.fit_predict(X) for each in told],
+            ("`ParallelDPClustering`", "yes"): [each.labels_ for each in told],
         }
         for tool, found in (answers | _peers(context, scale(X), count)).items():
-            scores[tool] += [adjusted_rand_score(y[y > 0], each[y > 0]) for each in found]
-            agreements[tool] += [adjusted_rand_score(*pair) for pair in combinations(found, 2)]
-        for first, second in permutations(fits, 2):
-            both = contingency_matrix(first.labels_, second.labels_)
-            overlap = both / (both.sum(axis=0) + both.sum(axis=1, keepdims=True) - both)
-            rated += zip(first.stability_, overlap.max(axis=1), strict=True)
+            scores[tool][name] = [adjusted_rand_score(y[y > 0], each[y > 0]) for each in found]
+            agreements[tool][name] = [adjusted_rand_score(*x) for x in combinations(found, 2)]
+        for part in "all", *["check"] * (name in CHECK_TABLES):
+            rated[part, "no"] += rate(fits)
+            rated[part, "yes"] += rate(told)
+
+    def mean(values, names):
+        found = [value for name in names for value in values[name]]
+        return f"{np.mean(found):.3f}" if found else ""
+
+    parts = {"check": tables.keys() & CHECK_TABLES, "other": tables.keys() - CHECK_TABLES}
     rows = [
-        {"tool": tool[0], "told the number": tool[1]}
-        | {"adjusted Rand index": f"{np.mean(scores[tool]):.3f}"}
-        | {"seeds agree": f"{np.mean(agreements[tool]):.2f}" if agreements[tool] else ""}
+        {"tables": f"{part} ({len(names)})", "tool": tool[0], "told the number": tool[1]}
+        | {"adjusted Rand index": mean(scores[tool], names)}
+        | {"seeds agree": mean(agreements[tool], names)}
+        for part, names in (parts | {"all": tables}).items()
         for tool in sorted(scores, key=lambda tool: tool[1])
+        if part != "all" or "Clustering" in tool[0]
     ]
     context.table("real_tables", rows)
-    stability, overlap = np.transpose(rated)
-    bands = {"below 0.6": stability < 0.6, "0.85 or more": stability >= 0.85}
-    bands = {"below 0.6": bands["below 0.6"], "0.6 to 0.85": ~np.any([*bands.values()], 0)} | bands
-    rows = [
-        {"`stability_`": name, "share of the clusters": f"{own.mean():.0%}"}
-        | {"its mean": f"{stability[own].mean():.2f}", "mean overlap": f"{overlap[own].mean():.2f}"}
-        | {"overlap of 0.75 or more": f"{np.mean(overlap[own] >= 0.75):.0%}"}
-        for name, own in bands.items()
-        if own.any()
-    ]
+    rows = [{"tables": a, "told": b} | stability_bands(x) for (a, b), x in sorted(rated.items())]
     context.table("stability", rows)
 
 

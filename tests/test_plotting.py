@@ -90,11 +90,14 @@ def test_components_have_the_colour_of_their_cluster():
     np.testing.assert_array_equal(display.labels, model.labels_)
     colours = np.array([line.get_color() for line in display.ax_.lines])
     same = (colours == colours[0]).all(axis=1)
-    np.testing.assert_array_equal(same, model.leaf_labels_ == model.leaf_labels_[0])
+    np.testing.assert_array_equal(same, model.leaf_labels_[: len(same)] == model.leaf_labels_[0])
 
     tree = DendrogramDisplay.from_estimator(model)
     names = tick_texts(tree)
-    assert sorted(names) == sorted(f"{k}: component {i}" for i, k in enumerate(model.leaf_labels_))
+    leaves = enumerate(model.leaf_labels_)
+    assert sorted(names) == sorted(
+        f"{k}: component {i}" if i < len(same) else f"{k}: a part cut off" for i, k in leaves
+    )
     assert np.count_nonzero(np.diff([int(name[0]) for name in names])) == 1
     assert {line.get_xdata()[1] for line in tree.ax_.lines} == set(model.linkage_[:, 2])
     top = DendrogramDisplay.from_estimator(model, leaves=False)

@@ -1,38 +1,47 @@
 """The scikit-learn interface of the clustering."""
 
-from collections.abc import Iterator
 from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import ClusterMixin
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._dask.blocks import by_rows, check_columns, is_dask
 from .._dask.lazy import for_output, map_rows, portable
-from .._fitting.checks import check_choice, check_integer
+from .._fitting.checks import check_choice, check_integer, integer_or_auto
+from .._grouping.cuts import Counts, check_counts, check_size
 from .._grouping.estimator import GroupingEstimator
 from .._kernels.jit import Array
-from .._kernels.threads import Threads
+from .._kernels.threads import Threads, open_threads
 from .._mixture.estimator import ParallelDPGaussianMixture
 from .._table.columns.containers import row_blocks
 from .._table.table import Table
-from .fitting import fit_clusters
-from .grouping import assign, cluster_shares
+from . import prediction
+from .attributes import set_answer
+from .fitting import grow
 from .insight import profile, typical
-from .sample import BLOCK_ROWS, encode, log_density
-from .saved import MIGRATIONS
-from .sizes import check_size
+from .rule import Rule
+from .sample import BLOCK_ROWS, draw_sample
+from .saved import MIGRATIONS, OldRule
 
-# What models saved in format 1 lack, since it takes their rows.
-_NEED_REFIT = ("cluster_centers_", "stability_", "outlier_scores_", "_profile")
+# What older models lack, since it takes their rows. By the attribute: its public name, and the
+# release that brought it.
+_NEED_REFIT = {
+    **{name: (name, "0.3.0") for name in ("cluster_centers_", "stability_", "outlier_scores_")},
+    "_profile": ("describe", "0.3.0"),
+    "levels_": ("levels_", "0.4.0"),
+    "_levels": ("recut", "0.4.0"),
+}
 
 
 class ParallelDPClustering(ClusterMixin, GroupingEstimator):
-    """Clusters of any shape, made of the components of a Dirichlet process mixture.
+    """Clusters of any shape, by a vote among chains of a Dirichlet process mixture.
 
-    The mixture covers the data with as many Gaussians as that takes. Groups of them are joined
-    unless the rows thin out between them, so a ring comes back whole and Gaussians that touch
-    stay apart. The mixture is sampled exactly; the grouping is a heuristic summary.
+    Each chain covers the data with as many Gaussians as that takes, and joins them unless the rows
+    thin out between them. So a ring comes back whole, and Gaussians that touch stay apart. Rows
+    are one cluster if most chains say so. ``mixture_`` is sampled exactly; the other chains are
+    short, and the vote is a heuristic.
 
     X is whatever :class:`ParallelDPGaussianMixture` takes, in any units and with missing
     entries. A Dask array is fitted where its blocks are, and gives lazy results.
@@ -41,14 +50,18 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
 
     Parameters
     ----------
-    n_clusters : int or "auto", default="auto"
-        The number of clusters. "auto" finds it, and gives 1 for data without groups. An integer
-        may exceed the number of components, which are then cut into pieces, but not the number
-        of distinct rows.
+    n_clusters : int, (int, int) or "auto", default="auto"
+        The number of clusters, up to that of the distinct rows. "auto" finds it, and gives 1 for
+        data without groups. ``(low, high)`` takes the most stable count in that range, with both
+        ends.
     mixture : ParallelDPGaussianMixture, default=None
-        The mixture to clone and fit; None is one with ``warp="auto"``. A fitted one in a
-        :class:`~sklearn.frozen.FrozenEstimator` is used as it is, so that another number of
-        clusters costs no second fit.
+        The mixture to clone and fit, whose parameters hold for every voter. None is one with
+        ``warp="auto"``, which stops once it has its draws. A fitted one in a
+        :class:`~sklearn.frozen.FrozenEstimator` is used as it is, and without a vote.
+    n_voters : int or "auto", default="auto"
+        The chains that vote, with the mixture's among them. "auto" is 12, and 24 if those are
+        divided and cheap. More give answers that repeat better. With 1, only ``mixture_`` is
+        grouped.
     min_cluster_size : int, float or None, default=None
         The fewest rows of a cluster, or as a float their least share. A smaller group joins the
         closest one, or with ``allow_noise`` is noise.
@@ -73,7 +86,11 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         Their means, in the form of the mixture's ``means_``.
     stability_ : ndarray of shape (n_clusters,)
         From 0 to 1: the Jaccard overlap to expect between a cluster and its match in a fit of the
-        same rows from another seed. Trust those of 0.85 or more.
+        same rows from another seed. Trust those of 0.85 or more. It is measured on parts of the
+        vote. Without a vote it shows only how sharp the borders are.
+    levels_ : dict of ndarray
+        For ``pd.DataFrame(model.levels_)``: each "count" from 2 to at least 20, as far as the rows
+        allow, with its clusters' mean "stability" by weight, and the share of the "smallest".
     outlier_scores_ : ndarray of shape (n_samples,)
         How odd each training row is: its mean distance from the nearest eighth of the rows, or
         from fewer if clusters are small, in mean deviations per column.
@@ -81,7 +98,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         The fitted mixture.
     linkage_ : ndarray of shape (n_leaves - 1, 4)
         The tree, as :func:`scipy.cluster.hierarchy.linkage` gives it. Its leaves are the
-        mixture's components, followed by any pieces cut from them. "auto" cuts it at height 1.
+        mixture's components, followed by further pieces of the data. "auto" cuts it at height 1.
         Heights strictly increase. A tree of one leaf has no rows, which SciPy does not accept.
     leaf_labels_ : ndarray of shape (n_leaves,)
         The cluster of each leaf.
@@ -102,15 +119,17 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     _sampler_class = ParallelDPGaussianMixture
     _sampler_parameter = "mixture"
     _count_parameter = "n_clusters"
-    _format, _migrations = 2, MIGRATIONS
+    _format, _migrations = 3, MIGRATIONS
     _rule: dict[str, Any]
+    _levels: dict[str, Any]
     _profile: profile.Profile
 
     def __init__(
         self,
-        n_clusters: int | Literal["auto"] = "auto",
+        n_clusters: int | tuple[int, int] | Literal["auto"] = "auto",
         *,
         mixture: Any = None,
+        n_voters: int | Literal["auto"] = "auto",
         min_cluster_size: float | None = None,
         allow_noise: bool = False,
         n_jobs: int | None = -1,
@@ -118,13 +137,14 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     ) -> None:
         self.n_clusters = n_clusters
         self.mixture = mixture
+        self.n_voters = n_voters
         self.min_cluster_size = min_cluster_size
         self.allow_noise = allow_noise
         self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit the mixture, unless it is frozen, and group its components.
+        """Fit the mixture, unless it is frozen, hold the vote and cut its tree.
 
         If the fit fails or is interrupted, the estimator stays as it was.
 
@@ -142,9 +162,34 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         self
             The fitted estimator.
         """
-        check_size(self.min_cluster_size)
-        check_choice("allow_noise", self.allow_noise, (True, False))
         return self._fit(X, y, sample_weight=sample_weight)
+
+    def recut(self, X: Any, *, sample_weight: Any = None, **parameters: Any) -> Self:
+        """Give a fitted copy with another cut of the tree, without sampling again.
+
+        It equals a fresh fit from the same seed. A higher count only divides the clusters of a
+        lower one, unless a least size makes some merge.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The training rows.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Their weights, if ``fit`` had any.
+        **parameters : dict
+            New values of ``n_clusters``, ``min_cluster_size`` or ``allow_noise``.
+
+        Returns
+        -------
+        ParallelDPClustering
+            The copy. It shares ``mixture_`` with this model, which stays as it is.
+        """
+        model = self._copy_with(parameters, ("n_clusters", "min_cluster_size", "allow_noise"))
+        counts, mixture, _ = model._check_request(), model._sampler(), self._levels
+        with open_threads(mixture.n_jobs) as threads:
+            sample = draw_sample(mixture, X, sample_weight, counts[0] if counts else 1, threads)
+            set_answer(model, X, sample_weight, sample, counts, threads)
+        return model
 
     def predict(self, X: Any) -> Array:
         """Give each row's most probable cluster.
@@ -161,10 +206,10 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         """
         if is_dask(X):
             return map_rows(self, "predict", X, np.intp)
-        return np.concatenate([self._labels(block) for block in row_blocks(X, BLOCK_ROWS)])
+        return prediction.labels(self._sampler(), self._restore(), X)
 
     def predict_proba(self, X: Any) -> Array:
-        """Give each cluster's probability for each row: the sum of its components'.
+        """Give each cluster's probability for each row, averaged over the chains.
 
         Parameters
         ----------
@@ -178,7 +223,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         """
         if is_dask(X):
             return map_rows(self, "predict_proba", X, np.float64, wide=True)
-        return np.concatenate(list(self._shares(X)))
+        return prediction.probabilities(self._sampler(), self._restore(), X)
 
     def transform(self, X: Any) -> Array:
         """Give ``predict_proba``, for use in a pipeline.
@@ -265,10 +310,11 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
 
     def __getattr__(self, name: str) -> Any:
         if name in _NEED_REFIT and "_rule" in vars(self):
+            public, release = _NEED_REFIT[name]
+            lazy = ", or from a fit on Dask" * (name == "outlier_scores_")
             raise AttributeError(
-                f"This model has no {'describe' if name == '_profile' else name}: it was saved "
-                "before release 0.3.0, or from a fit on Dask. Refit it; with "
-                "mixture=FrozenEstimator(model.mixture_) that is quick."
+                f"This model has no {public}: it was saved before release {release}{lazy}. "
+                "Refit it."
             )
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
@@ -280,13 +326,22 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     def _default_sampler(self) -> ParallelDPGaussianMixture:
         return ParallelDPGaussianMixture(warp="auto")
 
-    def _labels(self, block: Any) -> Array:
-        mixture, rule, rows, density = self._sampler(), self._rule, None, None
-        if "space" in rule or "fences" in rule:
-            table = Table.of(mixture)
-            rows = table.points(encoded := table.encode(mixture, block))
-            density = log_density(mixture, block, encoded) if "fences" in rule else None
-        return assign(rule, mixture.predict_proba(block), rows, density)
+    def _check_request(self) -> Counts:
+        check_size("min_cluster_size", self.min_cluster_size)
+        check_choice("allow_noise", self.allow_noise, (True, False))
+        integer_or_auto("n_voters", self.n_voters)
+        return check_counts("n_clusters", self.n_clusters)
+
+    def _train(self, sampler: Any, X: Any, y: Any, per_row: dict[str, Any]) -> Any:
+        """Voters stand in for the further iterations of a default mixture."""
+        if self.mixture is None and self.n_voters != 1:
+            sampler._samples_on = False
+        sampler = super()._train(sampler, X, y, per_row)
+        vars(sampler).pop("_samples_on", None)
+        return sampler
+
+    def _restore(self) -> Rule | OldRule:
+        return Rule.restore(self._rule) if "leaves" in self._rule else OldRule(**self._rule)
 
     def _shortlists(self, X: Any, count: int) -> list[typical.Shortlist]:
         mixture, result = self._sampler(), []
@@ -297,22 +352,22 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
             result.append(typical.shortlist(encoded, self.predict(block), density, count))
         return result
 
-    def _shares(self, X: Any) -> Iterator[Array]:
-        """Work in blocks: all rows' probabilities of all components would dwarf X."""
-        mixture = self._sampler()
-        for block in row_blocks(X, BLOCK_ROWS):
-            rows = encode(mixture, block) if "space" in self._rule else None
-            yield cluster_shares(self._rule, mixture.predict_proba(block), rows)
-
     def _group(
         self,
         X: Any,
-        count: int | None,
+        count: Counts,
         rng: np.random.Generator,
         threads: Threads,
+        started: float,
         sample_weight: Any = None,
     ) -> None:
-        fit_clusters(self, X, count, sample_weight, rng, threads)
+        mixture, n_voters = self._sampler(), integer_or_auto("n_voters", self.n_voters)
+        n_voters = 1 if isinstance(self.mixture, FrozenEstimator) else n_voters
+        deadline = started + (mixture.max_time or np.inf)
+        sample = draw_sample(mixture, X, sample_weight, count[0] if count else 1, threads)
+        rule, levels = grow(mixture, sample, n_voters, deadline, rng, threads)
+        self._rule, self._levels = rule.save(), levels.save()
+        set_answer(self, X, sample_weight, sample, count, threads)
 
 
 def _shortlists(model: ParallelDPClustering, block: Any, count: int) -> list[typical.Shortlist]:

@@ -1,105 +1,144 @@
-"""Sets the clustering's attributes, once its mixture is fitted."""
+"""From a fitted mixture to the tree: rows, chains, leaves, the vote, and its replicas."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._dask.blocks import by_rows, is_dask
-from .._dask.lazy import portable
+from .._grouping.levels import Levels, best_overlaps
 from .._kernels.jit import Array
-from .._kernels.threads import Threads, open_threads
-from .._table.columns.containers import row_blocks
+from .._kernels.threads import Threads
 from .._table.table import Table
-from .._table.values.weights import check_weights
-from .grouping import Grouping, assign, cluster_shares, group_components
-from .growth import Request
-from .insight.oddness import Crowd
-from .insight.profile import measure_centres, measure_profile
-from .sample import BLOCK_ROWS, Sample, count_all, draw_sample, encode
-from .shapes.pieces import TooSmall
-from .sizes import least_rows
+from .hierarchy import Pieces, choose_depth, grow_tree, make_pieces, replicate
+from .rule import Leaves, Rule, find_settled
+from .sample import Sample, fixed_rng, without_copies
+from .shapes.components import Graph
+from .shapes.curves import divide, find_curves
+from .space import Space, coordinates, half_sphered, measure_space, unrounded
+from .splits import by_planes
+from .vote import (
+    Ballot,
+    cast_ballot,
+    count_votes,
+    find_recurring,
+    indicator,
+    neighbour_graph,
+    side_by_side,
+)
+from .voters import N_PARTS, N_VOTERS, are_cheap, choose_structures, run_voters, thread_cost
 
-# A sample and soft borders can leave a cluster just short of its least size. Each try asks more.
-_MOST_TRIES = 8
-
-
-def fit_clusters(
-    model: Any,
-    X: Any,
-    count: int | None,
-    sample_weight: Any,
-    rng: np.random.Generator,
-    threads: Threads,
-) -> None:
-    """``model`` is a copy of the estimator, which nobody sees if this fails."""
-    mixture = model._sampler()
-    sample = draw_sample(mixture, X, sample_weight, count or 1, model.allow_noise, rng)
-    grouping = _meet_request(model, X, sample, count, sample_weight, rng, threads)
-    rule, shares, rows = grouping.rule, sample.shares, sample.rows
-    model.stability_ = grouping.stability()
-    model.cluster_centers_ = measure_centres(
-        mixture,
-        None if "space" in rule else grouping.leaf_labels,
-        sample,
-        cluster_shares(rule, shares, rows),
-    )
-    labels = assign(rule, shares, rows, sample.log_density)
-    model._profile = measure_profile(Table.of(mixture), sample, labels, model.n_clusters_, threads)
-    crowd = Crowd.of(sample, grouping.space, grouping.weights, rng)
-    if is_dask(X):
-        model.outlier_scores_ = by_rows(X).map_blocks(
-            partial(_oddness, crowd), portable(mixture), drop_axis=1, meta=np.empty(0)
-        )
-    else:
-        parts = [crowd.distance(encode(mixture, b), threads) for b in row_blocks(X, 8 * BLOCK_ROWS)]
-        model.outlier_scores_ = np.concatenate(parts)
+# A vote is clear if the clusters of its parts overlap its own by this much, on average over rows.
+_CLEAR = 0.9
 
 
-def _meet_request(
-    model: Any,
-    X: Any,
+class Vote(NamedTuple):
+    """The chains beside the mixture, and what all of them say."""
+
+    voters: list[dict[str, Any]]
+    ballots: list[Ballot]
+    #: The ballots of each part, which rate the whole.
+    parts: list[list[Ballot]]
+    #: Where they were cast.
+    space: Space
+    graph: Graph
+
+
+def grow(
+    mixture: Any,
     sample: Sample,
-    count: int | None,
-    sample_weight: Any,
+    n_voters: int | None,
+    deadline: float,
     rng: np.random.Generator,
     threads: Threads,
-) -> Grouping:
-    """Group and label the rows, and again while a cluster has too few of them."""
-    n_rows, weights = sample.n_rows, None
-    if sample_weight is not None and model.min_cluster_size is not None:
-        weights = check_weights(sample_weight, count_all(X))
-        n_rows = weights.sum()
-    least = least_rows(model.min_cluster_size, n_rows, count)
-    request = Request(count, least * sample.n_rows / n_rows, bool(model.allow_noise))
-    for _ in range(_MOST_TRIES):
-        try:
-            grouping = group_components(model._sampler(), sample, request, rng, threads)
-        except TooSmall:
-            if request.by_planes:
-                break
-            request = request._replace(by_planes=True)
-            continue
-        model.linkage_, model.leaf_labels_, model.weights_, model._rule = grouping[:4]
-        model.n_clusters_ = len(model.weights_)
-        model.labels_ = model.predict(X)
-        if not least:
-            return grouping
-        smallest = np.bincount(np.asarray(model.labels_) + 1, weights, model.n_clusters_ + 1)[
-            1:
-        ].min()
-        if smallest >= least:
-            return grouping
-        error = np.sqrt((sample.thinning - 1) * request.least)  # of a size, from the sample
-        wanted = request.least * (least + 1) / max(smallest, least / 2) + 2 * error
-        request = request._replace(least=min(wanted, 0.999 * sample.n_rows / (count or 1)))
-    raise ValueError(
-        f"The rows cannot be divided into {count or 'any'} clusters of {least:,} or more: too many "
-        f"are equal{' or noise' * request.noise}, or too few to spare. Lower "
-        "min_cluster_size or n_clusters."
-    )
+) -> tuple[Rule, Levels]:
+    """Give the rule that takes rows to the tree's pieces, and the tree. Only voters use ``rng``."""
+    table = Table.of(mixture)
+    sample = without_copies(sample, table)
+    vote = _hold_vote(mixture, sample, n_voters, deadline, rng, threads)
+    return _grow_trees(table, sample, vote, threads)
 
 
-def _oddness(crowd: Crowd, block: Any, mixture: Any) -> Array:
-    with open_threads(1) as threads:
-        return crowd.distance(encode(mixture, block), threads) if len(block) else np.empty(0)
+def _hold_vote(
+    mixture: Any,
+    sample: Sample,
+    n_voters: int | None,
+    deadline: float,
+    rng: np.random.Generator,
+    threads: Threads,
+) -> Vote:
+    """With None for ``n_voters``, a vote that is cheap and not clear is doubled."""
+    table = Table.of(mixture)
+    rows = unrounded(sample.rows, table)
+
+    def place(labellings: list[Array]) -> tuple[Space, Array, Array]:
+        space = measure_space(table, rows, labellings)
+        return space, *coordinates(space, rows, sample.shares)
+
+    # In the units of the mixture's components, all voters would repeat its accidents.
+    start = half_sphered(place([np.zeros(len(rows), np.intp)])[1])
+    run = partial(run_voters, mixture, sample, deadline, rng, threads, start)
+    voters = run(range(1, n_voters or N_VOTERS))
+    chains = [sample.shares, *mixture._voters_probabilities(voters, sample.encoded, threads)]
+    space, points, missing = place([each.argmax(axis=1) for each in chains])
+    curve, placed = find_curves(points), space.place(sample.rows)[:, space.telling]
+
+    def poll(graph: Graph, chains: list[Array]) -> list[Ballot]:
+        def cast(chain: tuple[Array, Array]) -> Ballot:
+            shares, recurs = chain
+            curves, of_leaves = divide(points, shares, curve)
+            shares, wide = curves.apply(shares, placed), table.layout.has_many_directions
+            return cast_ballot(graph, shares, curves, of_leaves, recurs, wide)
+
+        # Chains of one structure would also tile a shape alike.
+        varied = len(choose_structures(mixture, sample)) > 1
+        recurring = [each & varied for each in find_recurring(chains, sample.weight)]
+        return threads.map(cast, zip(chains, recurring, strict=True), thread_cost(points))
+
+    graph = neighbour_graph(points, missing, chains, sample, threads)
+    ballots = poll(graph, chains)
+    if n_voters is None and are_cheap(mixture, sample) and not _is_clear(ballots, sample.weight):
+        voters += (more := run(range(N_VOTERS, 2 * N_VOTERS)))
+        ballots += poll(graph, mixture._voters_probabilities(more, sample.encoded, threads))
+    parts = _parts(ballots)
+    if not voters:  # the one chain is grouped again, with its rows weighted by chance
+        weights = graph.weight * fixed_rng("regrouping").exponential(size=(N_PARTS, len(points)))
+        parts = [poll(graph._replace(weight=each), chains) for each in weights]
+    return Vote(voters, ballots, parts, space, graph._replace(weight=sample.weight))
+
+
+def _parts(ballots: list[Ballot]) -> list[list[Ballot]]:
+    return [ballots[first::N_PARTS] for first in range(min(N_PARTS, len(ballots)))]
+
+
+def _is_clear(ballots: list[Ballot], weight: Array) -> bool:
+    whole, *parts = (count_votes(each, weight)[1] for each in (ballots, *_parts(ballots)))
+    member = indicator(whole, weight=weight).T
+    overlaps = [best_overlaps((member @ indicator(each)).toarray()) for each in parts]
+    return bool(np.average(np.mean(overlaps, axis=0)[whole], weights=weight) >= _CLEAR)
+
+
+def _grow_trees(table: Table, sample: Sample, vote: Vote, threads: Threads) -> tuple[Rule, Levels]:
+    """Grow the tree of the whole vote, and one of each part."""
+    membership, clusters = count_votes(vote.ballots, sample.weight)
+    # In the units of the clusters, planes repeat as far as those do.
+    space = measure_space(table, sample.rows, [clusters])
+    placed = np.nan_to_num(space.place(sample.rows))
+    halve = by_planes(placed, space.emphasis, sample.weight)
+    depth = choose_depth(vote.ballots, membership.shape[1])
+
+    def divide_by(ballots: list[Ballot]) -> Pieces:
+        own = clusters if ballots is vote.ballots else count_votes(ballots, sample.weight)[1]
+        # A lone chain cannot confirm its own borders within a cluster. Planes can.
+        voted = bool(vote.voters) or ballots is vote.ballots
+        return make_pieces(side_by_side(ballots), own, vote.graph, placed, halve, depth, voted)
+
+    whole, *parts = threads.map(divide_by, [vote.ballots, *vote.parts], thread_cost(placed))
+    tree, rng = grow_tree(whole, vote.graph.points, sample.weight), fixed_rng("merges")
+    replicas = [
+        x for each in parts for x in replicate(whole, each, vote.graph, not vote.voters, rng)
+    ]
+    leaves = Leaves(vote.voters, [each.curves for each in vote.ballots], vote.space)
+    settled = np.where(leaves.has_curves, -1, find_settled(sample.shares, clusters))
+    pieces = np.arange(len(tree.links))
+    rule = Rule(leaves, membership, settled, whole.splits, whole.planes, space, pieces)
+    return rule.uncut(), Levels(tree, replicas)

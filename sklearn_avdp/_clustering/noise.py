@@ -7,7 +7,10 @@ import numpy as np
 from scipy.special import chdtri, softmax
 
 from .._kernels.jit import Array
-from .shapes.survey import Survey, log_normal, moments
+from .._table.table import Table
+from .sample import Sample
+from .shapes.components import log_normal, moments
+from .space import coordinates, measure_space, unrounded
 
 # A group's own fence would leave out this share of a Gaussian whose denser half is like its own.
 _TAIL = 0.005
@@ -20,29 +23,30 @@ _TAILS_ALONE = 0.05
 
 
 def find_fences(
-    points: Array, survey: Survey, groups: Array, log_density: Array, has_levels: bool
+    table: Table, sample: Sample, labels: Array, count: int, log_density: Array
 ) -> Array:
-    """Give each component the log density below which its rows are noise.
-
-    Levels are spread evenly over their steps, and so would pass for ground.
-    """
-    labels, fences = groups[survey.shares.argmax(axis=1)], np.empty(len(groups))
-    share = 0.0 if has_levels else _ground_share(points, survey)
+    """Give each label the log density below which its rows are noise."""
+    rows, components = unrounded(sample.rows, table), sample.shares.argmax(axis=1)
+    space = measure_space(table, rows, [components])
+    points, fences = coordinates(space, rows, sample.shares)[0], np.full(count, np.inf)
+    # Levels are spread evenly over their steps, and so would pass for ground.
+    share = 0.0 if space.step[space.telling].any() else _ground_share(points, sample)
     ground = min(np.quantile(log_density, share), np.median(log_density) - _RIPPLE)
     ground = ground if share else -np.inf
     tail, half, quarter = chdtri(points.shape[1], [_TAIL, 0.5, 0.75])
-    for group in np.unique(groups):
+    for group in np.unique(labels):
         middle, high = np.quantile(log_density[labels == group], [0.5, 0.75])
         own = middle - max((high - middle) * (tail - half) / (half - quarter), _RIPPLE)
         # A group that is mostly ground is a part of it.
-        fences[groups == group] = np.inf if middle < ground else max(own, ground)
+        fences[group] = np.inf if middle < ground else max(own, ground)
     return fences
 
 
-def _ground_share(points: Array, survey: Survey) -> float:
+def _ground_share(points: Array, sample: Sample) -> float:
     """Refit the components beside a uniform density (Banfield and Raftery 1993); give its share."""
-    weight, extent = survey.weight, np.ptp(points, axis=0)
-    shares, ground = survey.shares * (1 - _FIRST_SHARE), np.full(len(points), _FIRST_SHARE)
+    weight, extent = sample.weight, np.ptp(points, axis=0)
+    shares = sample.shares[:, np.unique(sample.shares.argmax(axis=1))]
+    shares, ground = shares * (1 - _FIRST_SHARE), np.full(len(points), _FIRST_SHARE)
     for _ in range(_STEPS):
         if weight @ ground < 1 or not extent.all():
             return 0.0

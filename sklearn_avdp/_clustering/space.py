@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._heuristics.graph import NEIGHBOURS
 from .._kernels.jit import Array
 from .._table.table import Table
-from .._table.values.copies import distinct_rows
-from .sample import Sample
+from .sample import fixed_rng
 
 # Further directions add noise and time to distances, and hardly any structure.
 _MOST_DIRECTIONS = 50
 # A unit is at least this share of its column's spread, even where no component has any width.
 LEAST_UNIT = 1e-3
+# This share of the rows, the widest, has no say in a spread.
+_OUTLIERS = 0.01
 # Coordinates are clipped here, so that their squares still add to those of ordinary rows.
 _FAR = 1e7
 # A level counts as a value rounded to this step, so that one yes-or-no answer alone opens hardly
@@ -21,7 +23,7 @@ _LEVEL_STEP, _LEVEL_UNIT = 0.9, 0.5
 
 
 class Space(NamedTuple):
-    """A coordinate per numeric column and per level, in units of the spread within components."""
+    """A coordinate per numeric column and per level, in units of the spread within groups."""
 
     #: For each coordinate, its column of X, and the code of its level or else NaN.
     column: Array
@@ -33,23 +35,28 @@ class Space(NamedTuple):
     #: False where the mixture found the column independent of the components.
     telling: Array
 
+    @property
+    def emphasis(self) -> Array:
+        """Idle columns are cut only when the rows differ in nothing else."""
+        return np.where(self.telling, 1, LEAST_UNIT)
+
     def place(self, rows: Array) -> Array:
         """Give the coordinates of encoded rows, with NaN for what is missing."""
         with np.errstate(over="ignore"):
             return np.clip((_spell_out(rows, *self[:2]) - self.centre) / self.unit, -_FAR, _FAR)
 
 
-def measure_space(table: Table, sample: Sample) -> Space:
-    """Find the coordinates that vary, and their units."""
+def measure_space(table: Table, rows: Array, labellings: list[Array]) -> Space:
+    """Find the coordinates that vary, and their spread within the labelled groups."""
     categorical, telling = table.point_columns()
     levels = [
         _levels(values) if each else [np.nan]
-        for values, each in zip(sample.rows.T, categorical, strict=True)
+        for values, each in zip(rows.T, categorical, strict=True)
     ]
     column = np.repeat(np.arange(len(levels)), [len(each) for each in levels])
-    level, labels = np.concatenate(levels), sample.shares.argmax(axis=1)
+    level = np.concatenate(levels)
     centre, unit = np.array(
-        [_measure(values, labels) for values in _spell_out(sample.rows, column, level).T]
+        [_measure(values, labellings) for values in _spell_out(rows, column, level).T]
     ).T
     is_level = ~np.isnan(level) & (unit > 0)
     step = is_level * _LEVEL_STEP
@@ -59,48 +66,83 @@ def measure_space(table: Table, sample: Sample) -> Space:
     return Space(*(a[varies] for a in (column, level, centre, unit, step, telling[column])))
 
 
-def unrounded(sample: Sample, table: Table, rng: np.random.Generator) -> Sample:
-    """Move each value to a random place in its cell, since rounding opens no gap."""
-    rows = sample.rows.copy()
-    table.cells.spread(rows, table.cells.locate(rows), rng)
-    return sample._replace(rows=rows)
+def unrounded(rows: Array, table: Table) -> Array:
+    """Move each value to a random place in its cell, since rounding opens no gap.
 
-
-def without_copies(sample: Sample, table: Table) -> Sample:
-    """Keep each row once, of a table whose repeats the mixture took for copies."""
-    kept = np.sort(distinct_rows(sample.rows[:, table.point_columns()[1]])[0])
-    return sample.take(kept)._replace(thinning=sample.thinning * len(sample.rows) / len(kept))
-
-
-def without_doubt(sample: Sample, space: Space) -> Sample:
-    """Leave an incomplete row only its likeliest component, among whose rows it will be put.
-
-    Its shares of the others would stretch them to that place, and across any gap on the way. It
-    counts for less too, since made-up entries crowd the middle of the component.
+    Nor is the end of a scale the edge of a shape.
     """
-    missing = np.isnan(sample.rows[:, space.column[space.telling]])
-    incomplete, known = missing.sum(axis=1) > 0, 1 - missing.sum(axis=1) / (missing.shape[1] + 0.5)
-    others = np.arange(sample.shares.shape[1]) != sample.shares.argmax(axis=1)[:, None]
-    shares = np.where(incomplete[:, None] & others, 0, sample.shares)
-    return sample._replace(shares=shares, weight=sample.weight * known**2)
+    rows = rows.copy()
+    table.cells.spread(rows, table.cells.locate(rows), fixed_rng("cells"), tails=True)
+    return rows
 
 
-def coordinates(sample: Sample, space: Space, rng: np.random.Generator) -> Array:
-    """Give the rows as points among which to count: complete, untied and in few directions."""
-    points, labels = space.place(sample.rows)[:, space.telling], sample.shares.argmax(axis=1)
-    if np.isnan(points).any():
-        for label in np.unique(labels):
-            points[labels == label] = _complete(points[labels == label], rng)
+def coordinates(space: Space, rows: Array, shares: Array) -> tuple[Array, Array]:
+    """Give the rows as points among which to count: complete, untied and in few directions.
+
+    Also mark the coordinates that were missing.
+    """
+    points, rng = space.place(rows)[:, space.telling], fixed_rng("levels")
     points += (rng.random(points.shape) - 0.5) * space.step[space.telling]
+    missing = np.isnan(points)
+    points = fill_gaps(points, missing, draw_labels(shares, missing))
     if points.shape[1] > _MOST_DIRECTIONS:
         points -= points.mean(axis=0)
         points = points @ _leading_directions(points, rng)
-    return points if points.shape[1] else np.zeros((len(points), 1))
+    return points if points.shape[1] else np.zeros((len(points), 1)), missing
 
 
-def n_usual(n_rows: int) -> int:
-    """Say how many rows count in a spread. The widest hundredth are outliers."""
-    return n_rows - n_rows // 100
+def draw_labels(shares: Array, missing: Array) -> Array:
+    """Give each row its likeliest component. Incomplete rows would pile up there, so they draw."""
+    incomplete = missing.any(axis=1)
+    labels, running = shares.argmax(axis=1), shares[incomplete].cumsum(axis=1)
+    drawn = fixed_rng("labels").random((len(running), 1)) * running[:, -1:]
+    labels[incomplete] = (running[:, :-1] < drawn).sum(axis=1)
+    return labels
+
+
+def fill_gaps(points: Array, missing: Array, labels: Array) -> Array:
+    """Fill each component's gaps with its own values. Its mean would make a peak of them."""
+    points, rng = points.copy(), fixed_rng("gaps")
+    for j in np.flatnonzero(missing.any(axis=0)):
+        known, gaps = np.flatnonzero(~missing[:, j]), np.flatnonzero(missing[:, j])
+        known = known[np.argsort(labels[known], kind="stable")]
+        low, high = (labels[known].searchsorted(labels[gaps], side) for side in ("left", "right"))
+        chosen = low + (rng.random(len(gaps)) * (high - low)).astype(int)
+        # A few stray values must not carry off all rows that lack the column.
+        enough = (high - low) * NEIGHBOURS >= np.bincount(labels[gaps])[labels[gaps]]
+        points[gaps, j] = np.where(enough, np.r_[points[known, j], 0][chosen], 0)
+    return points
+
+
+def whitening(points: Array, labellings: list[Array]) -> Array:
+    """Give the axes on which components are round on average.
+
+    Groups often differ across a common long axis.
+    """
+    n_rows, n_directions = points.shape
+    covariance = np.zeros((n_directions, n_directions))
+    for labels in labellings:
+        sums = np.stack([np.bincount(labels, values) for values in points.T], axis=1)
+        errors = points - (sums / np.bincount(labels).clip(1)[:, None])[labels]
+        usual = errors[np.argsort((errors**2).sum(axis=1), kind="stable")[: _n_usual(n_rows)]]
+        covariance += usual.T @ usual / len(usual)
+    variances, axes = np.linalg.eigh(covariance / len(labellings))
+    # Few rows in many directions look flat in some by chance.
+    return axes / np.sqrt(variances.clip(0) + (n_directions / n_rows) ** 2 + LEAST_UNIT)
+
+
+def half_sphered(points: Array) -> Array:
+    """Give each principal axis the root of its spread.
+
+    As they are, a long axis hides groups that differ across it. Sphered, noise hides all others.
+    """
+    axes = whitening(points, [np.zeros(len(points), np.intp)])
+    return points @ (axes / np.sqrt(np.linalg.norm(axes, axis=0)))
+
+
+def _n_usual(n_rows: int) -> int:
+    """Say how many rows count in a spread."""
+    return n_rows - int(n_rows * _OUTLIERS)
 
 
 def _levels(codes: Array) -> Array:
@@ -114,9 +156,9 @@ def _spell_out(rows: Array, column: Array, level: Array) -> Array:
     return np.where(np.isnan(level) | np.isnan(values), values, values == level)
 
 
-def _measure(values: Array, labels: Array) -> tuple[float, float]:
+def _measure(values: Array, labellings: list[Array]) -> tuple[float, float]:
     """Give a column's centre, and its spread within components."""
-    values, labels = values[~np.isnan(values)], labels[~np.isnan(values)]
+    values = values[known := ~np.isnan(values)]
     ordered = np.sort(values)
     if not len(values) or ordered[0] == ordered[-1]:
         return 0.0, 0.0
@@ -124,20 +166,14 @@ def _measure(values: Array, labels: Array) -> tuple[float, float]:
     away = abs(values - centre)
     spread = np.median(away[away > 0])  # in this unit, squares neither overflow nor vanish
     relative = np.clip(values - centre, -_FAR * spread, _FAR * spread) / spread
-    sizes = np.maximum(np.bincount(labels), 1)
-    errors = relative - (np.bincount(labels, relative) / sizes)[labels]
-    # Components count by their rows.
-    variances = np.sort((np.bincount(labels, errors**2) / sizes)[labels])
-    within = np.sqrt(variances[: n_usual(len(values))].mean()) * spread
+    variances = np.zeros(len(values))  # components count by their rows
+    for labels in (each[known] for each in labellings):
+        sizes = np.maximum(np.bincount(labels), 1)
+        errors = relative - (np.bincount(labels, relative) / sizes)[labels]
+        variances += (np.bincount(labels, errors**2) / sizes)[labels] / len(labellings)
+    variances.sort()
+    within = np.sqrt(variances[: _n_usual(len(values))].mean()) * spread
     return centre, max(within, LEAST_UNIT * spread)
-
-
-def _complete(points: Array, rng: np.random.Generator) -> Array:
-    """Fill one component's gaps with its own values. Its mean would make a peak of them."""
-    for values in points.T:
-        missing = np.isnan(values)
-        values[missing] = 0 if missing.all() else rng.choice(values[~missing], missing.sum())
-    return points
 
 
 def _leading_directions(points: Array, rng: np.random.Generator) -> Array:

@@ -16,6 +16,7 @@ _LEFT_BEHIND = (
     "outlier_scores_",
     "covariances_",
     "_saved",
+    "_levels",
     "_sklearn_output_config",
     "feature_names_in_",
 )

@@ -87,6 +87,8 @@ class Schedule(NamedTuple):
     #: The cost of the work that follows the run, in iterations.
     closing_iterations: float
     target_ess: float | None = None
+    #: Whether to sample on, without that target, while it is cheap and the chains have not mixed.
+    samples_on: bool = True
 
 
 class Outcome(NamedTuple):
@@ -226,7 +228,7 @@ class Driver:
         schedule, limit = self.schedule, self.schedule.max_iter
         if not schedule.target_ess:
             limit = min(limit, burn_in + self.runs[0].affordable_iterations)
-            if self.n_iter >= limit:
+            if self.n_iter >= limit or not schedule.samples_on:
                 return None
         enough = partial(has_mixed, ess=schedule.target_ess) if schedule.target_ess else is_precise
         reached = self.cut_by

@@ -41,6 +41,8 @@ class SamplingEstimator(
 
     #: The least cost of the summary, in iterations, which ``max_time`` must leave room for.
     _closing_iterations: float
+    #: An estimator that needs only the summary turns this off for the length of one fit.
+    _samples_on = True
 
     @abstractmethod
     def _start_chains(
@@ -120,6 +122,7 @@ class SamplingEstimator(
             settings.max_time,
             self._closing_iterations,
             settings.target_ess,
+            self._samples_on,
         )
         with (
             open_threads(self.n_jobs) as threads,

@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from time import perf_counter
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -35,10 +36,13 @@ class GroupingEstimator(
     _count_parameter: ClassVar[str]
 
     @abstractmethod
-    def _group(self, X: Any, count: int | None, rng: np.random.Generator, threads: Threads) -> None:
+    def _group(
+        self, X: Any, count: Any, rng: np.random.Generator, threads: Threads, started: float
+    ) -> None:
         """Set ``weights_``, ``linkage_``, ``leaf_labels_`` and the estimator's own attributes.
 
-        X is as the user gave it, and a frozen sampler has not checked it. None stands for "auto".
+        X is as the user gave it, and a frozen sampler has not checked it. ``count`` comes from
+        ``_check_request``, and the fit ``started`` at that reading of ``perf_counter``.
         """
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -61,7 +65,7 @@ class GroupingEstimator(
         return self._fit(X, y)
 
     def _fit(self, X: Any, y: Any, **per_row: Any) -> Self:
-        count = integer_or_auto(self._count_parameter, getattr(self, self._count_parameter))
+        count, started = self._check_request(), perf_counter()
         sampler = self._fit_sampler(X, y, per_row)
         fitted: Any = object.__new__(type(self))
         vars(fitted).update({k: v for k, v in vars(self).items() if not k.endswith("_")})
@@ -72,7 +76,7 @@ class GroupingEstimator(
         seed = sampler.random_state if self.random_state is None else self.random_state
         (rng,) = generators(copy.deepcopy(seed), 1)  # a frozen sampler's generator stays as it is
         with open_threads(fitted._sampler().n_jobs) as threads:
-            fitted._group(X, count, rng, threads, **per_row)
+            fitted._group(X, count, rng, threads, started, **per_row)
         self.__dict__ = fitted.__dict__
         return self
 
@@ -119,6 +123,21 @@ class GroupingEstimator(
         tags.input_tags = get_tags(self._sampler_class()).input_tags
         return tags
 
+    def _check_request(self) -> Any:
+        """Check the parameters before the long part, and give the count. None stands for "auto"."""
+        return integer_or_auto(self._count_parameter, getattr(self, self._count_parameter))
+
+    def _copy_with(self, parameters: dict[str, Any], allowed: tuple[str, ...]) -> Self:
+        """Give a copy with other parameters, which shares what is fitted."""
+        check_is_fitted(self)
+        if others := sorted(parameters.keys() - set(allowed)):
+            raise ValueError(
+                f"recut can change only {', '.join(allowed)}. For {', '.join(others)}, fit again."
+            )
+        model = clone(self).set_params(**parameters)
+        model.__dict__ = vars(self) | vars(model)
+        return model
+
     def _default_sampler(self) -> Any:
         """Give what None stands for."""
         return self._sampler_class()
@@ -140,6 +159,9 @@ class GroupingEstimator(
             sampler.set_params(n_jobs=self.n_jobs)
         if self.random_state is not None:
             sampler.set_params(random_state=self.random_state)
+        return self._train(sampler, X, y, per_row)
+
+    def _train(self, sampler: Any, X: Any, y: Any, per_row: dict[str, Any]) -> Any:
         # A subclass may have a ``fit`` that takes none of these.
         return sampler.fit(X, y, **{name: x for name, x in per_row.items() if x is not None})
 

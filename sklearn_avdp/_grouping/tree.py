@@ -11,6 +11,9 @@ import numpy as np
 
 from .._kernels.jit import Array
 
+#: Each names a leaf from either side, of which the first stands for both from then on.
+Merges = list[tuple[int, int]]
+
 # Too little to see in a plot, and enough to outlast float32 at heights of about 1.
 _LEAST_RISE = 1e-6
 
@@ -25,6 +28,50 @@ def as_linkage(pairs: Sequence[Sequence[int]] | Array, heights: Sequence[float] 
     linkage[:, 2] = list(accumulate(np.maximum(heights, 0), lambda a, b: max(a + _LEAST_RISE, b)))
     linkage[:, 3] = node_totals(linkage, np.ones(n_leaves))[n_leaves:]
     return linkage
+
+
+def as_tree(merges: Merges, heights: Sequence[float] | Array) -> Array:
+    """Give the linkage of merges that are named by leaves."""
+    node, pairs = list(range(len(merges) + 1)), []
+    for new, (a, b) in enumerate(merges, len(node)):
+        pairs.append((node[a], node[b]))
+        node[a] = new
+    return as_linkage(pairs, heights)
+
+
+def merged(merges: Merges, n_leaves: int) -> Array:
+    """Label the groups that some merges make, in the order of the leaves that stand for them."""
+    root = np.arange(n_leaves)
+    for a, b in reversed(merges):
+        root[b] = root[a]
+    return np.unique(root, return_inverse=True)[1]
+
+
+def agglomerate(
+    links: Array, size: Array, power: float = 1.0, least: float = -np.inf
+) -> tuple[Merges, Array]:
+    """Merge the two groups with the most links for a power of their sizes, while that is enough.
+
+    With a power of 1 this is average linkage. Also give the ratio at each merge.
+    """
+    links, size, alive = links.astype(float), size.astype(float), np.ones(len(size), bool)
+    ratio = links / np.outer(size, size) ** power
+    np.fill_diagonal(ratio, -np.inf)
+    leaves, partner, merges, ratios = np.arange(len(size)), ratio.argmax(axis=1), [], []
+    for _ in size[1:]:
+        best = int(ratio[leaves, partner].argmax())
+        a, b = sorted((best, int(partner[best])))
+        if not ratio[a, b] > least:
+            break
+        merges.append((a, b))
+        ratios.append(ratio[a, b])
+        size[a], alive[b] = size[a] + size[b], False
+        links[a] = links[:, a] = links[a] + links[b]
+        ratio[a] = ratio[:, a] = np.where(alive, links[a] / (size[a] * size) ** power, -np.inf)
+        ratio[b] = ratio[:, b] = ratio[a, a] = -np.inf
+        stale = alive & ((partner == a) | (partner == b) | (leaves == a))
+        partner[stale] = ratio[stale].argmax(axis=1)
+    return merges, np.array(ratios)
 
 
 def children(linkage: Array) -> Array:

@@ -27,6 +27,7 @@ from .run import MixtureRun
 from .saved import MIGRATIONS
 from .stand_ins import StandIns
 from .summary.fitted import Fitted
+from .voters import run_voter
 
 _COVARIANCE_TYPES = ("auto", "full", "tied", "diag", "spherical")
 
@@ -304,6 +305,12 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
                 settings = settings._replace(init=reading.start_labels(settings))
             runs = [prepared.start_chain(settings, earlier, rng, threads) for rng in rngs]
         return runs, partial(self._summarise, X, reading, prepared, runs, threads)
+
+    def _run_voter(
+        self, working: Array, labels: Array, covariance_type: str, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """Give a short chain's components, for ``_voters_probabilities``."""
+        return run_voter(self, working, labels, covariance_type, rng).save()
 
     def _summarise(
         self,

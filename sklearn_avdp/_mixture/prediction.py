@@ -124,18 +124,12 @@ class PredictionMixin(TransformerMixin):
             A copy of X, in the same kind of container. Text is filled with text in the same
             spelling, and an ignored column stays as it is.
         """
-        model, table = self._restore()
+        table = Table.of(self)
         if is_dask(X):
             return map_rows(self, "impute", X, np.result_type(X.dtype, "f4"), wide=X.shape[1])
         rows = table.encode(self, X)
-        incomplete = np.flatnonzero((np.isnan(rows) & ~table.schema.marks(Ignored)).any(axis=1))
-        known = rows = rows[incomplete]
         with open_threads(self.n_jobs) as threads:
-            if any(self._stand_ins) and len(rows):
-                chances = self._probabilities(rows, threads)
-                known = StandIns(*self._stand_ins).fill(table, rows, chances)
-            guesses = table.complete(known, model.impute(table.working(known), threads))
-        guesses[~np.isnan(rows)] = np.nan
+            incomplete, guesses = self._guesses(rows, threads)
         return table.schema.fill(X, incomplete, guesses)
 
     def co_clustering(self, X: Any) -> Array:
@@ -218,6 +212,36 @@ class PredictionMixin(TransformerMixin):
         density = self._apply(Fitted.log_density, between.log_density, encoded, threads)
         return density + Table.of(self).log_density(encoded)
 
+    def _guesses(self, encoded: Array, threads: Threads) -> tuple[Array, Array]:
+        """Give the rows with gaps, and for each its missing entries, with NaN for the others."""
+        model, table = self._restore()
+        incomplete = np.flatnonzero((np.isnan(encoded) & ~table.schema.marks(Ignored)).any(axis=1))
+        known = rows = encoded[incomplete]
+        if any(self._stand_ins) and len(rows):
+            chances = self._probabilities(rows, threads)
+            known = StandIns(*self._stand_ins).fill(table, rows, chances)
+        guesses = table.complete(known, model.impute(table.working(known), threads))
+        guesses[~np.isnan(rows)] = np.nan
+        return incomplete, guesses
+
+    def _filled(self, encoded: Array, threads: Threads) -> Array:
+        """Give encoded rows with their gaps filled."""
+        incomplete, guesses = self._guesses(encoded, threads)
+        encoded = encoded.astype(float)
+        encoded[incomplete] = np.where(np.isnan(guesses), encoded[incomplete], guesses)
+        return encoded
+
+    def _voters_probabilities(
+        self, voters: list[dict[str, Any]], encoded: Array, threads: Threads
+    ) -> list[Array]:
+        """Give each saved voter's probabilities of its components."""
+        table = Table.of(self)
+        if voters and self._standing_in(encoded):
+            chances = self._probabilities(encoded, threads)
+            encoded = StandIns(*self._stand_ins).fill(table, encoded, chances)
+        methods, working = (Fitted.probabilities, between.probabilities), table.working(encoded)
+        return [self._apply(*methods, encoded, threads, working, voter) for voter in voters]
+
     def _standing_in(self, encoded: Array) -> tuple[Array, Array] | None:
         if not any(self._stand_ins):
             return None
@@ -230,9 +254,10 @@ class PredictionMixin(TransformerMixin):
         encoded: Array,
         threads: Threads,
         working: Array | None = None,
+        voter: dict[str, Any] | None = None,
     ) -> Array:
-        """Apply a method to the working rows."""
-        model, table = self._restore()
+        """Apply a method of the fitted model, or of a voter, to the working rows."""
+        table, model = Table.of(self), Fitted.restore(voter or self._model)
         working = table.working(encoded) if working is None else working
         result = on_levels(model, working, threads)
         if found := table.between_levels(encoded):

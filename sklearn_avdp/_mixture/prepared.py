@@ -21,7 +21,7 @@ from .search.warm_up import first_stage, start, start_from_communities
 from .summary.draws import Draw, central_draw
 from .summary.fitted import Fitted
 from .summary.left_out import LeftOut
-from .summary.predictive import predictive
+from .summary.predictive import Mixture, predictive
 from .summary.recorded import reweigh, without_hidden
 from .summary.representative import summarise
 
@@ -84,20 +84,19 @@ class PreparedData(NamedTuple):
         """Turn the chains' draws into a model that predicts, and describes ``everything``."""
         draws = _all_draws(runs)
         mixtures = [predictive(*draw, threads) for draw in draws]
-        spread = self.sample.copy()
-        self.cells.spread(spread, self.cells.locate(spread), np.random.default_rng(0))
-        index = central_draw(mixtures, sample_rows(spread, 1000))
+        index = central_draw(mixtures, sample_rows(spread := self._spread(), 1000))
         run, central = runs[index // len(runs[0].draws)], draws[index]
-        search, brisk = run.revisit(central), self.has_many_directions
-        summary = summarise(search, spread, self.units.scale, overdue, brisk)
-        summary = without_hidden(summary, self.cells, self.sample)
-        if self.model.learned.scale:  # the noise that a constant column got is no part of its mean
-            summary.mean[:, ~np.nan_to_num(self.sample[:, : self.units.n_numeric]).any(axis=0)] = 0
+        summary = self._summarise(run, central, spread, overdue, self.has_many_directions)
         if everything is not None:
             samples = self.sample, self.units.standardise(everything)
             summary, *mixtures = (reweigh(m, self.cells, *samples) for m in (summary, *mixtures))
             summary = summary.take(np.argsort(-summary.log_weight, kind="stable"))
         return Fitted(self.units, summary, mixtures, len(central.prior.log_share), cells=self.cells)
+
+    def sketched(self, run: MixtureRun) -> Fitted:
+        """Turn a chain's last draw into a model that only assigns rows."""
+        summary = self._summarise(run, run.draws[-1], self._spread(), lambda: False, brisk=True)
+        return Fitted(self.units, summary, [], 0, cells=self.cells)
 
     def left_out_log_density(
         self, runs: list[MixtureRun], fitted: Fitted, X: Any, threads: Threads
@@ -108,6 +107,21 @@ class PreparedData(NamedTuple):
         if is_dask(X):
             return X.map_blocks(left_out.log_density, drop_axis=1, meta=np.empty(0))
         return left_out.log_density(X, threads)
+
+    def _spread(self) -> Array:
+        """Give the sample, with each value at a random place in its cell."""
+        spread = self.sample.copy()
+        self.cells.spread(spread, self.cells.locate(spread), np.random.default_rng(0))
+        return spread
+
+    def _summarise(
+        self, run: MixtureRun, draw: Draw, spread: Array, overdue: Deadline, brisk: bool
+    ) -> Mixture:
+        summary = summarise(run.revisit(draw), spread, self.units.scale, overdue, brisk)
+        summary = without_hidden(summary, self.cells, self.sample)
+        if self.model.learned.scale:  # the noise that a constant column got is no part of its mean
+            summary.mean[:, ~np.nan_to_num(self.sample[:, : self.units.n_numeric]).any(axis=0)] = 0
+        return summary
 
     def _rows(self, threads: Threads) -> RowStore:
         if isinstance(self.source[0], Blocks):

@@ -65,6 +65,13 @@ def read_table(
     return Reading(table, encoded, chosen, _narrow(given, table.layout))
 
 
+def reread(estimator: Any, working: Array, covariance_type: str) -> Reading:
+    """Take some working rows of a fitted mixture, for a chain with these covariances."""
+    given, table = Given(*(getattr(estimator, name) for name in Given._fields)), Table.of(estimator)
+    given = _narrow(given._replace(covariance_type=covariance_type), table.layout)
+    return Reading(table, None, Chosen(working), given)
+
+
 def _drops_repeats(drop_duplicates: Any, given: Given) -> bool | None:
     """Whoever gives a prior means the posterior of the rows as they are."""
     if not is_auto(drop_duplicates):

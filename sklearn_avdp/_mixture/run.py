@@ -13,6 +13,7 @@ from .sampler.chain import MixtureChain, Model
 from .sampler.effort import affordable_iterations
 from .sampler.rows import Rows
 from .search.greedy import FEW_ROWS, Overdue, Search
+from .search.restarts import loosen, settle_alike
 from .search.warm_up import Stages
 from .summary.draws import Draw
 
@@ -52,6 +53,15 @@ class MixtureRun:
     def searching(self) -> bool:
         """Whether the search has more to do."""
         return not self.stages.finished
+
+    def settle_start(self) -> None:
+        """Fit the prior to first labels that have components to spare."""
+        search = self._search()
+        if search.learned.tied_covariance:
+            search.adapt_prior(1)
+        settle_alike(search)
+        loosen(search)
+        self.chain.adopt(search.rows, search.stats, search.prior)
 
     def search(self, rounds_left: float, overdue: Deadline) -> bool:
         """Run a round of the search."""

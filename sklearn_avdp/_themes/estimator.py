@@ -164,7 +164,9 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
             check_seeds(self.seed_words, shape[1], integer_or_auto("n_themes", self.n_themes))
         return super()._fit(X, y, **per_row)
 
-    def _group(self, X: Any, count: int | None, rng: np.random.Generator, threads: Threads) -> None:
+    def _group(
+        self, X: Any, count: int | None, rng: np.random.Generator, threads: Threads, started: float
+    ) -> None:
         counts, columns = drop_empty_columns(sample_documents(self.topic_model_, X, rng))
         counts, copies = distinct_documents(counts)
         _check_enough(len(copies), count)

@@ -139,6 +139,7 @@ def test_own_seed_and_threads_replace_the_mixtures_unless_default():
     [
         ({"n_clusters": 0}, ValueError, "n_clusters must be an integer from 1"),
         ({"n_clusters": 2.5}, TypeError, "n_clusters must be an integer"),
+        ({"n_voters": 0}, ValueError, "n_voters must be an integer from 1"),
         ({"mixture": GaussianMixture()}, TypeError, "must be a ParallelDPGaussianMixture"),
         ({"mixture": FrozenEstimator(brief())}, NotFittedError, "not fitted"),
     ],
@@ -154,7 +155,7 @@ def test_an_interrupted_fit_changes_nothing(monkeypatch):
 
     model = ParallelDPClustering(mixture=brief(), random_state=0).fit(X)
     before = pickle.dumps(model)
-    monkeypatch.setattr(module, "group_components", interrupt)
+    monkeypatch.setattr(module, "run_voters", interrupt)
     with pytest.raises(KeyboardInterrupt):
         model.fit(X[:50, :1])
     assert pickle.dumps(model) == before

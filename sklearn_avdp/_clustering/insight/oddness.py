@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads, spans
-from ..sample import Sample
+from ..sample import Sample, fixed_rng
 from ..space import Space
 
 # The crowd is this share of the rows, or half of the usual cluster if that is less.
@@ -24,14 +24,21 @@ class Crowd(NamedTuple):
     n_nearest: int
 
     @classmethod
-    def of(cls, sample: Sample, space: Space, weights: Array, rng: np.random.Generator) -> Self:
+    def of(cls, sample: Sample, space: Space, weights: Array) -> Self:
         """Take anchors from each component in proportion. ``weights`` are the clusters'."""
-        deviation = np.nanmean(abs(space.place(sample.rows)), axis=0)
-        space = space._replace(unit=space.unit * np.where(deviation > 0, deviation, 1))
+        deviation = np.nanmean(abs(space.place(sample.rows)), axis=0) * space.unit
+        # A level's mean deviation is its share. By that alone, a rare one would lie as far out
+        # as a gross error. It lies as far as a number that is just as rare.
+        rarity = np.sqrt(-2 * np.log(deviation.clip(1e-300, 0.5)))
+        deviation = np.where(np.isnan(space.level), deviation, np.sqrt(2 / np.pi) / rarity)
+        space = space._replace(unit=np.where(deviation > 0, deviation, space.unit))
+        weights = np.sort(weights)[::-1] / weights.sum()
         share = min(_CROWD, weights[weights.cumsum().searchsorted(0.5)] / 2)
         affordable = _DISTANCES / (len(sample.rows) * sample.thinning)
         count = int(min(max(affordable, _LEAST_CROWD / share), _MOST_ANCHORS))
-        order = np.lexsort((rng.random(len(sample.rows)), sample.shares.argmax(axis=1)))
+        order = np.lexsort(
+            (fixed_rng("anchors").random(len(sample.rows)), sample.shares.argmax(axis=1))
+        )
         running = sample.weight[order].cumsum()
         chosen = order[running.searchsorted((np.arange(count) + 0.5) * running[-1] / count)]
         anchors = np.nan_to_num(space.place(sample.rows[chosen])).astype(np.float32)

@@ -50,14 +50,14 @@ def describe(table: Table, profile: Profile, n_columns: int) -> dict[str, Array]
     return result | {"strength": strength[cluster, column]}
 
 
-def measure_centres(mixture: Any, by_component: Array | None, sample: Sample, own: Array) -> Array:
-    """Average the components' means, or the rows where clusters divide components.
+def centres_of_components(mixture: Any, clusters: Array) -> Array:
+    """Average the components' means, where each lies wholly in one of the ``clusters``."""
+    weights = (clusters == np.arange(clusters.max() + 1)[:, None]) * mixture.weights_
+    return weights @ mixture.means_ / weights.sum(axis=1, keepdims=True)
 
-    ``by_component`` has the cluster of each component, and ``own`` each row's share of a cluster.
-    """
-    if by_component is not None:
-        weights = (by_component == np.arange(own.shape[1])[:, None]) * mixture.weights_
-        return weights @ mixture.means_ / weights.sum(axis=1, keepdims=True)
+
+def centres_of_rows(mixture: Any, sample: Sample, own: Array) -> Array:
+    """Average the rows. ``own`` has each one's share of each cluster."""
     values, weights = sample.encoded.astype(float), own.T * sample.weight
     for j, reader in Table.of(mixture).schema.readers.items():
         if isinstance(reader, Flag):

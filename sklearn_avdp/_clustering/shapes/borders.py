@@ -10,82 +10,97 @@ from scipy.spatial.distance import cdist
 
 from ..._heuristics.graph import NEIGHBOURS
 from ..._kernels.jit import Array
-from .survey import LEAST_SHARE, Survey
-from .valleys import Line
+from .components import LEAST_SHARE, Components
+from .valleys import valley
 
 # Besides those that share neighbours, a component is compared with so many of the nearest.
 _NEAREST = 3
 # The direction that parts two components takes each to have this share of its mean variance in all
 # directions. Seen from straight across, the two halves of a thin arc would have a valley.
 _ROUNDNESS = 0.1
-# Between tiles only so many rows count. More would show the ripples at which they meet.
-_TILE_ROWS = 150
 # Overlapping pieces of one cloud differ in width by less than this factor, one way or the other.
 _CROSSING = 3.5
 
 
-def border_evidence(survey: Survey) -> Array:
+def border_evidence(components: Components) -> Array:
     """Give the evidence for each pair of components, infinite for those far apart."""
-    near = survey.links > 0
-    nearest = np.argsort(cdist(survey.mean, survey.mean), axis=1, kind="stable")
+    near = components.links > 0
+    nearest = np.argsort(cdist(components.mean, components.mean), axis=1, kind="stable")
     np.put_along_axis(near, nearest[:, : _NEAREST + 1], True, axis=1)
     evidence = np.full(near.shape, np.inf)
     for a, b in np.argwhere(np.triu(near | near.T, 1)):
-        evidence[a, b] = evidence[b, a] = _evidence(survey, a, b)
+        evidence[a, b] = evidence[b, a] = _evidence(components, a, b)
     return evidence
 
 
-def front_evidence(survey: Survey, first: Array, second: Array) -> float:
+def front_evidence(components: Components, first: Array, second: Array) -> float:
     """Give the evidence between two sets of components, each taken as a whole."""
-    points, weights = _rows_of(survey, first, second)
-    direction = _parting_direction(survey, first, second)
-    return Line.of(points @ direction, weights, survey.thinning).valley(stretch=True)
+    points, weights = _rows_of(components, first, second)
+    direction = _parting_direction(components, first, second)
+    return valley(points @ direction, weights, components.graph.thinning, True)
 
 
-def _evidence(survey: Survey, a: int, b: int) -> float:
-    points, weights = _rows_of(survey, *(sides := np.array([[a], [b]])))
-    line = Line.of(points @ _parting_direction(survey, *sides), weights, survey.thinning)
-    evidence = line.valley(stretch=True, most=_TILE_ROWS if survey.is_tiled else np.inf)
-    if not survey.links[a, b]:  # the rows that were not sampled would show this gap too
-        return evidence * survey.thinning
+def have_two_peaks(components: Components, a: int, b: int) -> bool:
+    """Say whether the two Gaussians' own density dips between their means.
+
+    That of tiles always does, so they count as wide as they reach: two standard deviations.
+    """
+    direction = _parting_direction(components, np.array([a]), np.array([b]))
+    means = components.mean[[a, b]] @ direction
+    widths = np.sqrt(components.covariance[[a, b]] @ direction @ direction)
+    widths *= 1 + components.is_tiled
+    offsets = (np.linspace(*means)[:, None] - means) / widths
+    slope = np.diff(np.exp(-(offsets**2) / 2) @ (components.size[[a, b]] / widths))
+    return bool((np.diff(np.sign(slope)) > 0).any())
+
+
+def _evidence(components: Components, a: int, b: int) -> float:
+    points, weights = _rows_of(components, *(sides := np.array([[a], [b]])))
+    direction, thinning = _parting_direction(components, *sides), components.graph.thinning
+    evidence = valley(points @ direction, weights, thinning, True)
+    if not components.links[a, b]:  # the rows that were not sampled would show this gap too
+        return evidence * thinning
+    widths = np.sqrt(components.covariance[[a, b]] @ direction @ direction)
+    overlap = widths.sum() > abs((components.mean[b] - components.mean[a]) @ direction)
     # A side with fewer rows than a row has neighbours is too few to surround another.
-    if line.widths.sum() > 1 and survey.size[[a, b]].min() > NEIGHBOURS:
-        if _is_crossing(survey, a, b):
+    if overlap and components.size[[a, b]].min() > NEIGHBOURS:
+        if _is_crossing(components, a, b):
             return np.inf
         for k in a, b:  # one may lie inside the other, with the valley all around it
-            shells = Line.of(_log_radius(survey, k, points), weights, survey.thinning)
-            evidence = max(evidence, shells.valley())
+            radii = _log_radius(components, k, points)
+            evidence = max(evidence, valley(radii, weights, thinning, False))
     return evidence
 
 
-def _rows_of(survey: Survey, first: Array, second: Array) -> tuple[Array, Array]:
+def _rows_of(components: Components, first: Array, second: Array) -> tuple[Array, Array]:
     """Give the points of two sets of components, and their weights in each."""
-    shares = np.stack([survey.shares[:, side].sum(axis=1) for side in (first, second)])
-    held = shares.sum(axis=0) >= min(LEAST_SHARE, shares.max(axis=1).min())
-    return survey.points[held], shares[:, held] * survey.weight[held]
+    shares = np.array([components.shares[side].sum(axis=0) for side in (first, second)])
+    held = np.flatnonzero(shares[0] + shares[1] >= min(LEAST_SHARE, shares.max(axis=1).min()))
+    graph = components.graph
+    return graph.points[held], shares.take(held, axis=1) * graph.weight[held]
 
 
-def _parting_direction(survey: Survey, first: Array, second: Array) -> Array:
+def _parting_direction(components: Components, first: Array, second: Array) -> Array:
     """Give Fisher's discriminant."""
-    both, means = np.zeros_like(survey.covariance[0]), []
+    both, means = np.zeros_like(components.covariance[0]), []
     for side in first, second:
-        share = survey.size[side] / survey.size[side].sum()
-        means.append(share @ survey.mean[side])
-        offsets = survey.mean[side] - means[-1]
+        share = components.size[side] / components.size[side].sum()
+        means.append(share @ components.mean[side])
+        offsets = components.mean[side] - means[-1]
         both += (offsets.T * share) @ offsets
-        both += sum(each * survey.rounded(k) for each, k in zip(share, side, strict=True))
+        both += components.covariance[side].T @ share
     both += _ROUNDNESS * both.diagonal().mean() * np.eye(len(both))
     gap = means[1] - means[0]
     return np.linalg.solve(both, gap if gap.any() else gap + 1e-12)
 
 
-def _is_crossing(survey: Survey, a: int, b: int) -> bool:
+def _is_crossing(components: Components, a: int, b: int) -> bool:
     """Say whether each is far narrower than the other in some direction, like the arms of an X."""
-    ratios = eigvalsh(survey.rounded(a), survey.rounded(b))
+    ratios = eigvalsh(components.covariance[a], components.covariance[b])
     return min(ratios[-1], 1 / ratios[0]) > _CROSSING**2
 
 
-def _log_radius(survey: Survey, k: int, points: Array) -> Array:
+def _log_radius(components: Components, k: int, points: Array) -> Array:
     """On this scale a skewed or heavy-tailed cloud has a single peak."""
-    offsets = points - survey.mean[k]
-    return np.log1p((offsets @ np.linalg.inv(survey.rounded(k)) * offsets).sum(axis=1))
+    offsets = points - components.mean[k]
+    return np.log1p((offsets @ np.linalg.inv(components.covariance[k]) * offsets).sum(axis=1))

@@ -6,7 +6,7 @@ In so many, some line parts any two sets of a few dozen rows. The neighbours sti
 import numpy as np
 
 from ..._kernels.jit import Array
-from .survey import Survey
+from .components import Components
 
 # Groups are apart if they share under this part of the links that chance would give them.
 _RESOLUTION = 0.5
@@ -14,14 +14,13 @@ _RESOLUTION = 0.5
 _FEW_LINKS = 0.04
 
 
-def join_communities(survey: Survey) -> Array:
+def join_communities(components: Components) -> Array:
     """Join the two groups whose links most exceed chance, for as long as any two are not apart."""
-    labels, groups = survey.shares.argmax(axis=1), np.arange(len(survey.size))
-    links, others = survey.links.copy(), survey.neighbours[:, 1:]
-    degree = np.bincount(labels, survey.weight * others.shape[1], len(groups))
-    degree += np.bincount(
-        labels[others].ravel(), survey.weight.repeat(others.shape[1]), len(groups)
-    )
+    labels, groups = components.shares.argmax(axis=0), np.arange(len(components.size))
+    links, weight = components.links.copy(), components.graph.weight
+    others = components.graph.neighbours[:, 1:]
+    degree = np.bincount(labels, weight * others.shape[1], len(groups))
+    degree += np.bincount(labels[others].ravel(), weight.repeat(others.shape[1]), len(groups))
     total = degree.sum()
     for _ in groups[1:]:
         excess = links * total / np.outer(degree, degree)

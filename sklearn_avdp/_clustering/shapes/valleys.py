@@ -4,80 +4,115 @@ The evidence is the log-likelihood ratio of a stretch that is thinner than both,
 ground.
 """
 
-from typing import NamedTuple, Self
+import math
 
 import numpy as np
-from scipy.special import xlogy
 
-from ..._kernels.jit import Array
+from ..._kernels.jit import Array, helper, kernel
 
-# The half-widths of a peak, in standard deviations. A valley is at least as wide as the first.
-_PEAK_WIDTHS = np.array([[0.5], [1.0], [1.5]])
-# The places at which a valley may begin or end, and all pairs of them.
+# A peak has one of so many half-widths, in steps of half a standard deviation. A valley is at
+# least as wide as the first.
+_N_WIDTHS = 3
+# The places at which a valley may begin or end.
 _N_EDGES = 17
-_STARTS, _ENDS = np.triu_indices(_N_EDGES, 1)
 
 
-class Line(NamedTuple):
-    """The rows of two sides in order along a line, on which their means are 0 and 1."""
+@kernel
+def valley(values: Array, weights: Array, thinning: float, stretch: bool) -> float:
+    """Give the evidence of the stretch between two sides' means that is surely thinnest.
 
-    position: Array
-    #: The weight of the rows before each, and then of all.
-    running: Array
-    #: The sides' standard deviations.
-    widths: Array
-    #: The weight of one row of X.
-    one_row: float
-
-    @classmethod
-    def of(cls, values: Array, weights: Array, thinning: float) -> Self:
-        """Take each row's value, and its weight on each side."""
-        sizes = weights.sum(axis=1)
-        first, second = weights @ values / sizes
-        position = (values - first) / (second - first if abs(second - first) > 1e-12 else 1e-12)
-        variances = (weights * (position - [[0], [1]]) ** 2).sum(axis=1) / sizes + 1e-12
-        # One or two rows have no width of their own, and borrow their neighbour's.
-        variances += np.maximum(variances[::-1] - variances, 0) / (1 + thinning * sizes) ** 3
-        order = np.argsort(position)
-        running = np.r_[0, weights.sum(axis=0)[order].cumsum()]
-        return cls(position[order], running, variances**0.5, 1 / thinning)
-
-    def valley(self, stretch: bool = False, most: float = np.inf) -> float:
-        """Give the evidence of the stretch between the means that is surely thinnest.
-
-        With ``stretch``, it may also be thinner on the scale on which both sides are equally wide.
-        A wide group beside a tight one is a mere shoulder on any other. Of the rows in a valley and
-        a peak, ``most`` count at most.
-        """
-        edges = np.linspace(self.widths[0] / 2, 1 - self.widths[1] / 2, _N_EDGES)
-        wide = edges[_ENDS] - edges[_STARTS] >= _PEAK_WIDTHS.min() * self.widths.min()
-        if not wide.any():
-            return 0.0
-        valley = start, end = edges[_STARTS[wide]], edges[_ENDS[wide]]
-        first, second = _PEAK_WIDTHS * self.widths[0], _PEAK_WIDTHS * self.widths[1]
-        peaks = (-first, np.minimum(first, start)), (np.maximum(1 - second, end), 1 + second)
-        # A peak is where its rows are, so one of them is no evidence.
-        counts = [np.maximum(self._between(*peak) - self.one_row, 0) for peak in peaks]
-        best = -np.inf
-        for scale in (np.asarray, self._evenly)[: 1 + stretch]:
-            ratios = [(scale(end) - scale(start)) / (scale(b) - scale(a)) for a, b in peaks]
-            sides = map(_log_ratio, [self._between(*valley)] * 2, counts, ratios, [most] * 2)
-            best = max(best, np.minimum(*(side.max(axis=0) for side in sides)).max())
-        return float(best)
-
-    def _between(self, low: Array, high: Array) -> Array:
-        find = self.position.searchsorted
-        return self.running[find(high, "right")] - self.running[find(low)]
-
-    def _evenly(self, position: Array) -> Array:
-        """Measure in a unit that grows linearly from one side's width to the other's."""
-        growth, inside = (self.widths[1] / self.widths[0] - 1) or 1e-12, position.clip(0, 1)
-        return np.log1p(growth * inside) / growth + (position - inside) / (1 + growth * inside)
+    Each row has a value, and a weight on each side. With ``stretch``, the valley may also be
+    thinner on the scale on which both sides are equally wide: a wide group beside a tight one is a
+    mere shoulder on any other.
+    """
+    position, widths = np.empty(len(values)), np.empty(2)
+    _place(values, weights, thinning, position, widths)
+    if widths[0] + widths[1] >= 2:  # there is no room for a valley
+        return 0.0
+    # The edges come first, and then each peak's two ends, for each width and side.
+    marks, below = np.empty(_N_EDGES + 4 * _N_WIDTHS), np.empty(_N_EDGES + 4 * _N_WIDTHS)
+    for i in range(_N_EDGES):
+        marks[i] = widths[0] / 2 + i / (_N_EDGES - 1) * (1 - (widths[0] + widths[1]) / 2)
+    for i in range(2 * _N_WIDTHS):
+        side, half = i % 2, (i // 2 + 1) / 2 * widths[i % 2]
+        marks[_N_EDGES + 2 * i], marks[_N_EDGES + 2 * i + 1] = side - half, side + half
+    for i in range(len(marks)):
+        total = 0.0
+        for row in range(len(position)):
+            total += (weights[0, row] + weights[1, row]) * (position[row] < marks[i])
+        below[i] = total
+    n_steps = min(widths[0], widths[1]) / 2 / (marks[1] - marks[0])
+    best = _thinnest(marks, below, n_steps, 1 / thinning)
+    if stretch:
+        # The unit grows linearly from one side's width to the other's.
+        growth, scaled = widths[1] / widths[0] - 1, np.empty(len(marks))
+        growth = growth if abs(growth) > 1e-12 else 1e-12
+        for i in range(len(marks)):
+            inside = min(max(marks[i], 0.0), 1.0)
+            scaled[i] = math.log1p(growth * inside) / growth
+            scaled[i] += (marks[i] - inside) / (1 + growth * inside)
+        best = max(best, _thinnest(scaled, below, n_steps, 1 / thinning))
+    return best
 
 
-def _log_ratio(valley: Array, peak: Array, ratio: Array, most: float) -> Array:
+@helper
+def _place(values: Array, weights: Array, thinning: float, position: Array, widths: Array) -> None:
+    """Put the sides' means at 0 and 1, and give their standard deviations."""
+    first, first_mean, first_variance = _moments(values, weights[0])
+    second, second_mean, second_variance = _moments(values, weights[1])
+    gap = second_mean - first_mean if abs(second_mean - first_mean) > 1e-12 else 1e-12
+    for row in range(len(values)):
+        position[row] = (values[row] - first_mean) / gap
+    # One or two rows have no width of their own, and borrow their neighbour's.
+    excess = second_variance - first_variance
+    first_variance += max(excess, 0.0) / (1 + thinning * first) ** 3
+    second_variance += max(-excess, 0.0) / (1 + thinning * second) ** 3
+    widths[0] = math.sqrt(first_variance / gap**2 + 1e-12)
+    widths[1] = math.sqrt(second_variance / gap**2 + 1e-12)
+
+
+@helper
+def _moments(values: Array, weights: Array) -> tuple[float, float, float]:
+    size = total = squares = 0.0
+    for row in range(len(values)):
+        size, total = size + weights[row], total + weights[row] * values[row]
+    for row in range(len(values)):
+        squares += weights[row] * (values[row] - total / size) ** 2
+    return size, total / size, squares / size
+
+
+@helper
+def _thinnest(marks: Array, below: Array, n_steps: float, one_row: float) -> float:
+    """Try every valley of at least so many steps between edges, against the best peak each side."""
+    best = -np.inf
+    for start in range(_N_EDGES):
+        for end in range(start + 1, _N_EDGES):
+            if end - start < n_steps:
+                continue
+            length, rows = marks[end] - marks[start], below[end] - below[start]
+            first = second = -np.inf
+            for i in range(2 * _N_WIDTHS):
+                low, high = _N_EDGES + 2 * i, _N_EDGES + 2 * i + 1
+                if i % 2:
+                    low = low if marks[low] > marks[end] else end
+                else:
+                    high = high if marks[high] < marks[start] else start
+                # A peak is where its rows are, so one of them is no evidence.
+                peak = max(below[high] - below[low] - one_row, 0.0)
+                evidence = _log_ratio(rows, peak, length / (marks[high] - marks[low]))
+                if i % 2:
+                    second = max(second, evidence)
+                else:
+                    first = max(first, evidence)
+            best = max(best, min(first, second))
+    return best if best > -np.inf else 0.0
+
+
+@helper
+def _log_ratio(rows: float, peak: float, ratio: float) -> float:
     """Compare Poisson counts in lengths of this ratio. Negative if the valley is the denser."""
-    total = valley + peak + 1e-12
+    total = rows + peak + 1e-12
     expected = total * ratio / (1 + ratio)
-    log_ratio = xlogy(valley, valley / expected) + xlogy(peak, peak * (1 + ratio) / total)
-    return np.sign(expected - valley) * log_ratio * np.minimum(most / total, 1)
+    log_ratio = rows * math.log(rows / expected) if rows > 0 else 0.0
+    log_ratio += peak * math.log(peak * (1 + ratio) / total) if peak > 0 else 0.0
+    return math.copysign(log_ratio, expected - rows)

@@ -107,12 +107,16 @@ def try_labels(search: Search, labels: Array) -> bool:
 def _loosened(search: Search) -> Search:
     restart = copy.copy(search)
     restart.rows = search.rows.fork()
-    if search.learned.dof:  # under a tight prior no component could widen
-        dof = min(search.prior.dof[0], 3 * search.prior.whiten.shape[1] + 3)
-        restart.prior = with_scale(
-            restart.prior, dof, restart.prior.scale[0] * dof / restart.prior.dof[0]
-        )
+    loosen(restart)
     return restart
+
+
+def loosen(search: Search) -> None:
+    """Under a tight prior no component could widen."""
+    if search.learned.dof:
+        prior = search.prior
+        dof = min(prior.dof[0], 3 * prior.whiten.shape[1] + 3)
+        search.prior = with_scale(prior, dof, prior.scale[0] * dof / prior.dof[0])
 
 
 def _split_again(search: Search, restart: Search) -> float:
@@ -162,15 +166,10 @@ def _try_more(
     Evenly spread clusters can hide under a few broad components, none of which gains from a
     split of its own. The new ones resemble ``covariance``, or else their own average.
     """
-    restart, n_rows = copy.copy(search), len(search.rows)
+    restart = copy.copy(search)
     restart.rows, restart.stats = search.rows.fork(), cells
     restart.rows.relabel(np.zeros(len(search.stats.size)))
-    if search.learned.dof:
-        covariance = _pooled(cells) if covariance is None else covariance
-        restart.prior = alike(search.prior, covariance, n_rows / len(cells.size), n_rows)
-    for _ in range(3):
-        restart.settle(3)
-        restart.adapt_prior(1)
+    settle_alike(restart, covariance)
     for _ in range(8):
         count = len(restart.stats.size)
         restart.merge()
@@ -180,6 +179,17 @@ def _try_more(
             break
     restart.improve()
     return _adopt_if_better(search, restart, margin)
+
+
+def settle_alike(search: Search, covariance: Array | None = None) -> None:
+    """Let new components find their rows, under a prior that at first keeps any from spreading."""
+    stats, n_rows = search.stats, len(search.rows)
+    if search.learned.dof:
+        covariance = _pooled(stats) if covariance is None else covariance
+        search.prior = alike(search.prior, covariance, n_rows / len(stats.size), n_rows)
+    for _ in range(3):
+        search.settle(3)
+        search.adapt_prior(1)
 
 
 def alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:

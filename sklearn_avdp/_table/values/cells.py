@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import erfinv
 
 from ..._kernels.jit import Array
 from .copies import FEW_ROWS, distinct_rows
@@ -78,11 +79,19 @@ class Cells(NamedTuple):
         """Keep values between the floors and the ceilings."""
         X[:, self.columns] = X[:, self.columns].clip(self.floor, self.ceiling)
 
-    def spread(self, X: Array, cell: Array, rng: np.random.Generator) -> None:
-        """Move each value to a random place in its cell, taking none as open."""
+    def spread(self, X: Array, cell: Array, rng: np.random.Generator, tails: bool = False) -> None:
+        """Move each value to a random place in its cell.
+
+        With ``tails``, an open cell fades out as half a Gaussian of the same height.
+        """
+        no_low, no_high = np.isinf(self.bounds()).T & tails
         for j, own in zip(self.columns, cell.T, strict=True):
-            placed = self.low[own] + (self.high - self.low)[own] * rng.random(len(own))
-            X[:, j] = np.where(own >= 0, placed, X[:, j])
+            along = rng.random(len(own))
+            beyond = erfinv(along) * 2 / math.sqrt(math.pi)
+            along = np.where(no_high[own], beyond, np.where(no_low[own], 1 - beyond, along))
+            X[:, j] = np.where(
+                own >= 0, self.low[own] + (self.high - self.low)[own] * along, X[:, j]
+            )
 
 
 def measure_cells(sample: Array, used: Array, idle: Array) -> Cells:

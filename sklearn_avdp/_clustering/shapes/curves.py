@@ -1,7 +1,7 @@
 """Follows curves that have too few rows for the mixture to trace.
 
 A Gaussian costs about a dozen rows' worth of evidence, so one that lies across the arms of a
-sparse spiral is the better model of it. The rows still show the arms. A strand is a thin chain of
+sparse spiral is the better model of it. The rows still show the arms. A *curve* is a thin chain of
 rows, further from all others than its own steps can explain.
 """
 
@@ -26,14 +26,14 @@ _PATCH, _THIN = 5, 0.4
 _SURPRISE = 6.0
 # It must also be visibly longer, however even the steps are.
 _LEAST_GAP = 1.25
-# Strands that hold a smaller share of the rows are ends that chance broke off thicker shapes.
+# Curves that hold a smaller share of the rows are ends that chance broke off thicker shapes.
 _LEAST_COVER = 0.45
-# Rows outside strands are stragglers while they are less than this share of a component, or of all.
+# Rows outside curves are stragglers while they are less than this share of a component, or of all.
 _STRAGGLERS = 0.2
 
 
-class Strands(NamedTuple):
-    """How to divide the components that lie across strands: by the nearest of their rows."""
+class Curves(NamedTuple):
+    """How to divide the components that lie across curves: by the nearest of their rows."""
 
     anchors: Array
     #: The leaf of each anchor, which is its component or a new part of that.
@@ -42,6 +42,11 @@ class Strands(NamedTuple):
     parent: Array
     #: The usual distance between neighbouring anchors.
     spacing: float
+
+    @property
+    def are_parts(self) -> Array:
+        """Whether each leaf is less than its component."""
+        return np.bincount(self.parent)[self.parent] > 1
 
     def apply(self, shares: Array, points: Array) -> Array:
         """Divide the components' probabilities among the leaves."""
@@ -53,58 +58,58 @@ class Strands(NamedTuple):
         return divided
 
 
-def find_strands(points: Array) -> Array:
-    """Label the rows of each strand, and the others -1."""
+def find_curves(points: Array) -> Array:
+    """Label the rows of each curve, and the others -1."""
     n_rows, n_directions = points.shape
     if not (2 * _LEAST_ROWS <= n_rows <= _MOST_ROWS and 1 < n_directions <= _MOST_DIRECTIONS):
         return np.full(n_rows, -1)
-    tree, strand = linkage(points, "single"), np.full(n_rows, -1)
-    sums = np.zeros((2 * n_rows - 1, 3))  # of each node: rows in strands, steps, squared steps
+    tree, curve = linkage(points, "single"), np.full(n_rows, -1)
+    sums = np.zeros((2 * n_rows - 1, 3))  # of each node: rows in curves, steps, squared steps
     for node, (pair, gap) in enumerate(zip(children(tree), tree[:, 2], strict=True), n_rows):
         for child in pair[pair >= n_rows]:
             (taken, total, squares), (longest, size) = sums[child], tree[child - n_rows, 2:]
-            # A chain stays in several strands only if those make up nearly all of it.
+            # A chain stays in several curves only if those make up nearly all of it.
             if size < _LEAST_ROWS or taken > (1 - _STRAGGLERS) * size:
                 continue
             dispersion = squares / total - total / (size - 1) if total else np.inf
             if gap > max(_LEAST_GAP * longest, longest + _SURPRISE * dispersion):
                 chain = label_leaves(tree, [child]) == 0
                 if _is_thin(points[chain]):
-                    strand[chain], sums[child, 0] = child, size
+                    curve[chain], sums[child, 0] = child, size
         sums[node] = sums[pair].sum(axis=0) + np.array([0, gap, gap**2])
-    cover = np.mean(strand >= 0)
-    telling = cover > _LEAST_COVER and (np.ptp(strand[strand >= 0]) or cover < 1 - _STRAGGLERS)
-    return strand if telling else np.full(n_rows, -1)
+    cover = np.mean(curve >= 0)
+    telling = cover > _LEAST_COVER and (np.ptp(curve[curve >= 0]) or cover < 1 - _STRAGGLERS)
+    return curve if telling else np.full(n_rows, -1)
 
 
-def divide(points: Array, shares: Array, strand: Array) -> tuple[Strands, Array]:
-    """Give a component a part for each strand that it holds, and name each leaf's strand."""
+def divide(points: Array, shares: Array, curve: Array) -> tuple[Curves, Array]:
+    """Give a component a part for each curve that it holds, and name each leaf's curve."""
     labels, count = shares.argmax(axis=1), shares.shape[1]
     parent, of_leaf, leaf = list(range(count)), [-1] * count, np.full(len(points), -1)
-    for component in np.unique(labels):
+    for component in np.unique(labels) if (curve >= 0).any() else ():
         own = labels == component
-        held, sizes = np.unique(strand[own], return_counts=True)
+        held, sizes = np.unique(curve[own], return_counts=True)
         order = np.argsort(-sizes, kind="stable")
         first, *others = held[order][((held >= 0) | (sizes > _STRAGGLERS * own.sum()))[order]]
         of_leaf[component] = first
         for each in others:
-            leaf[own & (strand == first)], leaf[own & (strand == each)] = component, len(parent)
+            leaf[own & (curve == first)], leaf[own & (curve == each)] = component, len(parent)
             parent.append(component)
             of_leaf.append(each)
     anchors = points[leaf >= 0]
     steps = KDTree(anchors).query(anchors, [2])[0] if len(anchors) else np.ones(1)
-    return Strands(anchors, leaf[leaf >= 0], np.array(parent), steps.mean()), np.array(of_leaf)
+    return Curves(anchors, leaf[leaf >= 0], np.array(parent), steps.mean()), np.array(of_leaf)
 
 
-def keep_strands(evidence: Array, strand: Array, is_part: Array) -> tuple[Array, Array]:
-    """Give the evidence with a border around each strand, and the groups to start from.
+def keep_curves(evidence: Array, curve: Array, is_part: Array) -> tuple[Array, Array]:
+    """Give the evidence with a border around each curve, and the groups to start from.
 
-    A part of a component is too curved to count across, so its strand starts as one group.
+    A part of a component is too curved to count across, so its curve starts as one group.
     """
-    groups = np.arange(len(strand))
-    for each in np.unique(strand[is_part & (strand >= 0)]):
-        groups[strand == each] = np.argmax(strand == each)
-    return np.where(strand[:, None] == strand, evidence, np.inf), groups
+    groups = np.arange(len(curve))
+    for each in np.unique(curve[is_part & (curve >= 0)]):
+        groups[curve == each] = np.argmax(curve == each)
+    return np.where(curve[:, None] == curve, evidence, np.inf), groups
 
 
 def _is_thin(points: Array) -> bool:

@@ -1,0 +1,141 @@
+"""Has each chain group its components, and finds the clusters that most chains agree on.
+
+The *leaves* are the components of all chains, the mixture's first, with the parts that thin curves
+take from them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._grouping.tree import agglomerate, merged
+from .._heuristics.graph import nearest_rows
+from .._kernels.jit import Array
+from .._kernels.threads import Threads
+from .sample import Sample
+from .shapes.borders import border_evidence
+from .shapes.communities import join_communities
+from .shapes.components import Graph, measure_components
+from .shapes.curves import Curves, keep_curves
+from .shapes.joining import join
+from .space import draw_labels, fill_gaps, whitening
+
+# Leaves are one cluster if more than this share of the chains put their rows together.
+_MAJORITY = 0.5
+#: What has this much of a probability has it all, but for strays.
+SURE = 0.99
+# A component recurs if its best matches in the other chains overlap it by this much on average.
+_RECURS = 0.7
+
+
+class Ballot(NamedTuple):
+    """One chain's say."""
+
+    curves: Curves
+    #: By row and leaf, and each row's leaf.
+    shares: Array
+    labels: Array
+    #: Each leaf's group, or -1 if it is no row's.
+    groups: Array
+
+
+def neighbour_graph(
+    points: Array, missing: Array, chains: list[Array], sample: Sample, threads: Threads
+) -> Graph:
+    """Link the rows, in units in which all chains' components are round on average."""
+    axes = whitening(points, [each.argmax(axis=1) for each in chains])
+    # An incomplete row counts for less, since made-up entries crowd the middle of its component.
+    weight = sample.weight * (1 - missing.sum(axis=1) / (missing.shape[1] + 0.5)) ** 2
+    points = points @ axes
+    return Graph(points, axes, missing, weight, sample.thinning, nearest_rows(points, threads))
+
+
+def find_recurring(chains: list[Array], weight: Array) -> list[Array]:
+    """Mark each chain's components that the other chains have too."""
+    starts = np.cumsum([0, *(each.shape[1] for each in chains)])
+    member = sparse.hstack([indicator(each.argmax(axis=1), each.shape[1]) for each in chains])
+    shared = (member.T @ (member * weight[:, None])).toarray()
+    overlap = shared / (shared.diagonal() + shared.diagonal()[:, None] - shared).clip(1e-300)
+    in_others = np.maximum.reduceat(overlap, starts[:-1], axis=1).sum(axis=1) - 1
+    return np.split(in_others > _RECURS * max(len(chains) - 1, 1), starts[1:-1])
+
+
+def cast_ballot(
+    graph: Graph,
+    shares: Array,
+    curves: Curves,
+    of_leaves: Array,
+    recurs: Array,
+    has_many_directions: bool,
+) -> Ballot:
+    """Group a chain's leaves. ``of_leaves`` names the thin curve of each."""
+    missing = graph.missing
+    winners, labels = np.unique(draw_labels(shares, missing), return_inverse=True)
+    own, groups = shares.T[winners], np.full(shares.shape[1], -1)
+    if len(winners) == 1:
+        groups[winners] = 0
+        return Ballot(curves, shares, winners[labels], groups)
+    if missing.any():
+        # An incomplete row is put among the rows of its component. Its shares of the others
+        # would stretch them to that place, and across any gap on the way.
+        own = np.where(missing.any(axis=1), labels == np.arange(len(winners))[:, None], own)
+        if missing.shape == graph.points.shape:
+            points = graph.points @ np.linalg.inv(graph.axes)
+            graph = graph._replace(points=fill_gaps(points, missing, labels) @ graph.axes)
+    components = measure_components(graph, own)
+    if has_many_directions:
+        found = join_communities(components)
+    else:
+        curve, evidence = of_leaves[winners], border_evidence(components)
+        start = keep_curves(evidence, curve, curves.are_parts[winners])
+        found = join(components, *start, recurs[curves.parent[winners]] & (curve < 0))
+    groups[winners] = np.unique(found, return_inverse=True)[1]
+    return Ballot(curves, shares, winners[labels], groups)
+
+
+def count_votes(ballots: list[Ballot], weight: Array) -> tuple[Array, Array]:
+    """Give each leaf's share in each cluster, and each row's cluster. Every cluster wins a row."""
+    shares = side_by_side(ballots)
+    leaves = sparse.hstack([indicator(x.labels, len(x.groups), weight) for x in ballots])
+    groups = sparse.hstack([indicator(x.groups[x.labels]) for x in ballots])
+    size = leaves.sum(axis=0)
+    (live,) = size.nonzero()
+    shared = (leaves.T @ groups).toarray()[live]
+    merges, _ = agglomerate(shared @ shared.T / len(ballots), size[live], least=_MAJORITY + 1e-9)
+    clusters = merged(merges, len(live))
+    membership = np.zeros((len(size), clusters.max() + 1))
+    membership[live, clusters] = 1
+    while True:
+        winners, labels = np.unique((shares @ membership).argmax(axis=1), return_inverse=True)
+        overlap = (indicator(labels, weight=weight).T @ shares).T + 1e-300
+        if len(ballots) > 1:
+            # A leaf that lies across clusters takes no side. Stray hundredths are left out.
+            membership = overlap * (overlap >= (1 - SURE) * overlap.max(axis=1, keepdims=True))
+        else:
+            kept = membership[:, winners]
+            membership = np.eye(len(winners))[overlap.argmax(axis=1)]
+            membership = np.where(kept.any(axis=1, keepdims=True), kept, membership)
+        membership = membership / membership.sum(axis=1, keepdims=True)
+        labels = pool(shares, membership).argmax(axis=1)
+        if len(np.unique(labels)) == len(winners):
+            return membership, labels
+
+
+def side_by_side(ballots: list[Ballot]) -> Array:
+    """Give all leaves' shares."""
+    return np.hstack([each.shares for each in ballots])
+
+
+def indicator(
+    labels: Array, count: int | None = None, weight: Array | None = None
+) -> sparse.csr_array:
+    """Give a row per label, with 1 or its weight in that column."""
+    values = np.ones(len(labels)) if weight is None else weight
+    shape = len(labels), count or labels.max() + 1
+    return sparse.csr_array((values, labels, np.arange(len(labels) + 1)), shape)
+
+
+def pool(shares: Array, membership: Array) -> Array:
+    """Multiply, in an order that does not depend on the batch."""
+    return np.ascontiguousarray((sparse.csr_array(membership.T) @ shares.T).T)
