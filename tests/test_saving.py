@@ -81,8 +81,15 @@ def test_models_of_release_0_2_0_keep_their_answers(name):
     assert pair_f1_score(before, sampler.predict(X)) > 0.9
 
 
-@pytest.mark.parametrize("name", ["mixture-format-3-clustering-format-2", "themes-format-3"])
-def test_models_of_release_0_3_0_keep_their_answers(name):
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mixture-format-3-clustering-format-2",
+        "themes-format-3",
+        "mixture-format-4-clustering-format-3",
+    ],
+)
+def test_models_of_later_formats_keep_their_answers(name):
     saved = pickle.loads((Path(__file__).parent / "saved" / f"{name}.pickle").read_bytes())
     for model, answers in saved["cases"]:
         for method, expected in answers.items():

@@ -16,6 +16,7 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from .._mixture.estimator import ParallelDPGaussianMixture
 from .._table.columns.containers import row_blocks
+from .._table.scoring import log_units
 from .._table.table import Table
 from . import prediction
 from .attributes import set_answer
@@ -59,9 +60,9 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         ``warp="auto"``, which stops once it has its draws. A fitted one in a
         :class:`~sklearn.frozen.FrozenEstimator` is used as it is, and without a vote.
     n_voters : int or "auto", default="auto"
-        The chains that vote, with the mixture's among them. "auto" is 12, and 24 if those are
-        divided and cheap. More give answers that repeat better. With 1, only ``mixture_`` is
-        grouped.
+        The chains that vote, with the mixture's among them. "auto" is 12, or 6 on embeddings, and
+        twice that if those are divided and cheap. More give answers that repeat better. With 1,
+        only ``mixture_`` is grouped.
     min_cluster_size : int, float or None, default=None
         The fewest rows of a cluster, or as a float their least share. A smaller group joins the
         closest one, or with ``allow_noise`` is noise.
@@ -240,8 +241,8 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         """
         return for_output(self, self.predict_proba(X))
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """Give the mixture's mean log density, which does not depend on ``n_clusters``.
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Give the mixture's ``score``, which does not depend on ``n_clusters``.
 
         Parameters
         ----------
@@ -249,13 +250,16 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
             The rows.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Each row's weight in the mean.
 
         Returns
         -------
         float
             Higher is better.
         """
-        return self._sampler().score(X)
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return self._sampler().score(X, **weights)  # that of a subclass may take none
 
     def describe(self, n_columns: int = 5) -> dict[str, Array]:
         """Say what sets each cluster apart, for ``pd.DataFrame(model.describe())``.
@@ -348,7 +352,9 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         for block in row_blocks(X, BLOCK_ROWS):
             encoded = Table.of(mixture).encode(mixture, block)
             density = np.log(self.predict_proba(block) + 1e-300)
-            density += mixture.score_samples(block)[:, None]
+            density += (mixture.score_samples(block) + log_units(Table.of(mixture), encoded))[
+                :, None
+            ]
             result.append(typical.shortlist(encoded, self.predict(block), density, count))
         return result
 

@@ -25,10 +25,12 @@ from .vote import (
     neighbour_graph,
     side_by_side,
 )
-from .voters import N_PARTS, N_VOTERS, are_cheap, choose_structures, run_voters, thread_cost
+from .voters import N_PARTS, are_cheap, choose_structures, count_voters, run_voters, thread_cost
 
 # A vote is clear if the clusters of its parts overlap its own by this much, on average over rows.
-_CLEAR = 0.9
+_CLEAR = 0.95
+# Chains on so few rows differ most, and cost least.
+_FEW_ROWS = 500
 
 
 class Vote(NamedTuple):
@@ -77,7 +79,8 @@ def _hold_vote(
     # In the units of the mixture's components, all voters would repeat its accidents.
     start = half_sphered(place([np.zeros(len(rows), np.intp)])[1])
     run = partial(run_voters, mixture, sample, deadline, rng, threads, start)
-    voters = run(range(1, n_voters or N_VOTERS))
+    count = n_voters or count_voters(mixture)
+    voters = run(range(1, count))
     chains = [sample.shares, *mixture._voters_probabilities(voters, sample.encoded, threads)]
     space, points, missing = place([each.argmax(axis=1) for each in chains])
     curve, placed = find_curves(points), space.place(sample.rows)[:, space.telling]
@@ -96,8 +99,10 @@ def _hold_vote(
 
     graph = neighbour_graph(points, missing, chains, sample, threads)
     ballots = poll(graph, chains)
-    if n_voters is None and are_cheap(mixture, sample) and not _is_clear(ballots, sample.weight):
-        voters += (more := run(range(N_VOTERS, 2 * N_VOTERS)))
+    may_grow = n_voters is None and are_cheap(mixture, sample)
+    is_open = may_grow and not _is_clear(ballots, sample.weight)
+    if is_open and (more := run(range(count, 2 * count))):  # none start after the deadline
+        voters += more
         ballots += poll(graph, mixture._voters_probabilities(more, sample.encoded, threads))
     parts = _parts(ballots)
     if not voters:  # the one chain is grouped again, with its rows weighted by chance
@@ -111,6 +116,12 @@ def _parts(ballots: list[Ballot]) -> list[list[Ballot]]:
 
 
 def _is_clear(ballots: list[Ballot], weight: Array) -> bool:
+    """On a small table the components must recur too, since they decide a given count."""
+    if len(weight) <= _FEW_ROWS:
+        recurring = find_recurring([each.shares for each in ballots], weight)
+        held = [weight @ x[each.labels] for x, each in zip(recurring, ballots, strict=True)]
+        if np.mean(held) < _CLEAR * weight.sum():
+            return False
     whole, *parts = (count_votes(each, weight)[1] for each in (ballots, *_parts(ballots)))
     member = indicator(whole, weight=weight).T
     overlaps = [best_overlaps((member @ indicator(each)).toarray()) for each in parts]

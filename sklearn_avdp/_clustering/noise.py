@@ -29,8 +29,10 @@ def find_fences(
     rows, components = unrounded(sample.rows, table), sample.shares.argmax(axis=1)
     space = measure_space(table, rows, [components])
     points, fences = coordinates(space, rows, sample.shares)[0], np.full(count, np.inf)
-    # Levels are spread evenly over their steps, and so would pass for ground.
-    share = 0.0 if space.step[space.telling].any() else _ground_share(points, sample)
+    # Levels are spread evenly over their steps, and so would pass for ground. So would finely
+    # measured values beside their own pile.
+    is_even = not space.step[space.telling].any() and not table.has_fine_piles
+    share = _ground_share(points, sample) if is_even else 0.0
     ground = min(np.quantile(log_density, share), np.median(log_density) - _RIPPLE)
     ground = ground if share else -np.inf
     tail, half, quarter = chdtri(points.shape[1], [_TAIL, 0.5, 0.75])

@@ -11,6 +11,7 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.columns.containers import count_rows, row_blocks, take_rows
 from .._table.remote import are_blank
+from .._table.scoring import log_units
 from .._table.table import Table
 from .._table.values.copies import distinct_rows, have_repeats, row_order
 from .._table.values.weights import check_weights, spell_out
@@ -123,5 +124,6 @@ def encode(mixture: Any, X: Any) -> Array:
 
 
 def log_density(mixture: Any, encoded: Array, threads: Threads) -> Array:
-    """Give densities that can be compared: those of the rows with their gaps filled."""
-    return mixture._log_density(mixture._filled(encoded, threads), threads)
+    """Give scores that compare between rows: with their gaps filled, and whatever the units."""
+    filled = mixture._filled(encoded, threads)
+    return mixture._log_density(filled, threads) + log_units(Table.of(mixture), filled)

@@ -20,6 +20,8 @@ _FAR = 1e7
 # A level counts as a value rounded to this step, so that one yes-or-no answer alone opens hardly
 # any gap, and has at least this unit, so that it weighs like two standard deviations of a number.
 _LEVEL_STEP, _LEVEL_UNIT = 0.9, 0.5
+# More categories share the blur of so many. Their sum is smooth, and it would drown their groups.
+_FEW_ANSWERS = 10
 
 
 class Space(NamedTuple):
@@ -82,7 +84,9 @@ def coordinates(space: Space, rows: Array, shares: Array) -> tuple[Array, Array]
     Also mark the coordinates that were missing.
     """
     points, rng = space.place(rows)[:, space.telling], fixed_rng("levels")
-    points += (rng.random(points.shape) - 0.5) * space.step[space.telling]
+    step = space.step[space.telling]
+    n_categories = len(np.unique(space.column[space.telling][step > 0]))
+    points += (rng.random(points.shape) - 0.5) * step / np.sqrt(max(n_categories / _FEW_ANSWERS, 1))
     missing = np.isnan(points)
     points = fill_gaps(points, missing, draw_labels(shares, missing))
     if points.shape[1] > _MOST_DIRECTIONS:

@@ -92,10 +92,11 @@ def by_votes(shares: Array, profiles: Array, scale: Array, weight: Array) -> Hal
     """
 
     def halve(rows: Array, _: Array) -> Halving | None:
-        held = np.flatnonzero(weight[rows] @ shares[rows] > 0.5 * weight[rows].min())
+        mass, given = weight[rows], shares.take(rows, axis=0)
+        held = np.flatnonzero(mass @ given > mass.min() / 2)
         if min(len(rows), len(held)) < 2:
             return None
-        own, mass = profiles[np.ix_(rows, held)], weight[rows]
+        own = profiles.take(rows, axis=0).take(held, axis=1)
         total = mass @ own
         scaled = own * np.sqrt(mass / (own @ total + 1e-300))[:, None]
         products = scaled.T @ scaled - np.outer(total, total) / (total @ total)
@@ -104,9 +105,11 @@ def by_votes(shares: Array, profiles: Array, scale: Array, weight: Array) -> Hal
             return None
         normals = np.zeros((2, len(scale)))
         normals[:, held] = axis * scale[held], total * scale[held]
-        along, degree = normals @ shares[rows].T
+        along, degree = normals @ given.T
         order = np.argsort(position := along / (degree + 1e-300), kind="stable")
-        left = (own * mass[:, None])[order].cumsum(axis=0)[:-1]
+        own *= mass[:, None]
+        left = own.take(order[:-1], axis=0)
+        left.cumsum(axis=0, out=left)
         volume = (left @ total).clip(1e-300)
         crossing = volume - np.einsum("ij,ij->i", left, left)
         cost = crossing / volume + crossing / (total @ total - volume).clip(1e-300)
@@ -114,7 +117,7 @@ def by_votes(shares: Array, profiles: Array, scale: Array, weight: Array) -> Hal
         if not cost[best := cost.argmin()] <= _DEAREST_CUT:
             return None
         normal = normals[0] - position[order[best : best + 2]].mean() * normals[1]
-        beyond = _project(shares[rows], normal) > 0
+        beyond = _project(given, normal) > 0
         return Halving(1 - cost[best], normal, 0.0) if beyond.any() and not beyond.all() else None
 
     return halve

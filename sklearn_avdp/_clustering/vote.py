@@ -23,6 +23,8 @@ from .space import draw_labels, fill_gaps, whitening
 
 # Leaves are one cluster if more than this share of the chains put their rows together.
 _MAJORITY = 0.5
+# A cluster needs a group of its own in more than this share of them.
+_BACKING = 1 / 3
 #: What has this much of a probability has it all, but for strays.
 SURE = 0.99
 # A component recurs if its best matches in the other chains overlap it by this much on average.
@@ -106,10 +108,35 @@ def count_votes(ballots: list[Ballot], weight: Array) -> tuple[Array, Array]:
     clusters = merged(merges, len(live))
     membership = np.zeros((len(size), clusters.max() + 1))
     membership[live, clusters] = 1
+    lone = len(ballots) == 1
+    membership, labels = _share_out(shares, membership, weight, lone)
+    if lone or (kept := _find_backed(ballots, pool(shares, membership), weight)).all():
+        return membership, labels
+    return _share_out(shares, membership[:, kept], weight, lone)
+
+
+def _find_backed(ballots: list[Ballot], chances: Array, weight: Array) -> Array:
+    """Mark the clusters that are home to a group in enough chains, dissolving the weakest first.
+
+    The others are rows on a border, which the chains put now here and now there.
+    """
+    groups = [indicator(each.groups[each.labels], weight=weight).T for each in ballots]
+    kept = np.ones(chances.shape[1], bool)
+    while True:
+        member = indicator(np.where(kept, chances, -1).argmax(axis=1), len(kept))
+        homes = np.concatenate([np.unique((x @ member).toarray().argmax(axis=1)) for x in groups])
+        backing = np.where(kept, np.bincount(homes, minlength=len(kept)), np.inf)
+        if backing.min() > _BACKING * len(ballots):
+            return kept
+        kept[backing.argmin()] = False
+
+
+def _share_out(shares: Array, membership: Array, weight: Array, lone: bool) -> tuple[Array, Array]:
+    """Give each leaf to the clusters of its rows. That of a ``lone`` chain stays whole."""
     while True:
         winners, labels = np.unique((shares @ membership).argmax(axis=1), return_inverse=True)
         overlap = (indicator(labels, weight=weight).T @ shares).T + 1e-300
-        if len(ballots) > 1:
+        if not lone:
             # A leaf that lies across clusters takes no side. Stray hundredths are left out.
             membership = overlap * (overlap >= (1 - SURE) * overlap.max(axis=1, keepdims=True))
         else:

@@ -11,8 +11,8 @@ from .._kernels.threads import Threads
 from .._table.table import Table
 from .sample import RARE_ROWS, Sample
 
-#: The chains of a default vote that is clear, with the mixture's among them.
-N_VOTERS = 12
+# The chains of a default vote that is clear, with the mixture's among them.
+_N_VOTERS = 12
 #: So many replicas rate the vote. A third of it differs from the whole as two whole ones do.
 N_PARTS = 3
 # Each part gets the same. Tied and diagonal chains see groups that few rows cannot pay for.
@@ -63,10 +63,17 @@ def choose_structures(mixture: Any, sample: Sample) -> tuple[str, ...]:
     """Give the voters' kinds of covariance. A prior for the covariances was given for full ones."""
     if mixture.covariance_type != "auto":
         return (mixture.covariance_type,)
-    n_numeric = Table.of(mixture).layout.n_numeric
-    is_ample = _count_rows(mixture, sample) >= _AMPLE_ROWS * n_numeric * (n_numeric + 1) / 2
+    layout = Table.of(mixture).layout
+    n_entries = layout.n_numeric * (layout.n_numeric + 1) / 2
+    # On embeddings, the others would need over twice the components.
+    is_ample = _count_rows(mixture, sample) >= _AMPLE_ROWS * n_entries or layout.has_many_directions
     priors = mixture.known_covariance, mixture.covariance_prior, mixture.degrees_of_freedom_prior
     return ("full",) if is_ample or any(each is not None for each in priors) else _STRUCTURES
+
+
+def count_voters(mixture: Any) -> int:
+    """Give the chains that a default vote begins with. Those of embeddings are dear."""
+    return _N_VOTERS // 2 if Table.of(mixture).layout.has_many_directions else _N_VOTERS
 
 
 def are_cheap(mixture: Any, sample: Sample) -> bool:

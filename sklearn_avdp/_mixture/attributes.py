@@ -15,6 +15,8 @@ from .summary.fitted import Fitted
 
 #: With their first two moments made exact, so many rows give a mean to about 1%.
 SIMULATED = 4096
+# A component with less weight than this is known less well, and gets fewer, down to so many.
+_LIGHT, _LEAST_SIMULATED = 0.05, 512
 _NO_SCORES = np.zeros((1, 0, 0))
 
 
@@ -48,8 +50,8 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     importances = _importances(model, table, means, variances)
     means, variances = means[:, : len(columns)], variances[:, : len(columns)]
     full = _matrices(block, variances, layout) if matrices else None
-    probabilities = {j: each for j, each in probabilities.items() if j in columns}
-    if len(table.warps.changed) or table.formulas:
+    probabilities = {j: each for j, each in probabilities.items() if j in levels}
+    if not table.warps.are_none or table.formulas:
         _simulate(model, table, means, variances, full, probabilities)
     probabilities |= _implied_probabilities(table, probabilities)
     for j, reader in table.schema.readers.items():
@@ -61,7 +63,7 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     covariances = variances
     if full is not None:
         covariances = full
-        if len(layout.numeric) < len(columns) or len(table.warps.changed):
+        if len(layout.numeric) < len(columns) or not table.warps.are_none:
             full[:, columns, columns] = variances
         if asked == "tied":
             covariances = full[0] if (full == full[0]).all() else np.tensordot(weights, full, 1)
@@ -123,13 +125,15 @@ def _simulate(
 ) -> None:
     """Describe the warped, ordered and derived columns by rows drawn from each component."""
     warps, rng = table.warps, np.random.default_rng(0)
-    own = np.union1d(warps.logged, [each.column for each in table.formulas]).astype(int)
+    derived = [each.column for each in table.formulas]
+    own = np.unique(np.r_[warps.logged, warps.bands.columns, derived]).astype(int)
     related = reduce(np.union1d, [own, table.layout.numeric, *(x.sources for x in table.formulas)])
     related = np.setdiff1d(related, warps.ordered)
     for j, n_levels in zip(warps.ordered.tolist(), warps.n_levels, strict=True):
         probabilities[j] = np.empty((len(means), n_levels))
-    for k in range(len(means)):
-        rows = table.sample(model.sample_component(k, SIMULATED, rng), rng)
+    shares = (np.exp(model.summary.log_weight) / _LIGHT).clip(_LEAST_SIMULATED / SIMULATED, 1)
+    for k, count in enumerate((2 * (shares * SIMULATED // 2)).astype(int).tolist()):
+        rows = table.sample(model.sample_component(k, count, rng), rng)
         means[k, own], variances[k, related] = (
             rows[:, own].mean(axis=0),
             rows[:, related].var(axis=0),

@@ -62,7 +62,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         restate others, and row numbers are left out.
     warp : "auto" or False, default=False
         "auto" fits amounts that span orders of magnitude on a log scale, with their zeros as
-        events of their own. Attributes, densities and values stay in the units of X.
+        events of their own. Where rows have many zeros, each entry counts as none, small, middling
+        or large. Attributes, densities and values stay in the units of X.
     drop_duplicates : bool or "auto", default="auto"
         Whether a repeated row adds no evidence. "auto" decides so, with a warning, if rounding
         cannot explain the repeats and no prior is given. The fit still describes all rows.
@@ -152,7 +153,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         How much each column tells the components apart. They sum to 1, and are 0 for idle and
         ignored columns.
     outlier_scores_ : ndarray of shape (n_samples,)
-        Minus the log density of each training row, as if it had been left out of the fit.
+        Minus ``score_samples`` of each training row, as if it had been left out of the fit.
     labels_ : ndarray of shape (n_samples,)
         ``predict`` of the training rows.
     alpha_ : float
@@ -331,14 +332,17 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         for name, value in describe(model, table, asked).items():
             setattr(self, name, value)
         self._stand_ins = tuple(StandIns.of(model, table, self.category_probabilities_))
+        has_cells = bool(len(table.grid.columns))
         if encoded is None:
             width = table.layout.n_numeric + len(table.layout.categories)
             working = map_rows(self, "_working", X, float, width)
-            self.labels_, beside = self.predict(X), map_rows(self, "_beside_working", X, float)
+            self.labels_ = self.predict(X)
+            beside = map_rows(self, "score_samples" if has_cells else "_beside_working", X, float)
         else:
             working = chosen.rows if chosen.numbers is None else table.working(encoded)
             self.labels_ = self._labels(encoded, threads, working)
-            beside = table.log_density(encoded)
-        self.outlier_scores_ = (
-            -prepared.left_out_log_density(runs, model, working, threads) - beside
-        )
+            beside = (
+                self._log_density(encoded, threads) if has_cells else table.log_density(encoded)
+            )
+        left_out = prepared.left_out_log_density(runs, model, working, threads, change=has_cells)
+        self.outlier_scores_ = -left_out - beside

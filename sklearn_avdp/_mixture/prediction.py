@@ -13,7 +13,9 @@ from .._fitting.settings import generators
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from .._table.columns.readers import Ignored
+from .._table.scoring import find_boxes
 from .._table.table import Table
+from .._table.values.weights import check_weights
 from .stand_ins import StandIns, reweighed
 from .summary import between
 from .summary.fitted import Fitted
@@ -77,23 +79,27 @@ class PredictionMixin(TransformerMixin):
         return for_output(self, self.predict_proba(X))
 
     def score_samples(self, X: Any) -> Array:
-        """Give the log posterior predictive density, averaged over the draws.
+        """Give the log posterior predictive probability of each row, as it was recorded.
+
+        A level, a rounded value, a floor or a ceiling counts by its probability, and a finely
+        measured value by its density, in the units of X. Which it is depends on the training rows
+        alone, so the scores of two models compare.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The rows. The density of a row with NaN is that of its other entries.
+            The rows. The score of a row with NaN is that of its other entries.
 
         Returns
         -------
         ndarray of shape (n_samples,)
-            Log densities, in the units of X, correct to 1e-6.
+            Logs. Where every number is finely measured, they are correct to 1e-6.
         """
         if is_dask(X):
             return map_rows(self, "score_samples", X, np.float64)
         return self._answer(self._log_density, X)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Give the mean of ``score_samples``.
 
         Parameters
@@ -102,13 +108,19 @@ class PredictionMixin(TransformerMixin):
             The rows.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Each row's weight in the mean.
 
         Returns
         -------
         float
             Higher is better.
         """
-        return float(self.score_samples(X).mean())
+        scores = self.score_samples(X)
+        if sample_weight is None:
+            return float(scores.mean())
+        weights = check_weights(sample_weight, len(scores := np.asarray(scores)))
+        return float(np.average(scores, weights=weights / weights.max()))
 
     def impute(self, X: Any) -> Any:
         """Fill each missing entry with its predictive mean, or its most probable category.
@@ -152,7 +164,7 @@ class PredictionMixin(TransformerMixin):
         return model.co_clustering(table.working(table.encode(self, X)))
 
     def sample(self, n_samples: int = 1) -> tuple[Any, Array]:
-        """Draw rows from the density that ``score_samples`` gives, using ``random_state``.
+        """Draw rows from the law that ``score_samples`` gives, using ``random_state``.
 
         Parameters
         ----------
@@ -209,8 +221,15 @@ class PredictionMixin(TransformerMixin):
         return shares
 
     def _log_density(self, encoded: Array, threads: Threads) -> Array:
-        density = self._apply(Fitted.log_density, between.log_density, encoded, threads)
-        return density + Table.of(self).log_density(encoded)
+        model, table = self._restore()
+        low, high, rest = find_boxes(table, encoded)
+        if low is None or high is None:
+            return self._apply(Fitted.log_density, between.log_density, encoded, threads) + rest
+        result = model.log_probability(working := table.working(encoded), low, high, threads) + rest
+        if found := table.between_levels(encoded):
+            rows, on_levels = working[found[0]], model.log_density(working[found[0]], threads)
+            result[found[0]] += between.log_density(model, rows, found[1]) - on_levels
+        return result
 
     def _guesses(self, encoded: Array, threads: Threads) -> tuple[Array, Array]:
         """Give the rows with gaps, and for each its missing entries, with NaN for the others."""

@@ -99,14 +99,14 @@ class PreparedData(NamedTuple):
         return Fitted(self.units, summary, [], 0, cells=self.cells)
 
     def left_out_log_density(
-        self, runs: list[MixtureRun], fitted: Fitted, X: Any, threads: Threads
+        self, runs: list[MixtureRun], fitted: Fitted, X: Any, threads: Threads, change: bool
     ) -> Any:
-        """Give each training row's log density as if it had been left out; lazily on Dask."""
+        """Give what ``LeftOut.log_density`` does for the training rows; lazily on Dask."""
         draws = _all_draws(runs)
         left_out = LeftOut.of(self.units, draws, fitted.draws, self.model.n_rows)
         if is_dask(X):
-            return X.map_blocks(left_out.log_density, drop_axis=1, meta=np.empty(0))
-        return left_out.log_density(X, threads)
+            return X.map_blocks(left_out.log_density, change=change, drop_axis=1, meta=np.empty(0))
+        return left_out.log_density(X, threads, change)
 
     def _spread(self) -> Array:
         """Give the sample, with each value at a random place in its cell."""

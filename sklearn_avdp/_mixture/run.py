@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._fitting.driver import Deadline
-from .._kernels.jit import Array
+from .._kernels.jit import Array, as_plain
 from .._kernels.streams import new_seed
 from .model.prior import with_scale
+from .model.state import Components
 from .sampler.chain import MixtureChain, Model
 from .sampler.effort import affordable_iterations
 from .sampler.rows import Rows
@@ -19,8 +20,6 @@ from .summary.draws import Draw
 
 # A sweep of fewer rows is mostly overhead, and says little about the cost per row.
 _LEAST_TIMED_ROWS = 16_000
-# Latent values are not saved. Given the labels, they settle within this many sweeps.
-_RESTORING_SWEEPS = 10
 
 
 class MixtureRun:
@@ -116,14 +115,13 @@ class MixtureRun:
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Take up a saved state, whose rows the chain already has."""
-        self.chain.restore(saved)
-        self.stages.finished = saved["searched"]
         chain, rows = self.chain, self.chain.rows
-        if isinstance(rows, Rows) and rows.intervals:  # those values would be a copy of X
-            search, alone = self._search(), np.full(len(chain.stats.size), -1)
-            for _ in range(_RESTORING_SWEEPS):
-                search.stats = search.sweep(rows, search.stats, alone, stride=1)[0]
-            chain.adopt(rows, search.stats, chain.prior)
+        chain.restore(saved)
+        self.stages.finished = saved["searched"]
+        if isinstance(rows, Rows) and rows.intervals:
+            components = Components(*as_plain(saved.get("components") or chain.components))
+            rows.redraw_cells(chain.rng, components)
+            chain.adopt(rows, rows.statistics(chain.prior), chain.prior)
 
     def _search(self) -> Search:
         chain = self.chain

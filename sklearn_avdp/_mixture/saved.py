@@ -30,9 +30,9 @@ def _from_2(state: State) -> None:
 
 
 def _from_3(state: State) -> None:
-    """Its derived columns stand in for nothing, so that it keeps its answers."""
+    """Its derived columns stand in for nothing and it has no grid, so that it keeps its answers."""
     if "_model" in state:
-        state["_stand_ins"] = [], []
+        state.update(_stand_ins=([], []), _table={**state["_table"], "grid": ()})
 
 
 MIGRATIONS = {1: _from_1, 2: _from_2, 3: _from_3}

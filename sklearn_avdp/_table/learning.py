@@ -3,6 +3,7 @@
 All is decided before sampling, from a fixed sample of rows and with no seed, and is then held.
 """
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .columns.entries import NUMBER
 from .columns.levels import chosen_columns
 from .columns.readers import Measures
 from .columns.schema import Schema
+from .densities.subspace import is_wide
 from .layout import lay_out
 from .remote import fetch_sample
 from .roles.categories import Category
@@ -21,9 +23,10 @@ from .roles.numbers import measure_steps
 from .rows import Chosen, drop_blanks, drop_copies, drop_repeats, weigh
 from .study import Source, Study
 from .table import Table
-from .values.cells import measure_cells
+from .values.bands import N_BANDS
 from .values.copies import distinct_rows
 from .values.derived import find_formulas, find_implications
+from .values.grid import Grid
 from .values.warps import find_warps
 
 
@@ -64,7 +67,7 @@ def learn_table(
 
     encoded = None if isinstance(whole, Blocks) else late.recode(whole)
     if isinstance(rows := chosen.rows, Blocks):
-        if not table.layout.is_plain or len(table.warps.changed):
+        if not table.layout.is_plain or not table.warps.are_none:
             rows.transform(_working_block, (late, table))
     else:
         rows = table.working(
@@ -77,11 +80,13 @@ def learn_table(
         chosen = drop_blanks(chosen)
     if options.drop_repeats is None:
         chosen = drop_copies(chosen, table.layout.n_numeric)
-    if options.cells and not table.layout.subspace:
-        sample = sample[distinct_rows(table.working(sample))[0]] if chosen.thinned else sample
-        cells = measure_cells(table.warps.lift(sample), table.layout.numeric, table.layout.idle)
-        table = table._replace(cells=cells)
-    return table._replace(has_copies=chosen.thinned), encoded, chosen
+    sample = sample[distinct_rows(table.working(sample))[0]] if chosen.thinned else sample
+    layout, warps = table.layout, table.warps
+    if options.cells and not layout.subspace:
+        table = table._replace(cells=warps.measure_cells(sample, layout.numeric, layout.idle))
+    ordered = dict(zip(warps.ordered.tolist(), warps.n_levels.tolist(), strict=True))
+    grid = Grid.of(sample, np.flatnonzero(table.schema.marks(Measures)), ordered)
+    return table._replace(has_copies=chosen.thinned, grid=grid), encoded, chosen
 
 
 def _give_roles(study: Study, sample: Array, categories: list[Category], options: Options) -> Table:
@@ -103,10 +108,18 @@ def _give_roles(study: Study, sample: Array, categories: list[Category], options
         if options.guess and schema.reader(j).kind == ORDERED and n_levels > 2
     }
     amounts = [j for j in is_number.nonzero()[0].tolist() if schema.reader(j).kind == NUMBER]
-    warps = find_warps(sample, amounts if options.warp else [], ordered)
-    is_number[warps.ordered] = True
+    wide = is_wide(len(sample), len(amounts))
+    warps = find_warps(sample, amounts if options.warp else [], ordered, wide)
+    is_number[warps.ordered], is_number[warps.bands.columns] = True, False
+    if len(banded := warps.bands.columns):
+        warnings.warn(
+            f"X is largely zeros, so the amounts in {len(banded)} columns count only as none, "
+            "small, middling or large; columns_ shows which. warp=False takes them as they are.",
+            stacklevel=2,
+        )
+    bands = [Category(j, j + 1, 1 + N_BANDS) for j in banded.tolist()]
     zeros = [Category(j, j + 1, 2) for j in range(len(steps), len(steps) + len(warps.zeroed))]
-    categories = [each for each in categories if each.start not in ordered] + zeros
+    categories = [each for each in categories if each.start not in ordered] + bands + zeros
     lifted = warps.lift(sample)
     layout = lay_out(is_number, categories, lifted, study.n_rows, options.select, options.reduce)
     derived: dict[str, Any] = {"formulas": tuple(formulas), "implications": tuple(implications)}

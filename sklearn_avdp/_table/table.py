@@ -14,6 +14,7 @@ from .layout import Layout
 from .roles.categories import Category, nearest
 from .values.cells import Cells
 from .values.derived import Formula, Implication
+from .values.grid import Grid
 from .values.warps import Warps
 
 
@@ -39,6 +40,8 @@ class Table(NamedTuple):
     has_copies: bool = False
     #: A model of release 0.1.0 reads X as scikit-learn does, and so sees no mask and no type.
     reads_only_floats: bool = False
+    #: A model saved before release 0.4.0 has none, and scores every value by a density.
+    grid: Grid = Grid()
 
     @classmethod
     def of(cls, estimator: Any) -> Self:
@@ -49,8 +52,9 @@ class Table(NamedTuple):
         parts: dict[str, Any] = {
             "schema": Schema.restore(saved["schema"]),
             "layout": Layout.restore(saved["layout"]),
-            "warps": Warps(*saved["warps"]),
+            "warps": Warps.restore(saved["warps"]),
             "cells": Cells(*saved["cells"]),
+            "grid": Grid.restore(saved["grid"]),
             "formulas": tuple(Formula(*each) for each in saved["formulas"]),
             "implications": tuple(
                 Implication(Category(*a), Category(*b), table)
@@ -64,8 +68,9 @@ class Table(NamedTuple):
         return self._asdict() | {
             "schema": self.schema.save(),
             "layout": self.layout.save(),
-            "warps": tuple(self.warps),
+            "warps": self.warps.save(),
             "cells": tuple(self.cells),
+            "grid": self.grid.save(),
             "formulas": list(map(tuple, self.formulas)),
             "implications": [(tuple(a), tuple(b), table) for a, b, table in self.implications],
         }
@@ -83,10 +88,15 @@ class Table(NamedTuple):
         """The columns that follow from others."""
         return [*self.formulas, *self.implications]
 
+    @property
+    def has_fine_piles(self) -> bool:
+        """Whether a column that is clustered on has a floor or a ceiling, and is not rounded."""
+        columns = self.grid.columns[~self.grid.is_rounded]
+        return bool(np.isin(np.intersect1d(columns, self.cells.columns), self.layout.numeric).any())
+
     def matches(self, other: "Table") -> bool:
         """Say whether two tables give the same working rows."""
-        warped = len(self.warps.changed) or len(other.warps.changed)
-        return not warped and self.layout.matches(other.layout)
+        return self.warps.are_none and other.warps.are_none and self.layout.matches(other.layout)
 
     def working(self, encoded: Array) -> Array:
         """Give the rows as a model sees them."""
@@ -94,9 +104,9 @@ class Table(NamedTuple):
 
     def solved(self, encoded: Array) -> Array:
         """Fill the gaps that a derived column settles. X is not copied unless it must be."""
-        return self._solve(encoded)[0]
+        return self.solve(encoded)[0]
 
-    def _solve(self, encoded: Array) -> tuple[Array, list[tuple[Formula, Array, Array]]]:
+    def solve(self, encoded: Array) -> tuple[Array, list[tuple[Formula, Array, Array]]]:
         """Also give what each formula's ``solve`` does. One source may settle another."""
         if not any(np.isnan(encoded[:, each.sources]).any() for each in self.formulas):
             return encoded, []
@@ -113,7 +123,7 @@ class Table(NamedTuple):
 
     def log_density(self, encoded: Array) -> Array | float:
         """Give what must be added to the log density of the working rows, for that of X."""
-        unseen, (encoded, solved) = self.layout.log_unseen, self._solve(encoded)
+        unseen, (encoded, solved) = self.layout.log_unseen, self.solve(encoded)
         total: Any = self.layout.log_density(self.warps.lift(encoded))
         total = total + self.warps.log_slope(encoded, unseen)
         total = total + sum(each.log_density(encoded) for each in self.formulas)
@@ -125,7 +135,9 @@ class Table(NamedTuple):
         """Draw the rest of each row of latent values, and encode it as it would be recorded."""
         lifted = self.layout.sample(working, rng)
         self.cells.record(lifted)
-        encoded = self.warps.lower(lifted)
+        encoded = self.warps.lower(lifted, rng)
+        if len(self.grid.columns):
+            self.grid.record(encoded, [each.column for each in self.formulas])
         for each in self.derived:
             each.write(encoded, rng)
         for j, (mean, variance) in self.schema.running_numbers.items():
@@ -166,7 +178,8 @@ class Table(NamedTuple):
             return columns >= layout.n_numeric, columns >= 0
         columns = np.arange(layout.n_columns)
         coded = np.isin(columns, list(self.schema.levels)) | (columns >= len(self.steps))
-        return coded & ~np.isin(columns, self.warps.ordered), layout.used
+        coded[self.warps.bands.columns], coded[self.warps.ordered] = True, False
+        return coded, layout.used
 
     def report(self) -> dict[str, Array]:
         """Say how each column was read, as ``columns_`` does."""
@@ -177,13 +190,15 @@ class Table(NamedTuple):
         roles = np.where(used, "used", "idle").astype(object)
         roles[self.schema.marks(Ignored)] = "ignored"
         parts = self.reasons, self._explain_values(names), self.layout.reasons(names)
+        warps = np.full(len(columns), "none", object)
+        warps[self.warps.logged] = warps[self.warps.bands.columns] = "log"
         reasons = [" ".join(part[j] for part in parts if j in part) for j in columns]
         return {
             "name": np.array(names, object),
             "kind": np.array([self.schema.reader(j).kind for j in columns], object),
             "role": roles,
             "step": self.steps.copy(),
-            "warp": np.where(np.isin(columns, self.warps.logged), "log", "none").astype(object),
+            "warp": warps,
             "reason": np.array(reasons, object),
         }
 
@@ -192,6 +207,8 @@ class Table(NamedTuple):
         for j in self.warps.logged.tolist():
             zeros = " A zero is an event of its own." * (j in self.warps.zeroed)
             notes[j].append(f"It spans orders of magnitude.{zeros}")
+        for j in self.warps.bands.columns.tolist():
+            notes[j].append("Among so many zeros, it counts as none, small, middling or large.")
         for j, *ends in zip(self.cells.columns.tolist(), *self.cells[-2:], strict=True):
             found = [
                 name for name, x in zip(("floor", "ceiling"), ends, strict=True) if np.isfinite(x)

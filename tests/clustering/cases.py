@@ -104,7 +104,18 @@ def groups_in_ratings(rng):
     return (3 + centres[y] + rng.normal(size=(900, 10))).round().clip(1, 5), y
 
 
+def moons_and_a_gross_error(rng):
+    X, y = moons(rng)
+    return np.r_[X, [[1e4, 0], [3e4, 0], [0, -5e4]]], y  # these are not scored
+
+
+def thin_arcs(rng):
+    return make_moons(300, noise=0.002, random_state=rng.integers(2**31))
+
+
 KINDS = [
+    moons_and_a_gross_error,
+    thin_arcs,
     groups_in_ratings,
     builds_of_any_size,
     round_groups_with_few_rows_per_column,
@@ -139,5 +150,8 @@ NO_GROUPS = {
         rng.normal(rng.normal(3.5, 1, (800, 1)), 1, (800, 8)).round().clip(1, 5)
     ),
     "a line": lambda rng: rng.standard_t(5, (300, 1)) * [1, 2],
+    "a track at two speeds": lambda rng: (
+        np.c_[t := np.repeat([1, 1.1, 1, 1.2], 40).cumsum() / 60, np.sin(t)] * rng.uniform(1, 2, 2)
+    ),
     "constant": lambda rng: np.ones((30, 2)),
 }

@@ -47,6 +47,17 @@ def test_rows_belong_together_if_most_chains_say_so(n_joining, clusters):
     assert ari(count_votes(ballots, np.ones(15))[1], np.repeat(clusters, 5)) == 1
 
 
+def test_rows_that_the_chains_put_here_and_there_are_no_cluster():
+    ballots = [ballot([0, 1, 2, side]) for side in (0, 1, 2, 0, 1, 2, 0)]
+    ballots = [
+        x._replace(
+            shares=x.shares.repeat(sizes := [9] * 15 + [1] * 5, 0), labels=x.labels.repeat(sizes)
+        )
+        for x in ballots
+    ]
+    assert count_votes(ballots, np.ones(140))[0].shape[1] == 3
+
+
 def test_a_component_recurs_if_other_chains_have_it():
     cuts = [(10, 14), (10, 20), (11, 26)]
     shares = [np.eye(3)[np.digitize(range(30), each)] for each in cuts]

@@ -239,7 +239,7 @@ def test_impute_keeps_a_column_its_one_type(kind, container):
     scores = (
         model.score_samples(container(filled))[gaps] - model.score_samples(container(whole))[gaps]
     )
-    assert scores.mean() >= 0
+    assert scores.mean() >= -1e-12  # values in one cell score alike
 
 
 def test_arrow_dictionaries_are_categories():

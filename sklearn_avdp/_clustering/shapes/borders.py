@@ -5,7 +5,6 @@ slab. So the components say only where to look, and the rows are counted there.
 """
 
 import numpy as np
-from scipy.linalg import eigvalsh
 from scipy.spatial.distance import cdist
 
 from ..._heuristics.graph import NEIGHBOURS
@@ -15,11 +14,6 @@ from .valleys import valley
 
 # Besides those that share neighbours, a component is compared with so many of the nearest.
 _NEAREST = 3
-# The direction that parts two components takes each to have this share of its mean variance in all
-# directions. Seen from straight across, the two halves of a thin arc would have a valley.
-_ROUNDNESS = 0.1
-# Overlapping pieces of one cloud differ in width by less than this factor, one way or the other.
-_CROSSING = 3.5
 
 
 def border_evidence(components: Components) -> Array:
@@ -64,8 +58,6 @@ def _evidence(components: Components, a: int, b: int) -> float:
     overlap = widths.sum() > abs((components.mean[b] - components.mean[a]) @ direction)
     # A side with fewer rows than a row has neighbours is too few to surround another.
     if overlap and components.size[[a, b]].min() > NEIGHBOURS:
-        if _is_crossing(components, a, b):
-            return np.inf
         for k in a, b:  # one may lie inside the other, with the valley all around it
             radii = _log_radius(components, k, points)
             evidence = max(evidence, valley(radii, weights, thinning, False))
@@ -89,15 +81,8 @@ def _parting_direction(components: Components, first: Array, second: Array) -> A
         offsets = components.mean[side] - means[-1]
         both += (offsets.T * share) @ offsets
         both += components.covariance[side].T @ share
-    both += _ROUNDNESS * both.diagonal().mean() * np.eye(len(both))
     gap = means[1] - means[0]
     return np.linalg.solve(both, gap if gap.any() else gap + 1e-12)
-
-
-def _is_crossing(components: Components, a: int, b: int) -> bool:
-    """Say whether each is far narrower than the other in some direction, like the arms of an X."""
-    ratios = eigvalsh(components.covariance[a], components.covariance[b])
-    return min(ratios[-1], 1 / ratios[0]) > _CROSSING**2
 
 
 def _log_radius(components: Components, k: int, points: Array) -> Array:

@@ -8,8 +8,6 @@ from ..._kernels.jit import Array
 
 # A row with less of a component's probability has no say in its shape.
 LEAST_SHARE = 1e-3
-# A component's peak is this quantile of the density at its rows: high, and yet steady.
-PEAK_QUANTILE = 0.9
 # Components are tiles if their excess kurtosis per direction is below this on average. That of
 # measured groups is mostly above 0.3, that of Gaussians 0, and that of tiles below -0.2.
 _TILES = -0.1
@@ -63,8 +61,7 @@ def measure_components(graph: Graph, shares: Array) -> Components:
         held = np.flatnonzero(shares[k] >= min(LEAST_SHARE, shares[k].max()))
         term = np.log(size[k]) + log_normal(points[held], mean[k], covariance[k], size[k])
         log_density[held] = np.logaddexp(log_density[held], term)
-    heights = (np.sort(log_density[labels == k]) for k in range(count))
-    log_peak = np.array([each[round(PEAK_QUANTILE * (len(each) - 1))] for each in heights])
+    log_peak = np.array([log_density[labels == k].max() for k in range(count)])
     pairs = (labels[:, None] * count + labels[neighbours]).ravel()
     links = np.bincount(pairs, weight.repeat(neighbours.shape[1]), count**2).reshape(count, count)
     np.fill_diagonal(links, 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from .borders import front_evidence, have_two_peaks
-from .components import PEAK_QUANTILE, Components
+from .components import Components
 
 # The evidence that chance does not give between two pieces of one shape: odds of 12 to 1.
 _BORDER = 2.5
@@ -60,10 +60,8 @@ def _are_parted(components: Components, evidence: Array, first: Array, second: A
     level = evidence[np.ix_(first, second)] < chance + joints * (
         _JOINTS if components.is_tiled else 1
     )
-    height = components.log_peak  # of which the highest among many is so by chance
-    lower_peak = min(
-        np.quantile(height[side], PEAK_QUANTILE, method="inverted_cdf") for side in (first, second)
-    )
+    height = components.log_peak
+    lower_peak = min(height[first].max(), height[second].max())
     level &= np.minimum.outer(height[first], height[second]) >= lower_peak - np.log(_BRIDGE)
     if not level.any():
         return True

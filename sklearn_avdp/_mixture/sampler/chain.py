@@ -19,6 +19,7 @@ from .local_step import (
     plan_sweep,
     update_shards,
 )
+from .piles import find_piles, stretch_at_piles
 from .rounds import Rounds
 from .rows import Rows, RowStore
 from .shards import Placement, place_at_random, place_in_cells
@@ -81,6 +82,11 @@ class MixtureChain:
     def global_step(self) -> None:
         """Redraw the prior, alpha, the components' parameters, and then their shards."""
         rng, model = self.rng, self.model
+        if self.piles:
+            assert isinstance(self.rows, Rows)
+            self.prior, self.components, self.stats = stretch_at_piles(
+                rng, self.rows, self.piles, self.prior, self.components, self.stats
+            )
         if self.moves.n_rounds and self.prior_drawn:
             self._run_rounds()
             if not model.learned.tied_covariance:  # the rounds have redrawn all but that
@@ -108,7 +114,9 @@ class MixtureChain:
 
     def save(self) -> dict[str, Any]:
         """Give the state. Of X it holds only the values drawn for missing entries."""
+        has_cells = isinstance(self.rows, Rows) and self.rows.intervals
         return {
+            "components": tuple(self.components) if has_cells else None,
             "rows": self.rows.save(),
             "prior": self.prior._asdict(),
             "alpha": self.alpha,
@@ -128,6 +136,7 @@ class MixtureChain:
         self.rows, self.stats, self.prior = rows, stats, prior
         self.rounds: Rounds | None = None
         self.moves = self._choose_moves()
+        self.piles = find_piles(rows, prior, self.model.learned) if isinstance(rows, Rows) else []
         self._redraw_components()
 
     def _choose_moves(self) -> MoveCounts:

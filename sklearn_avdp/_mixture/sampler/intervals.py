@@ -12,6 +12,8 @@ from .sweep import Plan
 
 # From here on the normal tail is exponential to a part in 400, and soon too small for a float.
 _FAR_TAIL = 20.0
+# A start is forgotten once its effect has fallen so many times by e, or after so many sweeps.
+_FOLDS, _MOST_SWEEPS = 10, 1000
 
 
 class Intervals(NamedTuple):
@@ -27,9 +29,28 @@ class Intervals(NamedTuple):
         """Take standardised cells and each row's own, unless there are none."""
         return cls(cells.columns, cell, cells.bounds()) if len(cells.columns) else None
 
+    @property
+    def are_open(self) -> Array:
+        """Whether each interval has no end, and last False for a value without one."""
+        return np.append(np.isinf(self.bounds).any(axis=1), False)
+
     def take(self, rows: Array | slice) -> Self:
         """Give those of some of the rows."""
         return self._replace(cell=self.cell[rows])
+
+
+def sweeps_to_forget(precision: Array, intervals: Intervals) -> int:
+    """Say how often ``redraw_latent`` must run, for its start to leave no trace.
+
+    It is slow only among open cells that are closely correlated.
+    """
+    places = np.flatnonzero(np.any(intervals.are_open[intervals.cell], axis=0))
+    if precision.shape[2] == 1 or len(places) < 2:
+        return _FOLDS
+    among = precision[:, places][:, :, intervals.columns[places]]
+    root = np.sqrt(among.diagonal(0, 1, 2))
+    rate = np.linalg.eigvalsh(among / root[:, :, None] / root[:, None]).min()
+    return math.ceil(_FOLDS / max(rate, _FOLDS / _MOST_SWEEPS))
 
 
 @kernel

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from ..._kernels.labels import narrowed, relabel_in_place
+from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads, spans
 from ..model.conditionals import precisions
 from ..model.distances import furthest_row
 from ..model.state import Components, Prior, Statistics
-from .intervals import Intervals, redraw_latent
+from .intervals import Intervals, redraw_latent, sweeps_to_forget
 from .local_step import Lead, choose_lead
 from .missing import redraw_incomplete
 from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
@@ -147,6 +148,25 @@ class Rows:
         self.labels = np.array(saved["labels"], np.int32)
         if self.missing is not None:
             self.X[self.missing.nonzero()] = saved["imputed"]
+
+    def redraw_cells(self, rng: np.random.Generator, components: Components) -> None:
+        """Draw the values in the intervals anew, given the labels and these parameters.
+
+        They would be a copy of X, and so are not saved. With its parameters, a chain loses nothing.
+        """
+        intervals, none = self.intervals, np.empty(0, np.int64)
+        assert intervals
+        precision = precisions(components.whiten, intervals.columns)
+        n_sweeps, unused = sweeps_to_forget(precision, intervals), np.zeros(len(precision))
+        plan = Plan(self.labels[:0], components, unused, none, none, False, 0, stride=1)
+        seeds = [new_seed(rng) for _ in range(n_sweeps)]
+
+        def run(span: tuple[int, int]) -> None:
+            own = self.X[block := slice(*span)], intervals.take(block), self.labels[block], span[0]
+            for seed in seeds:
+                redraw_latent(*own, plan._replace(seed=seed), precision, unused)
+
+        self.threads.map(run, self.blocks)
 
     def worst_explained(self, components: Components) -> Array:
         """Give the few rows that lie furthest from their own component."""

@@ -52,7 +52,9 @@ class Plan(NamedTuple):
 
 class _Work(NamedTuple):
     tile: Array  # (n_columns, LANES) rows, less their component's mean
-    levels: Array  # (n_categorical, LANES) of the same rows, or -1
+    levels: Array  # those that any of the same rows has
+    has_level: Array  # (len(levels), LANES) 1 or 0
+    place: Array  # each level's place among them, or -1
     candidates: Array  # the components of the group, the rows' own first
     offset: Array  # (n_candidates, n_columns) their means, less the own one
     peak: Array  # (n_candidates,)
@@ -76,9 +78,12 @@ def redraw_block(
     stream[0] = stream_state(plan.seed, first_row)
     order, ends = np.empty(len(X), np.int32), np.empty(count + 2, np.int64)
     _sort_rows(labels, first_row, plan, order, ends)
+    n_levels = plan.components.log_level.shape[1]
     work = _Work(
         np.empty((n_columns, LANES), np.float32),
-        np.empty((X.shape[1] - n_columns, LANES), np.int32),
+        np.empty(n_levels, np.uintp),
+        np.empty((n_levels, LANES), np.float32),
+        np.empty(n_levels, np.int64),
         np.empty(count, np.int64),
         np.empty((count, n_columns), np.float32),
         np.empty(count, np.float32),
@@ -88,6 +93,8 @@ def redraw_block(
         np.empty((2, LANES), np.float32),
         np.empty(LANES // 2, np.uint64),
     )
+    for level in range(n_levels):
+        work.place[level] = -1
     for own in range(count):
         start, stop = ends[own - 1] if own else 0, ends[own]
         n_candidates = (
@@ -95,8 +102,9 @@ def redraw_block(
         )
         for first in range(start, stop if n_candidates > 1 else start, LANES):
             rows = order[first : min(first + LANES, stop)]
-            _fill_tile(X, rows, plan.components.mean[own], work.tile, work.levels)
-            n_live = _weigh_candidates(whiten, plan.components.log_level, n_candidates, work)
+            _fill_tile(X, rows, plan.components.mean[own], work.tile)
+            levels = plan.components.log_level, _list_levels(X, rows, n_columns, work)
+            n_live = _weigh_candidates(whiten, *levels, n_candidates, work)
             if n_live > 1:
                 surprise[own] += _choose(labels, rows, n_live, plan.measure, work, stream)
 
@@ -143,7 +151,7 @@ def _list_candidates(plan: Plan, own: int, work: _Work) -> int:
 
 
 @helper
-def _fill_tile(X: Array, rows: Array, mean: Array, tile: Array, levels: Array) -> None:
+def _fill_tile(X: Array, rows: Array, mean: Array, tile: Array) -> None:
     """Centre the rows, repeating the last in any lanes left over."""
     for row in rows if len(mean) > LINE // 8 else rows[:0]:
         for j in range(0, len(mean), LINE // 8):
@@ -154,14 +162,32 @@ def _fill_tile(X: Array, rows: Array, mean: Array, tile: Array, levels: Array) -
             tile[j, lane] = X[np.uintp(rows[lane]), j] - centre
         for lane in range(len(rows), LANES):
             tile[j, np.uintp(lane)] = tile[j, len(rows) - 1]
-    for j in range(len(levels)):
-        for lane in range(LANES):
-            level = X[rows[min(lane, len(rows) - 1)], len(mean) + j]
-            levels[j, lane] = int(level) if level >= 0 else -1
 
 
 @helper
-def _weigh_candidates(whiten: Array, log_level: Array, n_candidates: int, work: _Work) -> int:
+def _list_levels(X: Array, rows: Array, n_columns: int, work: _Work) -> int:
+    """Mark the lanes of each level that some row has, and count those levels."""
+    count = 0
+    for lane in range(LANES if X.shape[1] > n_columns else 0):
+        row = np.uintp(rows[min(lane, len(rows) - 1)])
+        for j in range(n_columns, X.shape[1]):
+            if X[row, j] >= 0:
+                level = np.uintp(X[row, j])
+                if work.place[level] < 0:
+                    work.place[level], work.levels[count] = count, level
+                    for other in range(LANES):
+                        work.has_level[count, other] = 0
+                    count += 1
+                work.has_level[np.uintp(work.place[level]), lane] = 1
+    for at in range(count):
+        work.place[work.levels[at]] = -1
+    return count
+
+
+@helper
+def _weigh_candidates(
+    whiten: Array, log_level: Array, n_levels: int, n_candidates: int, work: _Work
+) -> int:
     """Score the candidates that have a chance, and count them. ``lanes[1]`` gets the best score."""
     best, n_live = splat(-3e38), 0
     for candidate in range(n_candidates):
@@ -170,8 +196,8 @@ def _weigh_candidates(whiten: Array, log_level: Array, n_candidates: int, work: 
         distance = _distances(work.tile, whiten[k], work.offset[candidate], enough)
         if candidate == 0 or count_greater(enough, distance):
             score = peak - distance * splat(0.5)
-            if len(work.levels):  # they only lower a score, so the early exit above still holds
-                score = score + _weigh_levels(log_level[k], work.levels, work.lanes)
+            if n_levels:  # they only lower a score, so the early exit above still holds
+                score = score + _weigh_levels(log_level[k], n_levels, work)
             best = maximum(score, best)
             store(work.scores, n_live * LANES, score)
             work.live[np.uintp(n_live)] = k
@@ -181,14 +207,12 @@ def _weigh_candidates(whiten: Array, log_level: Array, n_candidates: int, work: 
 
 
 @inline
-def _weigh_levels(log_level: Array, levels: Array, lanes: Array) -> Any:
-    """Give each lane the log probability of its levels, by way of ``lanes[0]``."""
-    store(lanes, 0, splat(0))
-    for j in range(len(levels)):
-        for lane in range(LANES):
-            if levels[j, lane] >= 0:
-                lanes[0, lane] += log_level[np.uintp(levels[j, lane])]
-    return load(lanes, 0)
+def _weigh_levels(log_level: Array, n_levels: int, work: _Work) -> Any:
+    """Give each lane the log probability of its levels."""
+    total = splat(0)
+    for at in range(n_levels):
+        total = total + splat(log_level[work.levels[at]]) * load(work.has_level, at * LANES)
+    return total
 
 
 @helper

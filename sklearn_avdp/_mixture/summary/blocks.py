@@ -9,8 +9,8 @@ from ..._kernels.threads import Threads, spans
 from ..._table.sample import FAR
 from ..model.units import Units
 
-# The values in a block: they stay in the cache, and threads seldom meet between calls to NumPy.
-_BLOCK = 2**18
+#: The values in a block: they stay in the cache, and threads seldom meet between calls to NumPy.
+BLOCK = 2**18
 
 
 def standardise(units: Units, X: Array) -> Array:
@@ -39,7 +39,7 @@ def by_blocks(
     least: int = 256,
 ) -> Array:
     """Apply a function to blocks of rows, for each of which it needs ``count`` values."""
-    blocks = spans(len(X), max(least, _BLOCK // (count + X.shape[1])))
+    blocks = spans(len(X), max(least, BLOCK // (count + X.shape[1])))
     return np.concatenate(
         threads.map(lambda span: function(standardise(units, X[slice(*span)])), blocks)
     )

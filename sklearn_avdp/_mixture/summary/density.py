@@ -67,7 +67,7 @@ class Density:
         members = _Members(*map(np.concatenate, zip(*map(_as_members, draws), strict=True)))
         members.height[:] -= np.log(len(draws))
         with OneBlasThread():
-            bundle, stretch, shift = _sort_into_bundles(draws)
+            bundle, stretch, shift = sort_into_bundles(draws)
         order, edges = bundle.argsort(kind="stable"), np.append(0, np.bincount(bundle).cumsum())
         self._members = members = _Members(*(column[order] for column in members))
         self._bundles = _Bundles(
@@ -109,7 +109,7 @@ def _as_members(draw: Mixture) -> _Members:
     )
 
 
-def _sort_into_bundles(draws: Sequence[Mixture]) -> tuple[Array, Array, Array]:
+def sort_into_bundles(draws: Sequence[Mixture]) -> tuple[Array, Array, Array]:
     """Put each component with the nearest alike reference, or make it one.
 
     Gives each component's bundle, stretch and shift.

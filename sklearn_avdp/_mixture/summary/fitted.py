@@ -9,12 +9,14 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..._kernels.jit import Array
-from ..._kernels.threads import Threads
+from ..._kernels.labels import narrowed
+from ..._kernels.threads import Threads, spans
 from ..._table.values.cells import Cells
 from ..model.units import Units
-from .blocks import by_blocks, log_volume, standardise
+from .blocks import BLOCK, by_blocks, log_volume, standardise
 from .density import Density
 from .imputation import expected_rows
+from .pooled import Pooled
 from .predictive import Mixture
 from .recorded import as_recorded
 
@@ -96,6 +98,31 @@ class Fitted:
             return density.log_density(rows) - log_volume(self.units, rows)
 
         return by_blocks(of_block, X, self.units, len(density), threads, _LEAST_SCORED)
+
+    def log_probability(self, X: Array, low: Array, high: Array, threads: Threads) -> Array:
+        """Give that of rows whose numbers lie within bounds. Equal bounds give a density."""
+        n_numeric, pooled = self.units.n_numeric, self._pooled
+        numeric = Units(*(each[:n_numeric] for each in self.units[:2]))
+
+        def of_block(span: tuple[int, int]) -> Array:
+            rows = standardise(self.units, X[block := slice(*span)])
+            order = np.argsort(narrowed(self.summary.labels(rows)), kind="stable")
+            a, b = (standardise(numeric, each[block][order]) for each in (low, high))
+            result = np.empty(len(rows))
+            result[order] = pooled.log_probability(a, b, rows[order, n_numeric:])
+            result[order] -= np.einsum("ij,j->i", a == b, np.log(numeric.scale))
+            return result
+
+        rows = max(_LEAST_SCORED // 4, BLOCK // (len(self.summary.mean) + 4 * X.shape[1]))
+        return np.concatenate(threads.map(of_block, spans(len(X), rows)))
+
+    @cached_property
+    def _pooled(self) -> Pooled:
+        widths, (low, high) = np.zeros(self.units.n_numeric), self.cells.bounds().T
+        widths[self.cells.columns] = (
+            np.maximum.reduceat(high - low, self.cells.start[:-1]) if len(low) else 0
+        )
+        return Pooled.of(self.latent_draws, self.n_new, widths)
 
     @cached_property
     def _density(self) -> Density:

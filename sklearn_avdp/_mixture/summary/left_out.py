@@ -84,6 +84,12 @@ class Removal(NamedTuple):
             result[affected] = self._log_density_exactly(X[affected])
         return result
 
+    def with_itself(self, X: Array) -> Array:
+        """Give the log density of standardised rows, as the draw has it."""
+        if self.parts is None:
+            return self.mixture.log_density(X)
+        return np.logaddexp(*(part.log_density(X) for part in self.parts))
+
     def _log_density_exactly(self, X: Array) -> Array:
         terms, rows = Terms(self.mixture, X), np.arange(len(X))
         terms.settle_near_best(0, len(self.size))
@@ -142,12 +148,19 @@ class LeftOut(NamedTuple):
         chosen = np.linspace(len(draws) - 1, 0, count).astype(int)
         return cls(units, [Removal.of(draws[index], mixtures[index]) for index in chosen])
 
-    def log_density(self, X: Array, threads: Threads | None = None) -> Array:
-        """Give the log of the harmonic mean over the draws, in the units of X."""
+    def log_density(self, X: Array, threads: Threads | None = None, change: bool = False) -> Array:
+        """Give the log of the harmonic mean over the draws, in the units of X.
+
+        With ``change``, give only what leaving each row out does to its log density.
+        """
+
+        def of_draw(removal: Removal, rows: Array) -> Array:
+            whole = removal.with_itself(rows) if change else log_volume(self.units, rows)
+            return whole - removal.log_density(rows)
 
         def of_block(rows: Array) -> Array:
-            total = reduce(np.logaddexp, (-each.log_density(rows) for each in self.removals))
-            return np.log(len(self.removals)) - total - log_volume(self.units, rows)
+            total = reduce(np.logaddexp, (of_draw(each, rows) for each in self.removals))
+            return np.log(len(self.removals)) - total
 
         count = len(self.removals[0].size) if self.removals[0].parts is None else 4
         return by_blocks(of_block, X, self.units, count, threads or Threads())

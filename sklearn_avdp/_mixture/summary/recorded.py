@@ -27,7 +27,7 @@ def as_recorded(mixture: Mixture, cells: Cells, rounding: bool = True) -> Mixtur
 
 
 def _with_moments(mixture: Mixture, cells: Cells, columns: Array, rounding: bool) -> Mixture:
-    covariance = _covariances(mixture.whiten)
+    covariance = covariances(mixture.whiten)
     variance = _diagonals(covariance)[:, columns]
     mean, spread = mixture.mean.copy(), np.sqrt(variance)
     ends = [((end - mean[:, columns]) / spread).clip(-_FAR, _FAR) for end in cells[-2:]]
@@ -98,7 +98,7 @@ def _describe(mixture: Mixture, rows: Array, prior: float) -> tuple[Array, Array
     shares, n_numeric = mixture.probabilities(rows) / len(rows), mixture.mean.shape[1]
     numbers, observed = np.nan_to_num(rows[:, :n_numeric]), ~np.isnan(rows[:, :n_numeric])
     prior = prior / 100
-    total, own = shares.T @ observed + prior, _diagonals(_covariances(mixture.whiten))
+    total, own = shares.T @ observed + prior, _diagonals(covariances(mixture.whiten))
     mean = (shares.T @ numbers + prior * mixture.mean) / total
     squares = (shares.T @ numbers**2 + prior * (mixture.mean**2 + own)) / total
     level = prior * np.exp(mixture.log_level).reshape(len(mean), -1)
@@ -118,7 +118,8 @@ def _clipped_moments(low: Array, high: Array) -> tuple[Array, Array, Array]:
     return mean, square - mean**2, inside
 
 
-def _covariances(whiten: Array) -> Array:
+def covariances(whiten: Array) -> Array:
+    """Invert whitening matrices, or their diagonals."""
     if whiten.shape[2] == 1:
         return whiten**-2.0
     root = np.linalg.inv(whiten)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, stdtr
 
 from ..._kernels.jit import Array
 from ..roles.valleys import may_be_normal
@@ -47,6 +48,21 @@ class Marginals(NamedTuple):
             result[start : start + step] = np.nansum(terms - np.log(self.scale), axis=1)
         return result
 
+    def log_gain(self, X: Array, low: Array, high: Array) -> Array:
+        """Give what each row's log density gains, once its cells count by their probability."""
+        total = np.zeros(len(X))
+        for j in np.flatnonzero((high > low).any(axis=0)):
+            own, law = np.flatnonzero(high[:, j] > low[:, j]), Marginals(*(x[[j]] for x in self))
+            _, first, place = np.unique(X[own, j], return_index=True, return_inverse=True)
+            values, *edges = (x[own[first], j, None] for x in (X, low, high))
+            a, b = ((x - law.centre) / law.scale for x in edges)
+            ends = [(x - law.mean) / np.sqrt(law.variance) for x in (a, b)]
+            inside = ndtr(np.minimum(-ends[0], ends[1])) - ndtr(np.minimum(-ends[1], ends[0]))
+            tail = np.exp(log_t3_mass(a / _TAIL_SCALE, b / _TAIL_SCALE))
+            mass = (np.hstack([inside, tail]) * law.weight).sum(axis=1)
+            total[own] += (np.log(mass) - law.log_density(values))[place]
+        return total
+
     def log_terms(self, z: Array, spread: Array | float = 0.0) -> Array:
         """Give each part's weighted log density, averaged over values with that variance."""
         squares = ((z - self.mean) ** 2 + spread) / self.variance
@@ -63,6 +79,12 @@ class Marginals(NamedTuple):
             normal = part < len(mean)
             column[normal] = rng.normal(mean[part[normal]], np.sqrt(variance[part[normal]]))
         return z * self.scale + self.centre
+
+
+def log_t3_mass(low: Array, high: Array) -> Array:
+    """Give the log probability of intervals, under Student's t with 3 degrees of freedom."""
+    mass = stdtr(3, np.minimum(-low, high)) - stdtr(3, np.minimum(-high, low))
+    return np.log(np.maximum(mass, 1 / FAR))
 
 
 def fit_marginals(sample: Array) -> Marginals:

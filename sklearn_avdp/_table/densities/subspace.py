@@ -100,6 +100,10 @@ class Subspace(NamedTuple):
             matrix += common
         return result
 
+    def column_variances(self) -> Array:
+        """Give each column's variance over all rows."""
+        return ((self.variances - self.noise) @ self.directions**2 + self.noise) * self.scale**2
+
     def among(self, columns: Array, n_columns: int) -> "Subspace":
         """Place its columns among others, which get no variance."""
         rows = np.zeros((2 + len(self.directions), n_columns))

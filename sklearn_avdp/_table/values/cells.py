@@ -24,6 +24,11 @@ _EMPTY = 2.0
 _SAME, _NARROWEST = 1e-6, 1e-4
 # So many evenly spaced values are a scale. Three will do if they are counts, or thin out this much.
 _SCALE_VALUES, _TAPER = 5, 3
+# Gaps that differ by less than this share of a step are even.
+_EVEN = 1e-3
+
+#: A column's values, their low and high edges, its floor and ceiling, and whether it is rounded.
+OfColumn = tuple[Array, Array, Array, float, float, bool]
 
 
 class Cells(NamedTuple):
@@ -39,6 +44,16 @@ class Cells(NamedTuple):
     #: Per column: the value of an open first cell, or -inf; and that of an open last one, or inf.
     floor: Array = np.empty(0)
     ceiling: Array = np.empty(0)
+
+    @classmethod
+    def of(cls, found: dict[int, "OfColumn"]) -> Self:
+        """Put some columns' cells end to end."""
+        if not found:
+            return cls()
+        value, low, high, floor, ceiling, _ = zip(*found.values(), strict=True)
+        start = np.cumsum([0, *map(len, value)])
+        parts = *map(np.concatenate, (value, low, high)), *map(np.array, (floor, ceiling))
+        return cls(np.array(list(found)), start, *parts)
 
     def of_column(self, place: int) -> slice:
         """Give the cells of one of ``columns``."""
@@ -96,17 +111,15 @@ class Cells(NamedTuple):
 
 def measure_cells(sample: Array, used: Array, idle: Array) -> Cells:
     """Find the cells of the numeric columns that have any."""
-    tallies = {j: _tally(sample[:, j]) for j in np.union1d(used, idle).tolist()}
-    found = {j: cells for j, each in tallies.items() if (cells := _column_cells(*each))}
+    tallies = {j: tally(sample[:, j]) for j in np.union1d(used, idle).tolist()}
+    found = {j: cells for j, each in tallies.items() if (cells := column_cells(*each))}
     if not found or (len(used) and _are_groups(sample[:, used], [tallies[j] for j in used])):
         return Cells()
-    value, low, high, floor, ceiling = zip(*found.values(), strict=True)
-    start = np.cumsum([0, *map(len, value)])
-    parts = *map(np.concatenate, (value, low, high)), *map(np.array, (floor, ceiling))
-    return Cells(np.array(list(found)), start, *parts)
+    return Cells.of(found)
 
 
-def _tally(values: Array) -> tuple[Array, Array]:
+def tally(values: Array) -> tuple[Array, Array]:
+    """Give the distinct values and their counts."""
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     if len(distinct := distinct.astype(float)) < 2:
         return distinct, counts
@@ -121,10 +134,12 @@ def _spread(value: Array, counts: Array) -> float:
     return float(np.partition(away, middle := len(away) // 2)[middle])
 
 
-def _column_cells(value: Array, counts: Array) -> tuple[Array, Array, Array, float, float] | None:
+def column_cells(value: Array, counts: Array, any_zeros: bool = False) -> OfColumn | None:
+    """Find a column's cells. With ``any_zeros``, a least value of 0 is a pile if it repeats."""
     if len(value) < 2 or counts.max() == 1:
         return None
     piled = counts[[0, -1]] >= max(_PILE_SHARE * counts.sum(), _PILE_ROWS)
+    piled[0] |= any_zeros and value[0] == 0 and counts[0] > 1
     inner = counts[int(piled[0]) : len(counts) - int(piled[1])].astype(float)
     rounded = inner @ (inner - 1) >= _TIE_CHANCE * inner.sum() * (inner.sum() - 1)
     if not rounded and not piled.any():
@@ -141,14 +156,23 @@ def _column_cells(value: Array, counts: Array) -> tuple[Array, Array, Array, flo
     # Nothing shows that a value which occurs once was rounded more coarsely than the others.
     usual = np.median(narrower.repeat(counts))
     below, above = (np.where(counts > 1, x, np.minimum(x, usual)) for x in (below, above))
+    if np.allclose(steps := gaps / usual, steps.round().clip(1), rtol=0, atol=_EVEN):
+        below[:] = above[:] = usual  # the values between are as yet unseen
     below, above = np.maximum([below, above], _NARROWEST * _spread(value, counts))
 
     # Two values have no shape to say how far beyond them the rows lie. Counts stop at 0.
     is_open = (piled | [rounded and value[0] == 0, False]) & (len(value) > 2)
     kept = np.full(len(value), rounded)
     kept[[0, -1]] |= piled
-    ends = np.where(is_open, value[[0, -1]], [-np.inf, np.inf])
-    return value[kept], (value - below / 2)[kept], (value + above / 2)[kept], *ends
+    floor, ceiling = np.where(is_open, value[[0, -1]], [-np.inf, np.inf])
+    return (
+        value[kept],
+        (value - below / 2)[kept],
+        (value + above / 2)[kept],
+        floor,
+        ceiling,
+        rounded,
+    )
 
 
 def _are_groups(rows: Array, tallies: list[tuple[Array, Array]]) -> bool:
@@ -161,8 +185,8 @@ def _are_groups(rows: Array, tallies: list[tuple[Array, Array]]) -> bool:
 
 def _is_scale(value: Array, counts: Array) -> bool:
     gaps = np.diff(value)
-    if len(gaps) < 2 or not np.isclose(gaps[1:], gaps[:-1], rtol=1e-3, atol=0).any():
+    if len(gaps) < 2 or not np.isclose(gaps[1:], gaps[:-1], rtol=_EVEN, atol=0).any():
         return False
-    even = np.isclose(gaps, gaps.min(), rtol=1e-3, atol=0)
+    even = np.isclose(gaps, gaps.min(), rtol=_EVEN, atol=0)
     long = even.sum() >= _SCALE_VALUES - 1 or (even.sum() > 1 and gaps.min() == 1)
     return bool(long or (even.sum() > 1 and counts.max() >= _TAPER * counts.min()))

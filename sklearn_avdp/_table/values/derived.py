@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Array
+from ..densities.marginals import log_t3_mass
 from ..roles.categories import Category
 from ..sample import FAR, TESTED_ROWS, sample_rows
 
@@ -69,6 +70,13 @@ class Formula(NamedTuple):
         z = np.where(np.isnan(scaled), np.inf, (scaled - mean) / error).clip(-FAR, FAR)
         density = math.log(2 / (math.pi * 3**0.5)) - 2 * np.log1p(z**2 / 3) - np.log(error)
         return np.where(np.isnan(values), 0, density - (np.nan_to_num(scaled) if self.logs else 0))
+
+    def log_mass(self, X: Array, low: Array, high: Array) -> Array:
+        """Give the log probability that the column lies between these bounds."""
+        mean, error = self._law(X)
+        if self.logs:
+            low, high = (np.log(np.maximum(each, 1 / FAR)) for each in (low, high))
+        return log_t3_mass((low - mean) / error, (high - mean) / error)
 
     def write(self, X: Array, rng: np.random.Generator | None = None) -> None:
         """Set the column from its sources."""

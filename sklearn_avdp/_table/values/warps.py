@@ -1,24 +1,31 @@
 """Puts amounts that span orders of magnitude on a log scale, and ordered levels on a line.
 
 A zero among amounts is an event of its own and no very small amount. So its column gets a second
-one after all others, which says whether it is zero, and the amount itself is then missing.
+one after all others, which says whether it is zero, and the amount itself is then missing. Where
+rows have many zeros, their columns are put in bands instead.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..._kernels.jit import Array
 from ..columns.readers import UNSEEN
+from .bands import N_BANDS, Bands
+from .cells import Cells, measure_cells
 
 # Mild skew is often a second group, which a warp would hide. So the middle nine tenths of a
 # column must span this factor, and one Gaussian fit its logs better by this many nats per row:
 # more than for an exponential column, which gains 0.33.
 _LEAST_SPAN, _LEAST_GAIN = 20.0, 0.4
-# Fewer amounts cannot show their span.
+# What lies outside those nine tenths on each side. So many may also be negative, as refunds are.
+_ENDS = 0.05
+# Fewer amounts cannot show their span, and fewer distinct ones are a count or a scale.
 _LEAST_AMOUNTS = 30
 # The tails of a density of logs hold absurd amounts, so they stop at this many times the largest.
 _REACH = 10.0
+# Columns with this share of zeros go in bands, if a row has more than so many among them.
+_SPARSE, _MOST_ZEROS = 0.25, 4
 
 
 class Warps(NamedTuple):
@@ -33,49 +40,110 @@ class Warps(NamedTuple):
     #: The columns of codes that count as numbers, and their levels.
     ordered: Array = np.empty(0, np.int64)
     n_levels: Array = np.empty(0, np.int64)
+    #: Those of the logged that have negative amounts. Below the least, their warp is a log too.
+    signed: Array = np.empty(0, np.int64)
+    bands: Bands = Bands()
+
+    def save(self) -> tuple[Any, ...]:
+        """Give plain containers and arrays."""
+        return *self[:-1], tuple(self.bands)
+
+    @classmethod
+    def restore(cls, saved: tuple[Any, ...]) -> Self:
+        """Undo ``save``."""
+        warps = cls(*saved)
+        return warps._replace(bands=Bands(*warps.bands))
 
     @property
-    def changed(self) -> Array:
-        """The columns whose lifted values are not those of X."""
-        return np.union1d(self.logged, self.ordered)
+    def are_none(self) -> bool:
+        """Whether the lifted rows are those of X."""
+        return not len(self.logged) + len(self.ordered) + len(self.bands.columns)
 
     def lift(self, X: Array) -> Array:
         """Give the lifted rows. X is not copied unless it must be."""
-        if not len(self.logged) and not len(self.ordered):
+        if self.are_none:
             return X
-        amounts, events = X[:, self.logged].astype(float), X[:, self.zeroed]
+        events = X[:, self.zeroed]
         lifted = np.hstack([X, np.where(np.isnan(events), np.nan, events == 0)], dtype=float)
-        knee = np.maximum(amounts, self.least)
-        lifted[:, self.logged] = np.log(knee) + (amounts - knee) / self.least
+        lifted[:, self.logged] = self._logs(lifted[:, self.logged])
         lifted[:, self.zeroed] = np.where(events == 0, np.nan, lifted[:, self.zeroed])
         lifted[:, self.ordered] = np.where(X[:, self.ordered] == UNSEEN, np.nan, X[:, self.ordered])
+        lifted[:, self.bands.columns] = self.bands.codes(X)
         return lifted
+
+    def lift_edges(self, edges: Array, lifted: Array) -> Array:
+        """Warp an edge of each entry's cell. What is missing in the ``lifted`` rows has none."""
+        edges = edges.astype(float)
+        edges[:, self.logged] = self._logs(edges[:, self.logged])
+        return np.where(np.isnan(lifted[:, : edges.shape[1]]), np.nan, edges)
+
+    def measure_cells(self, X: Array, used: Array, idle: Array) -> Cells:
+        """Give the cells of the lifted columns. They were rounded before they were warped."""
+        lifted = self.lift(X)
+        if len(self.logged):
+            lifted[:, self.logged] = np.where(
+                np.isnan(lifted[:, self.logged]), np.nan, X[:, self.logged]
+            )
+        cells = measure_cells(lifted, used, idle)
+        for place in np.flatnonzero(np.isin(cells.columns, self.logged)).tolist():
+            own, which = cells.of_column(place), self.logged == cells.columns[place]
+            for each in cells.value, cells.low, cells.high:
+                each[own] = self._logs(each[own], which)
+            for each in cells.floor, cells.ceiling:
+                (each[place],) = self._logs(each[[place]], which)
+        return cells
+
+    def log_slopes(self, X: Array) -> Array:
+        """Give the log of the warp's slope at each entry of the logged columns, or 0."""
+        amounts = X.take(self.logged, axis=1).astype(float)
+        amounts[(amounts == 0) & np.isin(self.logged, self.zeroed)] = np.nan
+        mirrored = np.where(self._is_signed, 2 * self.least - amounts, self.least)
+        return np.where(np.isnan(amounts), 0, -np.log(np.maximum(amounts, mirrored)))
 
     def log_slope(self, X: Array, log_unseen: float) -> Array | float:
         """Give what must be added to the log density of the lifted rows, for that of X."""
-        if not len(self.logged) and not len(self.ordered):
+        if self.are_none:
             return 0.0
-        amounts = X.take(self.logged, axis=1).astype(float)
-        amounts[(amounts == 0) & np.isin(self.logged, self.zeroed)] = np.nan
-        unseen = (X[:, self.ordered] == UNSEEN).sum(axis=1)
-        return log_unseen * unseen - np.nansum(np.log(np.maximum(amounts, self.least)), axis=1)
+        total = log_unseen * (X[:, self.ordered] == UNSEEN).sum(axis=1)
+        return total + self.log_slopes(X).sum(axis=1) + self.bands.log_density(X, log_unseen)
 
-    def lower(self, lifted: Array) -> Array:
-        """Undo ``lift``. No amount is negative."""
-        if not len(self.logged) and not len(self.ordered):
+    def lower(self, lifted: Array, rng: np.random.Generator | None = None) -> Array:
+        """Undo ``lift``. No amount is negative, unless some were. ``rng`` draws within bands."""
+        if self.are_none:
             return lifted
         n_columns = lifted.shape[1] - len(self.zeroed)
-        X = lifted[:, :n_columns].copy()
-        X[:, self.logged] = np.exp(np.minimum(X[:, self.logged], np.log(_REACH * self.most)))
+        X, knee = lifted[:, :n_columns].copy(), np.log(self.least)
+        is_low = self._is_signed & (X[:, self.logged] < knee)
+        logs = np.where(is_low, 2 * knee - X[:, self.logged], X[:, self.logged])
+        sizes = np.exp(np.minimum(logs, np.log(_REACH * self.most)))
+        X[:, self.logged] = np.where(is_low, 2 * self.least - sizes, sizes)
         X[:, self.zeroed] = np.where(lifted[:, n_columns:] == 1, 0, X[:, self.zeroed])
         X[:, self.ordered] = X[:, self.ordered].round().clip(0, self.n_levels - 1)
+        amounts = self.bands.amounts(X[:, self.bands.columns], rng)
+        X[:, self.bands.columns] = np.minimum(amounts, _REACH * self.bands.most)
         return X
 
+    def _logs(self, amounts: Array, which: Any = ...) -> Array:
+        least = self.least[which]
+        below = np.maximum(least - amounts, 0) / least
+        fall = np.where(self._is_signed[which], np.log1p(below), below)
+        return np.log(np.maximum(amounts, least)) - fall
 
-def find_warps(sample: Array, columns: list[int], ordered: dict[int, int]) -> Warps:
-    """Choose which of some columns to take the logs of. ``ordered`` has the others' levels."""
+    @property
+    def _is_signed(self) -> Array:
+        return (self.logged[:, None] == self.signed).any(axis=1)
+
+
+def find_warps(sample: Array, columns: list[int], ordered: dict[int, int], is_wide: bool) -> Warps:
+    """Choose which of some columns to take the logs of. ``ordered`` has the others' levels.
+
+    The zeros of a wide table are those of pixels or activations, unless its tails are long.
+    """
     amounts = {j: sample[:, j][sample[:, j] > 0].astype(float) for j in columns}
-    logged = [j for j, x in amounts.items() if not (sample[:, j] < 0).any() and _is_long_tailed(x)]
+    amounts = {j: x for j, x in amounts.items() if (sample[:, j] < 0).sum() <= _ENDS * len(x)}
+    logged = [j for j, x in amounts.items() if _is_long_tailed(x)]
+    banded = _find_sparse(sample, {j: amounts[j] for j in (logged if is_wide else amounts)})
+    logged = [j for j in logged if j not in banded]
     return Warps(
         np.array(logged, np.int64),
         np.array([amounts[j].min() for j in logged]),
@@ -83,13 +151,23 @@ def find_warps(sample: Array, columns: list[int], ordered: dict[int, int]) -> Wa
         np.array([j for j in logged if (sample[:, j] == 0).any()], np.int64),
         np.array(list(ordered), np.int64),
         np.array(list(ordered.values()), np.int64),
+        np.array([j for j in logged if (sample[:, j] < 0).any()], np.int64),
+        Bands.of(sample, banded),
     )
+
+
+def _find_sparse(sample: Array, amounts: dict[int, Array]) -> list[int]:
+    """Columns with a few amounts go with the others, but are no evidence of such a table."""
+    zeros = {j: np.mean(sample[:, j] == 0) for j in amounts}
+    distinct = {j: len(np.unique(x)) for j, x in amounts.items() if zeros[j] >= _SPARSE}
+    per_row = sum(zeros[j] for j, count in distinct.items() if count >= _LEAST_AMOUNTS)
+    return [j for j, count in distinct.items() if count >= N_BANDS] if per_row > _MOST_ZEROS else []
 
 
 def _is_long_tailed(amounts: Array) -> bool:
     if len(amounts) < _LEAST_AMOUNTS:
         return False
-    low, high, far = np.quantile(amounts, [0.05, 0.95, 0.995])
+    low, high, far = np.quantile(amounts, [_ENDS, 1 - _ENDS, 1 - _ENDS / 10])
     if high < _LEAST_SPAN * low:
         return False
     relative = amounts[amounts <= far] / high  # a few outliers are no long tail
