@@ -43,6 +43,8 @@ class Vote(NamedTuple):
     #: Where they were cast.
     space: Space
     graph: Graph
+    #: Whether the chains differ in structure. If not, they also tile a shape alike.
+    is_varied: bool
 
 
 def grow(
@@ -85,6 +87,8 @@ def _hold_vote(
     space, points, missing = place([each.argmax(axis=1) for each in chains])
     curve, placed = find_curves(points), space.place(sample.rows)[:, space.telling]
 
+    varied = len(choose_structures(mixture, sample)) > 1
+
     def poll(graph: Graph, chains: list[Array]) -> list[Ballot]:
         def cast(chain: tuple[Array, Array]) -> Ballot:
             shares, recurs = chain
@@ -92,8 +96,6 @@ def _hold_vote(
             shares, wide = curves.apply(shares, placed), table.layout.has_many_directions
             return cast_ballot(graph, shares, curves, of_leaves, recurs, wide)
 
-        # Chains of one structure would also tile a shape alike.
-        varied = len(choose_structures(mixture, sample)) > 1
         recurring = [each & varied for each in find_recurring(chains, sample.weight)]
         return threads.map(cast, zip(chains, recurring, strict=True), thread_cost(points))
 
@@ -108,7 +110,7 @@ def _hold_vote(
     if not voters:  # the one chain is grouped again, with its rows weighted by chance
         weights = graph.weight * fixed_rng("regrouping").exponential(size=(N_PARTS, len(points)))
         parts = [poll(graph._replace(weight=each), chains) for each in weights]
-    return Vote(voters, ballots, parts, space, graph._replace(weight=sample.weight))
+    return Vote(voters, ballots, parts, space, graph._replace(weight=sample.weight), varied)
 
 
 def _parts(ballots: list[Ballot]) -> list[list[Ballot]]:
@@ -136,11 +138,14 @@ def _grow_trees(table: Table, sample: Sample, vote: Vote, threads: Threads) -> t
     placed = np.nan_to_num(space.place(sample.rows))
     halve = by_planes(placed, space.emphasis, sample.weight)
     depth = choose_depth(vote.ballots, membership.shape[1])
+    # Where like chains find a single cloud, the borders that they share are those of its tiles.
+    has_borders = vote.is_varied or membership.shape[1] > 1 or table.layout.has_many_directions
+    has_borders |= bool(len(table.layout.categories))
 
     def divide_by(ballots: list[Ballot]) -> Pieces:
         own = clusters if ballots is vote.ballots else count_votes(ballots, sample.weight)[1]
         # A lone chain cannot confirm its own borders within a cluster. Planes can.
-        voted = bool(vote.voters) or ballots is vote.ballots
+        voted = has_borders if vote.voters else ballots is vote.ballots
         return make_pieces(side_by_side(ballots), own, vote.graph, placed, halve, depth, voted)
 
     whole, *parts = threads.map(divide_by, [vote.ballots, *vote.parts], thread_cost(placed))

@@ -49,6 +49,7 @@ from sklearn.metrics import adjusted_rand_score
 X, y = make_blobs(300, centers=[[0, 0], [12, 0], [0, 12]], random_state=0)
 model = sklearn_avdp.ParallelDPGaussianMixture(n_jobs=2, random_state=0)
 del subprocess.Popen
+sys.path.append(None)  # not sooner: scikit-learn's first check of an array would fail
 print(adjusted_rand_score(y, model.fit_predict(X)))
 """
 
@@ -59,5 +60,4 @@ def test_an_unchecked_numba_may_rename_its_private_classes():
 
 @pytest.mark.slow
 def test_an_unchecked_numba_compiles_in_its_usual_way_and_in_one_process(installation):
-    script = UNCHECKED + "sys.path.append(None)" + FIT
-    assert python(script, **installation).stdout.strip() == "1.0"
+    assert python(UNCHECKED + FIT, **installation).stdout.strip() == "1.0"

@@ -56,7 +56,7 @@ def worst_shift(case, n_replicates=1500):
     rng, (params, moves) = np.random.default_rng(0), CASES[case]
     X, kind = rng.normal(size=(N_ROWS, 2)), params.get("covariance_type", "full")
     if "NaN" in case:
-        X[rng.random(X.shape) < 0.2] = np.nan
+        X[rng.random(X.shape).argsort(axis=1) < (rng.random((N_ROWS, 1)) < 0.4)] = np.nan
     chain = default_chain(X, **params)
     first, shifts, accepted = chain.prior, [], 0
     broad = BROAD_PRECISION, first.dof[1], first.scale[1]

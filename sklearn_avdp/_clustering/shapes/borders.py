@@ -42,7 +42,7 @@ def have_two_peaks(components: Components, a: int, b: int) -> bool:
     direction = _parting_direction(components, np.array([a]), np.array([b]))
     means = components.mean[[a, b]] @ direction
     widths = np.sqrt(components.covariance[[a, b]] @ direction @ direction)
-    widths *= 1 + components.is_tiled
+    widths *= 1 + components.is_surely_tiled
     offsets = (np.linspace(*means)[:, None] - means) / widths
     slope = np.diff(np.exp(-(offsets**2) / 2) @ (components.size[[a, b]] / widths))
     return bool((np.diff(np.sign(slope)) > 0).any())

@@ -1,5 +1,6 @@
 """Describes a chain's components by the rows that they hold: shapes, heights and neighbours."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,8 @@ class Components(NamedTuple):
     log_peak: Array
     #: Whether the components end at edges, as the tiles of an even shape do.
     is_tiled: bool
+    #: And whether that holds by two standard errors more.
+    is_surely_tiled: bool
 
 
 def measure_components(graph: Graph, shares: Array) -> Components:
@@ -67,8 +70,10 @@ def measure_components(graph: Graph, shares: Array) -> Components:
     np.fill_diagonal(links, 0)
     extra = np.trace(covariance, axis1=1, axis2=2)[:, None, None] * np.eye(n_directions)
     rounded = (size[:, None, None] * covariance + extra) / (size[:, None, None] + n_directions)
-    is_tiled = bool(np.average(kurtosis.clip(-1, 1), weights=size) < _TILES)
-    return Components(graph, shares, links + links.T, size, mean, rounded, log_peak, is_tiled)
+    excess = float(np.average(kurtosis.clip(-1, 1), weights=size))
+    error = math.sqrt(8 * (n_directions + 2) / n_directions / len(points))  # Mardia's
+    tiled = excess < _TILES, excess + 2 * error < _TILES
+    return Components(graph, shares, links + links.T, size, mean, rounded, log_peak, *tiled)
 
 
 def moments(points: Array, weight: Array, share: Array) -> tuple[float, Array, Array, float]:
