@@ -119,7 +119,6 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
 
     _sampler_class = ParallelDPGaussianMixture
     _sampler_parameter = "mixture"
-    _count_parameter = "n_clusters"
     _format, _migrations = 3, MIGRATIONS
     _rule: dict[str, Any]
     _levels: dict[str, Any]

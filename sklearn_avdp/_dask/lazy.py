@@ -17,6 +17,7 @@ _LEFT_BEHIND = (
     "covariances_",
     "_saved",
     "_levels",
+    "_found",
     "_sklearn_output_config",
     "feature_names_in_",
 )

@@ -11,7 +11,6 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.checks import integer_or_auto
 from .._fitting.saving import SavedFormatMixin
 from .._fitting.settings import generators
 from .._kernels.jit import Array
@@ -30,10 +29,9 @@ class GroupingEstimator(
     random_state: Any
     weights_: Array
 
-    #: The sampler's class, the parameter that holds it, and the one that counts the groups.
+    #: The sampler's class, and the parameter that holds it.
     _sampler_class: ClassVar[type]
     _sampler_parameter: ClassVar[str]
-    _count_parameter: ClassVar[str]
 
     @abstractmethod
     def _group(
@@ -65,11 +63,14 @@ class GroupingEstimator(
         return self._fit(X, y)
 
     def _fit(self, X: Any, y: Any, **per_row: Any) -> Self:
+        return self._fit_as(X, y, per_row)
+
+    def _fit_as(self, X: Any, y: Any, per_row: dict[str, Any], **attributes: Any) -> Self:
         count, started = self._check_request(), perf_counter()
         sampler = self._fit_sampler(X, y, per_row)
         fitted: Any = object.__new__(type(self))
         vars(fitted).update({k: v for k, v in vars(self).items() if not k.endswith("_")})
-        setattr(fitted, f"{self._sampler_parameter}_", sampler)
+        vars(fitted).update(attributes, **{f"{self._sampler_parameter}_": sampler})
         for name in ("n_features_in_", "feature_names_in_"):
             if hasattr(sampler, name):
                 setattr(fitted, name, getattr(sampler, name))
@@ -123,9 +124,9 @@ class GroupingEstimator(
         tags.input_tags = get_tags(self._sampler_class()).input_tags
         return tags
 
+    @abstractmethod
     def _check_request(self) -> Any:
-        """Check the parameters before the long part, and give the count. None stands for "auto"."""
-        return integer_or_auto(self._count_parameter, getattr(self, self._count_parameter))
+        """Check the parameters before the long part, and give the counts. None is "auto"."""
 
     def _copy_with(self, parameters: dict[str, Any], allowed: tuple[str, ...]) -> Self:
         """Give a copy with other parameters, which shares what is fitted."""

@@ -9,10 +9,10 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._topics.model.fold_in import fold_in
 from .._topics.model.table import WordTable
-from .vectors import as_vectors, beyond_usual, word_weights
+from .vectors import as_vectors, beyond_usual, scale_words, word_weights
 
-#: So many documents show a theme of a few per thousand. A graph of them costs their square.
-SAMPLED_DOCUMENTS = 4000
+# So many documents show a theme of a few per thousand.
+_SAMPLED_DOCUMENTS = 4000
 
 Unit = Literal["topics", "tokens", "documents"]
 
@@ -21,16 +21,19 @@ class Documents(NamedTuple):
     """Distinct documents that have words."""
 
     counts: sparse.csr_array
-    #: The counts beyond what nearly all documents have, and those as unit vectors.
+    #: The counts beyond what nearly all documents have.
     excess: sparse.csr_array
+    #: Those with one word for each phrase and with light fillers, and the same as unit vectors.
+    facts: sparse.csr_array
     vectors: sparse.csr_array
     copies: Array
 
     @classmethod
-    def of(cls, counts: sparse.csr_array, copies: Array) -> Self:
-        """Add the vectors by which they are compared."""
+    def of(cls, counts: sparse.csr_array, copies: Array, scales: Array) -> Self:
+        """Add the vectors by which they are compared, in which words count by their ``scales``."""
         excess = beyond_usual(counts)
-        return cls(counts, excess, as_vectors(excess, word_weights(counts)), copies)
+        facts = scale_words(excess, scales)
+        return cls(counts, excess, facts, as_vectors(facts, word_weights(counts)), copies)
 
     def take(self, rows: Array) -> Self:
         """Give some of them."""
@@ -42,6 +45,7 @@ class Topics(NamedTuple):
 
     word_topic: sparse.csr_array  # (n_words, n_topics) counts
     prior: Array
+    rows: Array
     sample: Documents
     tokens: Array  # (n_sampled, n_topics)
 
@@ -56,14 +60,15 @@ class Topics(NamedTuple):
         threads: Threads,
     ) -> Self:
         """Fold in a sample of documents whose words are these columns of X."""
-        sample = documents.take(np.sort(rng.permutation(len(documents.copies))[:SAMPLED_DOCUMENTS]))
+        rows = np.sort(rng.permutation(len(documents.copies))[:_SAMPLED_DOCUMENTS])
+        sample = documents.take(rows)
         counts, words = sample.counts, table.locate(columns)[sample.counts.indices]
         shape = counts.shape[0], len(table.columns) + 1
         counts = sparse.csr_array((counts.data, words, counts.indptr), shape)
         known = counts @ (np.arange(shape[1]) < len(table.columns))
         shares = fold_in(counts, table, prior, threads, collapsed=True)
         tokens = np.maximum(shares * (known[:, None] + prior.sum()) - prior, 1e-12)
-        return cls(table.counts_of(columns), prior, sample, tokens)
+        return cls(table.counts_of(columns), prior, rows, sample, tokens)
 
     def shares(self) -> Array:
         """Give the topics' shares of each sampled document."""

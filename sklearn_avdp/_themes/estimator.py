@@ -6,65 +6,74 @@ import numpy as np
 from scipy import sparse
 
 from .._dask.blocks import is_dask
-from .._fitting.checks import check_choice, integer_or_auto
+from .._fitting.checks import check_choice
+from .._grouping.cuts import Counts, check_counts, check_size, in_rows
 from .._grouping.estimator import GroupingEstimator
+from .._grouping.levels import Levels
 from .._kernels.jit import Array
+from .._kernels.streams import new_seed
 from .._kernels.threads import Threads, open_threads, spans
+from .._topics.editing import find_order
 from .._topics.estimator import ParallelHDPTopicModel
-from .._topics.model.corpus import drop_empty_columns
-from .._topics.model.fold_in import complete, fold_in
+from .._topics.model.fold_in import complete
 from .._topics.model.table import WordTable
 from .._topics.reading import TopicsMixin, by_word
-from .boilerplate import remove_boilerplate
-from .corpus import Documents, Themes, Topics
+from .._topics.typical import Candidates, shortlist
+from .cutting import cut_themes
+from .fitting import find_tree
 from .noise import is_noise
-from .sample import sample_documents
-from .saved import MIGRATIONS
-from .search.choice import find_themes
-from .seeds import check_seeds, honour_seeds, locate_seeds
+from .rule import Rule
+from .sample import read_documents
+from .saved import MIGRATIONS, was_noise
+from .seeds import check_room, check_seeds, find_look_up
+from .texts import as_texts, check_vectorizer, fit_vectorizer, listed
 from .tree import build_tree
-from .vectors import distinct_documents, word_weights
-from .words import specificity, split_background
+from .words import SCORING_CONCENTRATION, proportions
 
-# Added to every count. Themes are broad, so a word that one has not had is not rare in it.
-_WORD_PRIOR = 0.05
-# A document's pseudo-counts, in tokens: one token of evidence outweighs them.
-_CONCENTRATION = 0.5
-# Prediction of words does best with more: few tokens leave much of a document unknown.
-_SCORING_CONCENTRATION = 3.0
-# The gains of so many documents under all themes take a few megabytes.
+# The shares of so many documents in all themes take a few megabytes.
 _BLOCK_DOCUMENTS = 4096
+# A document of so many distinct words has enough to read.
+_READABLE = 8
+# What older models lack, with its public name.
+_NEED_REFIT = {"stability_": "stability_", "levels_": "levels_", "_levels": "recut"}
 
 
 class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     """A few themes that a person can read, grouped from the topics of an HDP topic model.
 
-    :class:`ParallelHDPTopicModel` finds as many topics as prediction needs. This estimator
-    groups their tokens into themes, so a document can hold several, and a theme need lead none.
-    Where each document has one subject, it groups whole documents. That is a heuristic summary,
-    not a posterior. X is as for the topic model. The themes of a large corpus are fitted on a
-    sample of at most 100,000 documents.
+    X is a list or a Series of texts, in which None stands for an empty one, or else counts as for
+    :class:`ParallelHDPTopicModel`. A model that was fitted on texts takes both in every method.
+
+    The topic model finds as many topics as prediction needs. This estimator groups their tokens
+    into themes, so a document can hold several, and a theme need lead none. Where each document has
+    one subject, it groups whole documents. That is a heuristic summary, not a posterior. The themes
+    of a large corpus are fitted on a sample of at most 100,000 documents.
 
     Words that all themes use, and fixed text such as footers, go to a *background*, which is no
     theme: it is left out of ``components_`` and ``transform``, and only ``score`` and
-    ``perplexity`` use it.
+    ``perplexity`` use it. So texts need no list of stop words.
 
     Parameters
     ----------
-    n_themes : int or "auto", default="auto"
+    n_themes : int, (int, int) or "auto", default="auto"
         The number of themes, which may exceed the number of topics. X must have as many distinct
-        documents with words. "auto" takes the fewest that explain which words occur together,
-        or else the number that best keeps similar documents together.
+        documents with words. "auto" takes as many as hold on documents that did not shape them.
+        ``(low, high)`` takes the most stable count in that range, with both ends.
+    vectorizer : transformer, default=None
+        Cloned and fitted to count the words of texts. None takes the words, in lower case, that
+        two or more texts have, in any language that is written with spaces.
     topic_model : ParallelHDPTopicModel, default=None
         It is cloned and fitted; None is the default one. A fitted one in a
-        :class:`~sklearn.frozen.FrozenEstimator` is used as it is, so another ``n_themes`` costs
-        no second fit.
-    seed_words : list of lists of int, default=None
-        Column numbers of words. Each list gets a theme of its own: the one that is about those
-        words already, or else a new one, of the documents that gather around them.
+        :class:`~sklearn.frozen.FrozenEstimator` is used as it is.
+    seed_words : list of lists of str or int, default=None
+        Words, or their column numbers. Each list gets a theme of its own: the one that is about
+        those words already, or else a new one, of the documents that gather around them.
+    min_theme_size : int, float or None, default=None
+        The fewest documents that a theme must lead, or as a float their least share. A smaller
+        one joins the closest, unless it is seeded.
     allow_noise : bool, default=False
-        Whether ``predict`` gives -1 to a document that no theme explains better than words
-        drawn at random. ``transform`` still shares every document among the themes.
+        Whether ``predict`` gives -1 to a document that the themes explain worse than words drawn
+        at random. ``transform`` still shares every document among the themes.
     n_jobs : int or None, default=-1
         The number of threads. -1 leaves it to the topic model. It changes no result.
     random_state : int, RandomState, Generator or None, default=None
@@ -80,6 +89,14 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         ``topic_labels_`` and the tree go on describing the fit.
     weights_ : ndarray of shape (n_components,)
         The themes' shares of the documents, largest first: the proportions of an empty document.
+    stability_ : ndarray of shape (n_components,)
+        For each theme, the Jaccard overlap to expect between the documents that it leads and those
+        of its match in a fit from another seed.
+    levels_ : dict of ndarray
+        For ``pd.DataFrame``, each "count" of themes from 2 on, with their mean "stability" and the
+        share of the documents that the "smallest" leads.
+    vectorizer_ : transformer or None
+        The fitted vectorizer, if X held texts.
     grouped_by_ : {"topics", "tokens", "documents"}
         What the themes are groups of. "topics": the sampler's, if that leaves no words
         correlated. Otherwise held-out likelihood chooses between "tokens", for documents that
@@ -113,127 +130,208 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
 
     _sampler_class = ParallelHDPTopicModel
     _sampler_parameter = "topic_model"
-    _count_parameter = "n_themes"
-    _format, _migrations = 3, MIGRATIONS
+    _format, _migrations = 4, MIGRATIONS
     _n_hidden = 1
     n_features_in_: int
+    vectorizer_: Any
+    #: What takes documents to the themes. Models of earlier formats have None.
+    _cut: Any
+    _found: dict[str, Any]
     topic_model_: ParallelHDPTopicModel
 
     def __init__(
         self,
-        n_themes: int | Literal["auto"] = "auto",
+        n_themes: int | tuple[int, int] | Literal["auto"] = "auto",
         *,
+        vectorizer: Any = None,
         topic_model: Any = None,
         seed_words: Any = None,
+        min_theme_size: float | None = None,
         allow_noise: bool = False,
         n_jobs: int | None = -1,
         random_state: Any = None,
     ) -> None:
         self.n_themes = n_themes
+        self.vectorizer = vectorizer
         self.topic_model = topic_model
         self.seed_words = seed_words
+        self.min_theme_size = min_theme_size
         self.allow_noise = allow_noise
         self.n_jobs = n_jobs
         self.random_state = random_state
+
+    def recut(self, X: Any, **parameters: Any) -> Self:
+        """Give a fitted copy with another cut of the tree, without sampling or searching again.
+
+        It equals a fresh fit from the same seed. A higher count only divides the themes of a
+        lower one, unless a least size makes some merge. Edits of this model do not carry over.
+
+        Parameters
+        ----------
+        X : sequence of str, or array-like or sparse matrix of shape (n_samples, n_features)
+            The training documents.
+        **parameters : dict
+            New values of ``n_themes``, ``min_theme_size`` or ``allow_noise``.
+
+        Returns
+        -------
+        ParallelHDPThemes
+            The copy. It shares ``topic_model_`` with this model, which stays as it is.
+        """
+        model = self._copy_with(parameters, ("n_themes", "min_theme_size", "allow_noise"))
+        request, sampler, _ = model._check_request(), model._sampler(), self._levels
+        documents = read_documents(sampler, self._counts(X), self._found["sample_seed"], request)
+        with open_threads(sampler.n_jobs) as threads:
+            model._set_answer(*documents, request, threads)
+        return model
 
     def predict(self, X: Any) -> Array:
         """Give each document's leading theme.
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts.
+        X : sequence of str, or array-like or sparse matrix of shape (n_samples, n_features)
+            Texts or counts.
 
         Returns
         -------
         ndarray of shape (n_samples,)
             Indices into ``weights_``, or -1 for noise.
         """
+        X = self._counts(X)
         labels = super().predict(X)
         if self._allows_noise and not is_dask(X):
             table, weights = self._words(), np.array(self.weights_, np.float64)
-            counts = by_word(self._check(X), table)
+            counts, test = by_word(self._check(X), table), is_noise if self._cut else was_noise
             for start, stop in spans(len(labels), _BLOCK_DOCUMENTS):
-                labels[start:stop][is_noise(counts[start:stop], table, weights)] = -1
+                labels[start:stop][test(counts[start:stop], table, weights)] = -1
         return labels
 
-    def _fit(self, X: Any, y: Any, **per_row: Any) -> Self:
+    def __getattr__(self, name: str) -> Any:
+        if name in _NEED_REFIT and "_table" in vars(self):
+            raise AttributeError(
+                f"This model has no {_NEED_REFIT[name]}: it was saved before release 0.4.0. "
+                "Refit it."
+            )
+        return super().__getattribute__(name)
+
+    def _check_request(self) -> Counts:
+        check_size("min_theme_size", self.min_theme_size)
         check_choice("allow_noise", self.allow_noise, (True, False))
+        return check_counts("n_themes", self.n_themes)
+
+    def _fit(self, X: Any, y: Any, **per_row: Any) -> Self:
+        request, vectorizer = self._check_request(), None
+        check_vectorizer(self.vectorizer)
+        if (texts := as_texts(X := listed(X), self.vectorizer is not None)) is not None:
+            vectorizer, X = fit_vectorizer(self.vectorizer, texts)
         shape: Any = getattr(X, "shape", ())
         if len(shape) == 2 and shape[1] > 0:  # before the long part
-            check_seeds(self.seed_words, shape[1], integer_or_auto("n_themes", self.n_themes))
-        return super()._fit(X, y, **per_row)
+            look_up = find_look_up(vectorizer, getattr(X, "columns", None))
+            check_seeds(self.seed_words, shape[1], request and request[1], look_up)
+        return self._fit_as(X, y, per_row, vectorizer_=vectorizer)
 
     def _group(
-        self, X: Any, count: int | None, rng: np.random.Generator, threads: Threads, started: float
+        self, X: Any, count: Counts, rng: np.random.Generator, threads: Threads, started: float
     ) -> None:
-        counts, columns = drop_empty_columns(sample_documents(self.topic_model_, X, rng))
-        counts, copies = distinct_documents(counts)
-        _check_enough(len(copies), count)
-        seeds = locate_seeds(check_seeds(self.seed_words, self.n_features_in_, count), columns)
-        table, prior = self.topic_model_._words(), self.topic_model_._prior()
-        word_topic = table.counts_of(columns)
-        documents = Documents.of(remove_boilerplate(counts, word_topic), copies)
-        topics = Topics.of(table, prior, columns, documents, rng, threads)
-        themes = find_themes(documents, topics, count, rng, threads)
-        themes, self.seed_themes_ = honour_seeds(themes, documents, seeds, count)
-        self._allows_noise = bool(self.allow_noise)
+        look_up = find_look_up(self.vectorizer_, getattr(self, "feature_names_in_", None))
+        seeds = check_seeds(self.seed_words, self.n_features_in_, count and count[1], look_up)
+        sample_seed = new_seed(rng)
+        counts, copies, n_documents = read_documents(self.topic_model_, X, sample_seed, count)
+        names = None if self.vectorizer_ is None else self._names(None)
+        found = find_tree(self.topic_model_, counts, copies, seeds, names, rng, threads)
+        self.grouped_by_, self._levels = found.unit, found.levels.save()
+        self._found = {"rule": found.rule.save(), "sample_seed": sample_seed}
+        self._found |= {name: getattr(found, name) for name in ("words", "seeds", "plane_seed")}
+        self._set_answer(counts, copies, n_documents, count, threads)
 
-        self.grouped_by_, self.weights_ = themes.unit, themes.weights
-        self._describe_themes(themes, copies @ (counts - documents.counts), counts, columns)
-        by_topic = sparse.csr_array(word_topic.T)
-        self.topic_labels_ = self._fold_in(by_topic, self._words(), threads).argmax(axis=1)
+    def _set_answer(
+        self,
+        counts: sparse.csr_array,
+        copies: Array,
+        n_documents: int,
+        request: Counts,
+        threads: Threads,
+    ) -> None:
+        """This is a copy of the estimator, which nobody sees if that fails."""
+        least, n_seeds = in_rows(self.min_theme_size, n_documents), len(self._found["seeds"])
+        check_room(n_seeds, request and request[1])
+        request = request and (max(request[0], n_seeds), request[1])
+        if least * (request[0] if request else 1) > n_documents:
+            raise ValueError(
+                f"min_theme_size={self.min_theme_size} needs more than the {n_documents:,} "
+                "documents of X. Ask for fewer or smaller themes."
+            )
+        levels = Levels.restore(self._levels)
+        answer = cut_themes(self._found, levels, counts, copies, request, least, threads)
+        table, self._background_share, self._word_weights = answer.words
+        self._keep_words(table)
+        rule = answer.rule.save()
+        self._cut = {"rule": rule, "themes": answer.themes, "weights": answer.weights.copy()}
+        self.weights_, self.stability_ = answer.weights, answer.stability
+        self.seed_themes_, self.levels_ = answer.seed_themes, answer.table
+        self._allows_noise = bool(self.allow_noise)
+        by_topic = sparse.csr_array(self.topic_model_._words().counts_of(table.columns).T)
+        self.topic_labels_ = self._fold_in(by_topic, table, threads).argmax(axis=1)
+        scale = sparse.diags_array(answer.rule.vector_weights[:-1])
+        own = table.by_word()[:-1, :-1].T.tocsr()
         self.linkage_, self.leaf_labels_ = build_tree(
-            by_topic.sqrt() @ sparse.diags_array(word_weights(counts)),
-            themes.centres,
-            self.topic_labels_,
+            by_topic.sqrt() @ scale, own.sqrt() @ scale, self.topic_labels_, answer.merges
         )
 
-    def _describe_themes(
-        self, themes: Themes, boilerplate: Array, counts: sparse.csr_array, columns: Array
-    ) -> None:
-        """The background is the table's last topic."""
-        words = themes.words + 1e-12  # so that a word or a theme without tokens has rates
-        shared = themes.background + boilerplate
-        own, common = split_background(words, shared, counts)
-        self._keep_words(WordTable.of(np.vstack([own, common]), columns, _WORD_PRIOR))
-        words += np.outer(words.sum(axis=1) / words.sum(), shared)
-        self._background_share = float(common.sum() / words.sum())
-        telling = specificity(words)
-        # An average token weighs 1. The last entry is for unknown words.
-        self._word_weights = np.append(telling / np.average(telling, weights=words.sum(axis=0)), 0)
-
     def _fold_in(self, counts: sparse.csr_array, table: WordTable, threads: Threads) -> Array:
-        """Give proportions in which a token counts as much as its word tells themes apart."""
-        weights = self._word_weights
+        """Follow the tree, unless an edit has made other themes than its own."""
+        fitted, weights = WordTable(**self._table), self._word_weights
+        order = (
+            find_order(fitted, self._cut["weights"], table, self.weights_) if self._cut else None
+        )
+        if order is not None:
+            rule, themes = Rule.restore(self._cut["rule"]), np.argsort(order)[self._cut["themes"]]
+            shape = counts.shape[0], len(weights)
+            counts = sparse.csr_array((counts.data, counts.indices, counts.indptr), shape)
+            blocks = spans(shape[0], _BLOCK_DOCUMENTS)
+            shares = np.vstack([rule.proportions(counts[a:b], themes, threads) for a, b in blocks])
+            shares[counts @ weights == 0] = self.weights_
+            return shares
         if not self._is_fitted_table(table):  # a word that an edit brought in is an average one
-            fitted = WordTable(**self._table).locate(table.columns)
-            weights = np.append(np.append(weights[:-1], 1)[fitted], 0)
-        values = counts.data * weights[counts.indices]
-        weighted = sparse.csr_array((values, counts.indices, counts.indptr), counts.shape)
-        prior = _CONCENTRATION * np.array(self.weights_, np.float64)
-        return fold_in(weighted, table, prior, threads)
+            weights = np.append(np.append(weights[:-1], 1)[fitted.locate(table.columns)], 0)
+        return proportions(counts, table, weights, self.weights_, threads)
+
+    def _counts(self, X: Any) -> Any:
+        """Count the words of texts, if the fit did."""
+        if getattr(self, "vectorizer_", None) is None:
+            return X
+        texts = as_texts(X := listed(X), expected=True)
+        return X if texts is None else self.vectorizer_.transform(texts)
 
     def _check(self, X: Any) -> sparse.csr_array:
-        return self.topic_model_._check(X)
+        return self.topic_model_._check(self._counts(X))
 
     def _proportions(self, X: Any) -> Array:
         model, table = self._sampler(), self._words()
         with open_threads(model.n_jobs, blas=False) as threads:
-            return self._fold_in(by_word(model._check(X), table), table, threads)
+            return self._fold_in(by_word(self._check(X), table), table, threads)
 
     def _complete(self, X: Any) -> tuple[float, float]:
         model, table, share = self._sampler(), self._words(), self._background_share
-        prior = _SCORING_CONCENTRATION * np.append((1 - share) * np.array(self.weights_), share)
+        prior = SCORING_CONCENTRATION * np.append((1 - share) * np.array(self.weights_), share)
         with open_threads(model.n_jobs, blas=False) as threads:
-            return complete(by_word(model._check(X), table), [(table, prior)], 0, threads, True)
+            return complete(by_word(self._check(X), table), [(table, prior)], 0, threads, True)
 
+    def _shortlist(self, X: Any, count: int) -> Candidates:
+        shares = self._proportions(X := self._counts(X))
+        counts = self._check(X)
+        if self._cut:
+            shares *= np.sqrt(np.minimum(np.diff(counts.indptr) / _READABLE, 1))[:, None]
+        return shortlist(counts, shares, count)
 
-def _check_enough(n_distinct: int, count: int | None) -> None:
-    if not n_distinct:
-        raise ValueError("X holds no tokens: every count is 0. Pass raw counts of words.")
-    if count and count > n_distinct:
-        raise ValueError(
-            f"n_themes={count} needs as many distinct documents with words, but X has "
-            f"{n_distinct}. Lower n_themes, or pass more documents."
-        )
+    def _names(self, vocabulary: Any) -> Array | None:
+        if vocabulary is None and hasattr(self.vectorizer_, "get_feature_names_out"):
+            vocabulary = self.vectorizer_
+        return super()._names(vocabulary)
+
+    def _is_edited(self) -> bool:
+        return not self._is_fitted_table(self._words())
+
+    def _pads_words(self) -> bool:
+        return bool(self._cut)

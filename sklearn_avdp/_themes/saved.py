@@ -1,8 +1,12 @@
-"""Takes saved themes from each format to the next."""
+"""Takes saved themes from each format to the next, and keeps their answers."""
 
 import numpy as np
+from scipy import sparse
 
 from .._fitting.saving import State
+from .._kernels.jit import Array
+from .._topics.model.table import WordTable
+from .noise import is_noise
 
 
 def _from_1(state: State) -> None:
@@ -16,4 +20,16 @@ def _from_2(state: State) -> None:
         state.update(seed_themes_=np.empty(0, np.intp), _allows_noise=False)
 
 
-MIGRATIONS = {1: _from_1, 2: _from_2}
+def _from_3(state: State) -> None:
+    state.update(vectorizer=None, min_theme_size=None)
+    if "weights_" in state:
+        state.update(vectorizer_=None, _cut=None)
+
+
+MIGRATIONS = {1: _from_1, 2: _from_2, 3: _from_3}
+
+
+def was_noise(counts: sparse.csr_array, table: WordTable, weights: Array) -> Array:
+    """Themes of format 3 had to reach odds of 2, less for one that is most of the corpus."""
+    needed = np.log(max(2 * (1 - weights.max() / weights.sum()), 1e-300))
+    return is_noise(counts, table, weights, (0.1, 0.3, 0.7), needed)

@@ -1,6 +1,6 @@
 """Gives each list of seed words a theme: one that is about them already, or a new one."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import sparse
 from .._kernels.jit import Array
 from .corpus import Documents, Themes
 from .search.moves import refine
-from .vectors import inner_products
+from .vectors import as_vectors, nearest_rows, word_weights
 from .words import count_words
 
 # A theme is about a seed if this share of its documents have the words, or gather around those.
@@ -18,27 +18,56 @@ _ABOUT = 1 / 4
 _PASSES = 5
 
 
-def check_seeds(seed_words: Any, n_columns: int, count: int | None) -> list[Array]:
-    """Give an array of column numbers per list."""
+def check_seeds(
+    seed_words: Any, n_columns: int, count: int | None, look_up: Callable[[str], Array] | None
+) -> list[Array]:
+    """Give an array of column numbers per list. ``look_up`` gives the columns of a word."""
     if seed_words is None:
         return []
     message = (
         f"seed_words must be a list of lists of column numbers from 0 to {n_columns - 1}, none of "
-        f"them empty. A vectoriser's vocabulary_ has each word's number. Got {seed_words!r:.200}."
+        "them empty. They may be words if X holds texts or has column names; else a vectoriser's "
+        f"vocabulary_ has each word's number. Got {seed_words!r:.200}."
     )
     if isinstance(seed_words, str) or not isinstance(seed_words, Iterable):
         raise TypeError(message)
     seeds = [np.array(list(x) if isinstance(x, set | range) else x) for x in seed_words]
+    if look_up:
+        seeds = [
+            _columns_of(x, look_up) if x.ndim == 1 and x.dtype.kind in "UO" else x for x in seeds
+        ]
     if any(x.ndim != 1 or (len(x) and x.dtype.kind not in "iu") for x in seeds):
         raise TypeError(message)
     if any(not len(x) or x.min() < 0 or x.max() >= n_columns for x in seeds):
         raise ValueError(message)
-    if count and count < len(seeds):
+    check_room(len(seeds), count)
+    return seeds
+
+
+def find_look_up(vectorizer: Any, names: Any) -> Callable[[str], Array] | None:
+    """Give what finds the columns of a word: the vectorizer, or else X's column names."""
+    if vectorizer is not None:
+        return lambda word: sparse.csr_array(vectorizer.transform([word])).indices
+    return None if names is None else lambda word: np.flatnonzero(np.asarray(names) == word)
+
+
+def check_room(n_seeds: int, count: int | None) -> None:
+    """Require a theme for each list."""
+    if count and count < n_seeds:
         raise ValueError(
-            f"n_themes={count} is too few for the {len(seeds)} lists of seed_words, each of which "
+            f"n_themes={count} is too few for the {n_seeds} lists of seed_words, each of which "
             "needs a theme. Raise n_themes, or drop a list."
         )
-    return seeds
+
+
+def _columns_of(words: Array, look_up: Callable[[str], Array]) -> Array:
+    found = {str(word): look_up(str(word)) for word in words}
+    if unknown := [word for word, columns in found.items() if not len(columns)]:
+        raise ValueError(
+            f"The seed words {unknown} are not in the vocabulary. By default that has the words of "
+            "two or more texts. Remove them from seed_words, or pass texts that have them."
+        )
+    return np.concatenate([np.empty(0, np.intp), *found.values()])
 
 
 def locate_seeds(seeds: list[Array], columns: Array) -> list[Array]:
@@ -51,17 +80,15 @@ def locate_seeds(seeds: list[Array], columns: Array) -> list[Array]:
     return [np.flatnonzero(np.isin(columns, each)) for each in seeds]
 
 
-def honour_seeds(
-    themes: Themes, documents: Documents, seeds: list[Array], count: int | None
-) -> tuple[Themes, Array]:
-    """Give the themes, as many as were asked for, and the one of each seed."""
+def honour_seeds(themes: Themes, documents: Documents, seeds: list[Array]) -> tuple[Themes, Array]:
+    """Give the themes, and the one of each seed."""
     if not seeds:
         return themes, np.empty(0, np.intp)
-    norms = np.sqrt(inner_products(themes.centres).diagonal()).clip(1e-150)
-    leading = ((documents.vectors @ themes.centres.T).toarray() / norms).argmax(axis=1)
+    leading = nearest_rows(documents.vectors, themes.centres)
     free, owners = np.ones(len(leading), bool), []
+    with_phrases = as_vectors(documents.excess, word_weights(documents.counts))
     for number, words in enumerate(seeds):
-        weight = documents.vectors[:, words].sum(axis=1) * free
+        weight = with_phrases[:, words].sum(axis=1) * free
         gathered = _gather(documents, leading, weight, number) & free
         sizes = np.bincount(leading, minlength=len(themes.weights)).clip(1)
         held = np.bincount(leading[gathered | (weight > 0)], minlength=len(sizes))
@@ -70,12 +97,9 @@ def honour_seeds(
             owner, themes = len(sizes), _carve(themes, documents, gathered, leading)
             leading[gathered], free[gathered] = owner, False
         owners.append(owner)
-    chosen = np.array(owners)
-    while count and len(themes.weights) > count:
-        themes, chosen = _merge_nearest(themes, chosen)
     order = np.argsort(-themes.weights, kind="stable")
     words, weights, centres = themes.words[order], themes.weights[order], themes.centres[order]
-    return themes._replace(words=words, weights=weights, centres=centres), order.argsort()[chosen]
+    return themes._replace(words=words, weights=weights, centres=centres), order.argsort()[owners]
 
 
 def _gather(documents: Documents, leading: Array, weight: Array, number: int) -> Array:
@@ -115,18 +139,3 @@ def _carve(themes: Themes, documents: Documents, rows: Array, leading: Array) ->
     return themes._replace(
         words=np.vstack([left, words]), weights=weights / weights.sum(), centres=centres
     )
-
-
-def _merge_nearest(themes: Themes, seeded: Array) -> tuple[Themes, Array]:
-    """Merge an unseeded theme into its likest, which is unseeded too if there is one."""
-    inner, count = inner_products(themes.centres), len(themes.weights)
-    norms, is_seeded = np.sqrt(inner.diagonal()).clip(1e-150), np.isin(np.arange(count), seeded)
-    likeness = inner / norms / norms[:, None] - 2 * is_seeded
-    likeness[is_seeded] = likeness[np.diag_indices(count)] = -np.inf
-    gone, host = divmod(int(likeness.argmax()), count)
-    labels = np.unique(
-        np.where(np.arange(count) == gone, host, np.arange(count)), return_inverse=True
-    )[1]
-    add = sparse.csr_array((np.ones(count), (labels, np.arange(count))))
-    merged = {name: add @ getattr(themes, name) for name in ("words", "weights", "centres")}
-    return themes._replace(**merged), labels[seeded]

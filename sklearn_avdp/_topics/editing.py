@@ -55,6 +55,25 @@ def follow(fitted: WordTable | None, n_hidden: int, components: Any, n_columns: 
     return _rebuild(components, fitted.columns)
 
 
+def find_order(
+    fitted: WordTable, fitted_weights: Array, table: WordTable, weights: Any
+) -> Array | None:
+    """Give the fitted topic of each present one, if an edit has at most changed their order."""
+    count, order = len(fitted_weights), np.arange(len(fitted_weights))
+    if len(weights) != count or not np.array_equal(fitted.columns, table.columns):
+        return None
+    if table.counts is not fitted.counts:
+        probe = np.sin(np.arange(len(table.columns) + 1))
+        before, now = (
+            ((probe @ each.by_word() + each.floor * probe[:-1].sum()) / each.totals)[:count]
+            for each in (fitted, table)
+        )
+        order[np.argsort(now)] = np.argsort(before)
+        if not np.allclose(now, before[order], rtol=0, atol=_ROUNDING):
+            return None
+    return order if np.allclose(weights, fitted_weights[order], rtol=_ROUNDING, atol=0) else None
+
+
 def _is_rescaled(table: WordTable, components: Array, sums: Array, least: Array) -> bool:
     """Compare without a second dense array: the rest of a row is fixed by its sum and minimum."""
     (n_topics, n_columns), n_words = components.shape, len(table.columns)

@@ -62,7 +62,7 @@ class TopicsMixin(TransformerMixin, ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts. Fractions count as weights.
+            Counts, or texts for themes that were fitted on texts. Fractions count as weights.
 
         Returns
         -------
@@ -131,7 +131,8 @@ class TopicsMixin(TransformerMixin, ABC):
         Parameters
         ----------
         vocabulary : fitted vectoriser or array-like of shape (n_features,), default=None
-            The words of the columns. None uses ``feature_names_in_``, or else column numbers.
+            The words of the columns. None uses the themes' ``vectorizer_``, or
+            ``feature_names_in_``, or else column numbers.
         n_words : int, default=10
             The number for each.
         relevance : float from 0 to 1, default=1.0
@@ -141,25 +142,31 @@ class TopicsMixin(TransformerMixin, ABC):
         Returns
         -------
         ndarray of shape (n_components, n_words)
-            The most relevant first.
+            The most relevant first. A theme that has fewer words ends in "", or in -1 among
+            column numbers.
         """
         table, count = self._words(), check_integer("n_words", n_words)
         names, exponent = self._names(vocabulary), 1 - _check_relevance(relevance)
         counts, floors = table.by_word()[:-1].tocsc(), np.full(len(table.totals), table.floor)
         common = (counts.sum(axis=1) + floors.sum()).clip(1e-300) ** exponent
-        top = [
-            table.columns[largest((counts[:, [k]].toarray()[:, 0] + floors[k]) / common, count)]
-            for k in range(len(self.weights_))
-        ]
-        empty = np.setdiff1d(np.arange(min(count, self.n_features_in_)), table.columns)
-        columns = np.array([np.append(each, empty)[:count] for each in top])
-        return columns if names is None else names[columns]
+        count, pads = min(count, self.n_features_in_), self._pads_words()
+        rest = np.full(count, -1) if pads else np.setdiff1d(np.arange(count), table.columns)
+        columns = np.empty((len(self.weights_), count), np.intp)
+        for k, row in enumerate(columns):
+            own = counts[:, [k]].toarray()[:, 0]
+            (used,) = np.nonzero((own > floors[k]) | (not pads))
+            top = used[largest((own[used] + floors[k]) / common[used], count)]
+            row[:] = np.append(table.columns[top], rest)[:count]
+        if names is None:
+            return columns
+        return np.where(columns < 0, -1 if names.dtype.kind in "iuf" else "", names[columns])
 
     def top_documents(self, X: Any, n_documents: int = 5) -> Array:
         """Give the most typical documents of each topic or theme: those with the most of it.
 
         Of two documents on one subject, the longer gives more evidence, and so ranks first.
-        Copies and near copies of a higher document come only after those that differ.
+        Copies and near copies of a higher document come only after those that differ, and empty
+        ones last. Themes also prefer documents that have more than a few words.
 
         Parameters
         ----------
@@ -199,6 +206,10 @@ class TopicsMixin(TransformerMixin, ABC):
     @property
     def _n_features_out(self) -> int:
         return len(self.weights_)
+
+    def _pads_words(self) -> bool:
+        """Say whether ``top_words`` leaves out the words that a topic does not have."""
+        return False
 
     def _shortlist(self, X: Any, count: int) -> Candidates:
         proportions = self._proportions(X)

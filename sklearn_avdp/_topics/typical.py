@@ -48,6 +48,7 @@ def _ranked(counts: sparse.csr_array, proportions: Array, count: int) -> Array:
     """Exact copies go last already here, since there may be any number of them."""
     penalty = np.full(len(proportions), 2.0)
     penalty[np.unique(content_keys(counts), return_index=True)[1]] = 0
+    penalty[np.diff(counts.indptr) == 0] = 4
     return np.array([largest(column - penalty, _SURPLUS * count) for column in proportions.T])
 
 
@@ -56,4 +57,4 @@ def _originals_first(counts: sparse.csr_array) -> Array:
     inner, lengths = (counts @ counts.T).toarray(), counts.sum(axis=1)
     differences = inner.diagonal()[:, None] + inner.diagonal() - 2 * inner
     alike = differences <= COPIED * (lengths[:, None] + lengths)
-    return np.argsort(np.tril(alike, -1).any(axis=1), kind="stable")
+    return np.argsort(np.tril(alike, -1).any(axis=1) + 2 * (lengths == 0), kind="stable")

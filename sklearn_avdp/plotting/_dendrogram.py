@@ -1,11 +1,13 @@
 """The tree in which components join into clusters, or topics into themes."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster.hierarchy import dendrogram
+from scipy.cluster.hierarchy import average, dendrogram
+from scipy.spatial.distance import pdist
 from sklearn.pipeline import Pipeline
 
 from .. import ParallelDPClustering, ParallelHDPThemes
@@ -74,7 +76,7 @@ class DendrogramDisplay:
 
         def words(of: Any) -> list[str]:
             rows = of.top_words(vocabulary, n_words, relevance=relevance)
-            return [", ".join(map(str, row)) for row in rows]
+            return [", ".join(str(x) for x in row if x not in ("", -1)) for row in rows]
 
         if leaves or (leaves is None and not is_themes):
             count = (model.topic_model_ if is_themes else model.mixture_).n_components_
@@ -87,7 +89,12 @@ class DendrogramDisplay:
         names = [f"{k} ({weight:.0%})" for k, weight in enumerate(model.weights_)]
         if is_themes:
             names = [f"{name}: {text}" for name, text in zip(names, words(model), strict=True)]
-        return cls(_above_cut(model.linkage_, labels), names, np.arange(len(names))).plot(ax)
+        tree = (
+            _of_words(model)
+            if is_themes and model._is_edited()
+            else _above_cut(model.linkage_, labels)
+        )
+        return cls(tree, names, np.arange(len(names))).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on ``ax``, or on a new figure."""
@@ -111,6 +118,13 @@ class DendrogramDisplay:
         self.ax_.set(ylim=(count - 0.5, -0.5), xlim=(0, None), xlabel="height")
         self.ax_.spines[["top", "right", "left"]].set_visible(False)
         return self
+
+
+def _of_words(model: Any) -> NDArray[Any]:
+    """Give a tree of themes that were edited, and which ``linkage_`` so no longer describes."""
+    words = np.asarray(copy.copy(model).components_, float)
+    own = np.sqrt(words - words.min(axis=1, keepdims=True)) + 1e-12
+    return average(pdist(own, "cosine").clip(0)) if len(own) > 1 else np.zeros((0, 4))
 
 
 def _above_cut(linkage: NDArray[Any], labels: NDArray[Any]) -> NDArray[Any]:

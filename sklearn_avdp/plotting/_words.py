@@ -81,6 +81,10 @@ class TopWordsDisplay:
         words, topics = model.top_words(vocabulary, n_words, relevance), _rows(model, shown)
         columns = model.top_words(np.arange(model.n_features_in_), n_words, relevance)[shown]
         probabilities = np.take_along_axis(topics, columns, 1) / topics.sum(axis=1, keepdims=True)
+        probabilities[columns < 0] = 0
+        words = (
+            np.where(columns < 0, "", words[shown].astype(str)) if (columns < 0).any() else words
+        )
         kind = "theme" if isinstance(model, ParallelHDPThemes) else "topic"
         return cls(words[shown], probabilities, model.weights_[shown], kind).plot(ax)
 

@@ -1,77 +1,57 @@
-"""Chooses what to group: whole topics, tokens or whole documents."""
+"""Chooses what to group, and gives the themes that the corpus supports."""
 
 import numpy as np
 from scipy import sparse
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
-from ..._topics.model.fold_in import complete
 from ..corpus import Documents, Themes, Topics
-from ..noise import DECISIVE
-from ..vectors import sum_groups
-from . import documents as whole
-from . import tokens
+from .documents import as_themes, leading_topics, settle_documents, sort_documents
+from .nested import divide, find_divisions
+from .number import Trial, confirmed_count, gain_rate, try_both
+from .tokens import group_tokens, settle_tokens
 from .topics import group_topics
 
-# The trial makes this many themes from at most about this many entries, to be quick.
-_TRIAL_THEMES, _TRIAL_ENTRIES = 16, 400_000
-# One document in this many is held out. A theme of the trial needs as many to learn from.
-_FOLDS = 5
-# Tokens are grouped for prediction and so often predict better. But where whole documents
-# reach this share of their gain, documents have one subject, which is then sorted more cleanly.
-_CLOSE = 0.8
-# The share of a theme's probability that goes to the corpus's words, and the pseudo-counts tried.
-_SMOOTHING, _CONCENTRATIONS = 0.2, (1.0, 4.0, 16.0)
+# So many other sets of themes rate the answer.
+_REPLICAS = 4
 
 
 def find_themes(
     documents: Documents,
     topics: Topics,
-    count: int | None,
+    implied: Array,
     rng: np.random.Generator,
     threads: Threads,
-) -> Themes:
-    """Give ``count`` themes, or as many as the corpus has."""
-    if themes := group_topics(documents, topics, count, rng, threads):
-        return themes
-    mixed = _mix_subjects(documents, topics, rng, threads)
-    search = tokens.group_tokens if mixed else whole.group_documents
-    return search(documents, topics, count, rng, threads)
+) -> tuple[Themes, list[Themes]]:
+    """Also give others, which differ from those about as another seed's would."""
+    sample = topics.sample
+    if share_out := group_topics(topics, rng, threads):
+        halves = (rng.permutation(len(sample.copies))[::2] for _ in range(_REPLICAS))
+        return share_out(documents), [share_out(sample.take(rows)) for rows in halves]
+    unit, trials = try_both(documents, implied, rng, threads)
+    count, starts = confirmed_count(trials), _other_words(trials)
+    if unit == "tokens":
+        others = [settle_tokens(sample, each.T.toarray() + 1e-9, rng) for each in starts]
+        return group_tokens(documents, topics, count, rng), others
+
+    start = leading_topics(documents.vectors, topics.word_topic, threads)
+    labels, divisions = sort_documents(documents.vectors, start, count, rng, threads), []
+    if count > 1:
+        rate = gain_rate(trials, count)
+        divisions = find_divisions(documents, labels, implied, rate, rng, threads)
+
+    def finish(documents: Documents, labels: Array) -> Themes:
+        return as_themes(documents, divide(documents.vectors, labels, divisions, rng, threads))
+
+    themes = finish(documents, labels)
+    return themes, [finish(sample, settle_documents(sample, each)) for each in starts] or [themes]
 
 
-def _mix_subjects(
-    documents: Documents, topics: Topics, rng: np.random.Generator, threads: Threads
-) -> bool:
-    """Try both searches at one number of themes, and compare them on held-out documents."""
-    rows = rng.permutation(len(documents.copies))
-    rows = rows[: max(_FOLDS * _TRIAL_THEMES, len(rows) * _TRIAL_ENTRIES // documents.counts.nnz)]
-    held_out, seen = (documents.take(each) for each in np.split(rows, [len(rows) // _FOLDS]))
-    count = min(_TRIAL_THEMES, len(seen.copies) // _FOLDS)
-    if count < 2:
-        return False
-    present = seen.excess.sign()
-    *_, assignment = tokens.descend(seen, tokens.first_groups(topics, 2 * count), count)
-    *_, labels = whole.descend(seen.vectors, topics, count, rng, threads)
-    by_tokens, by_documents = (
-        _gain(words, held_out.excess.sign(), threads)
-        for words in (
-            assignment.by_word(np.ones(present.nnz)),
-            sum_groups(present, labels).toarray().T,
-        )
-    )
-    # Long documents come close by style alone, so decisive odds for each are enough too.
-    allowed = np.clip((1 - _CLOSE) * by_tokens, 0, DECISIVE * len(held_out.copies))
-    return bool(by_tokens - by_documents > allowed)
-
-
-def _gain(words: Array, present: sparse.csr_array, threads: Threads) -> float:
-    """Give the log probability of half of each document's words, less that without themes."""
-    words = np.ascontiguousarray(words, np.float64) + 1e-12
-    corpus = (words.sum(axis=1, keepdims=True) + 1) / (words.sum() + len(words))
-    themes = (1 - _SMOOTHING) * words / words.sum(axis=0) + _SMOOTHING * corpus
-    weights = words.sum(axis=0) / words.sum()
-    best = max(
-        complete(present, [(themes, each * weights)], 0, threads, True)[0]
-        for each in _CONCENTRATIONS
-    )
-    return best - complete(present, [(themes @ weights[:, None], np.ones(1))], 0, threads, True)[0]
+def _other_words(trials: list[Trial]) -> list[sparse.csr_array]:
+    """Give some trials' themes, each at the count that half of the trials confirm."""
+    others, half = [], len(trials) // 2
+    for k, trial in enumerate(trials[:_REPLICAS]):
+        count = confirmed_count((trials * 2)[k * half // 2 :][:half])
+        words = trial[max(count, 2)].words
+        others.append(words if count > 1 else sparse.csr_array(words.sum(axis=0)[None]))
+    return others

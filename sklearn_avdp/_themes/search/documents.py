@@ -1,6 +1,7 @@
 """Themes as groups of whole documents, for a corpus in which each has one subject."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,44 +9,53 @@ from scipy import sparse
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads, spans
-from ..corpus import Documents, Themes, Topics
-from ..vectors import inner_products, sum_groups
+from ..corpus import Documents, Themes
+from ..vectors import inner_products, nearest_rows, sum_groups, word_weights
 from ..words import count_words
 from .merging import LAST_PASSES, PASSES, SURPLUS, merge, schedule
-from .moves import DISCOUNT, refine
-from .number import Graph, choose_level
+from .moves import DISCOUNT, cohesion, refine
 
-# The fewest groups to start from. From more, a small corpus is left with too many themes.
+# The fewest groups to start from.
 _FEWEST_GROUPS = 40
-# Refining costs in proportion to the groups, and nobody reads more themes than this unasked.
+# Refining costs in proportion to the groups, so more topics than this merge first.
 _MOST_GROUPS = 256
+# A small corpus has many optima. It gets the best of some starts, of so many entries in all.
+_CHEAP, _MOST_STARTS = 200_000, 8
 # From this many groups on, passes are costly and one is enough: later levels correct it.
 _MANY = 64
 
 
-def group_documents(
-    documents: Documents,
-    topics: Topics,
-    count: int | None,
-    rng: np.random.Generator,
-    threads: Threads,
-) -> Themes:
-    """Descend to ``count`` themes, or to the best level."""
-    counts, vectors = documents.counts, documents.vectors
-    levels, chosen = list(descend(vectors, topics, count or 1, rng, threads)), -1
-    if count is None:
-        graph = Graph.of(documents, rng, threads)
-        chosen = choose_level([graph.measure(_as_shares(labels)) for labels in levels])
-    labels = refine(vectors, levels[chosen], LAST_PASSES)
-    words = count_words(counts, vectors, labels)
-    return Themes.of("documents", words, documents, _as_shares(labels))
+def sort_documents(
+    vectors: sparse.csr_array, start: Array, count: int, rng: np.random.Generator, threads: Threads
+) -> Array:
+    """Descend from the groups of ``start``, or from parts of them, to ``count`` labels."""
+    if count == 1:
+        return np.zeros_like(start)
+    least = min(max(_FEWEST_GROUPS, SURPLUS * count), len(start))
+
+    def run(rng: np.random.Generator) -> Array:
+        *_, labels = descend(vectors, _divide(start, least, rng), count)
+        return refine(vectors, labels, LAST_PASSES)
+
+    starts = rng.spawn(int(np.clip(_CHEAP // vectors.nnz, 1, _MOST_STARTS)))
+    return max(threads.map(run, starts, vectors.nnz), key=partial(cohesion, vectors))
 
 
-def _as_shares(labels: Array) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
+def settle_documents(documents: Documents, words: sparse.csr_array) -> Array:
+    """Give labels that start from some groups' counts of words."""
+    centres = sparse.csr_array(words * word_weights(documents.counts))
+    labels = np.unique(nearest_rows(documents.vectors, centres), return_inverse=True)[1]
+    return refine(documents.vectors, labels, LAST_PASSES)
 
 
-def _leading_topics(vectors: sparse.csr_array, word_topic: Any, threads: Threads) -> Array:
+def as_themes(documents: Documents, labels: Array) -> Themes:
+    """Give the themes of groups of documents."""
+    words = count_words(documents.counts, documents.vectors, labels)
+    shares = sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
+    return Themes.of("documents", words, documents, shares)
+
+
+def leading_topics(vectors: sparse.csr_array, word_topic: Any, threads: Threads) -> Array:
     """Give each document the topic that holds most of its words' tokens in the corpus."""
     shares = word_topic.multiply(1 / np.maximum(word_topic.sum(axis=1), 1e-300)[:, None]).tocsr()
 
@@ -56,17 +66,9 @@ def _leading_topics(vectors: sparse.csr_array, word_topic: Any, threads: Threads
     return np.concatenate(threads.map(run, parts, 20 * vectors.nnz))
 
 
-def descend(
-    vectors: sparse.csr_array,
-    topics: Topics,
-    count: int,
-    rng: np.random.Generator,
-    threads: Threads,
-) -> Iterator[Array]:
-    """Give the labels at ever fewer groups, from one per topic down to ``count``."""
-    least = min(max(_FEWEST_GROUPS, SURPLUS * count), vectors.shape[0])
-    labels = _divide(_leading_topics(vectors, topics.word_topic, threads), least, rng)
-    for target in schedule(max(least, min(labels.max() + 1, _MOST_GROUPS)), count):
+def descend(vectors: sparse.csr_array, labels: Array, count: int) -> Iterator[Array]:
+    """Give the labels at ever fewer groups, down to ``count``."""
+    for target in schedule(min(labels.max() + 1, _MOST_GROUPS), count):
         labels = refine(vectors, _merge(vectors, labels, target), PASSES if target < _MANY else 1)
         yield labels
 

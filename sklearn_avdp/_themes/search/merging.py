@@ -1,10 +1,12 @@
 """Merges groups, of topics, tokens or documents, whose documents use the same words."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
+from ..._grouping.tree import merged
 from ..._kernels.jit import Array
 from ..._kernels.threads import spans
 from .moves import DISCOUNT
@@ -41,7 +43,12 @@ def overlaps(vectors: sparse.csr_array, shares: Array) -> Array:
 
 
 def merge(inner: Array, count: int) -> Array:
-    """Merge the pair that loses the least norm until ``count`` groups are left, and label them."""
+    """Label the ``count`` groups that ``merges`` leaves."""
+    return merged(list(islice(merges(inner), max(len(inner) - count, 0))), len(inner))
+
+
+def merges(inner: Array) -> Iterator[tuple[int, int]]:
+    """Merge the pair that loses the least norm, again and again."""
     inner, own = inner.copy(), inner.diagonal().copy()
     owner, groups = np.arange(len(own)), np.arange(len(own))
 
@@ -53,18 +60,18 @@ def merge(inner: Array, count: int) -> Array:
         return np.where((owner == groups) & (rows[:, None] != groups), loss, np.inf)
 
     partner, least, stale = np.empty(len(own), np.intp), np.empty(len(own)), groups
-    for _ in range(len(own) - count):
+    for _ in range(len(own) - 1):
         # A pair's loss is always up to date in the row of the group that changed last.
         loss = losses(stale)
         partner[stale], least[stale] = loss.argmin(axis=1), loss.min(axis=1)
         kept = least.argmin()
         gone = partner[kept]
+        yield int(kept), int(gone)
         own[kept] += own[gone] + 2 * inner[kept, gone]
         inner[kept] += inner[gone]
         inner[:, kept] = inner[kept]
         owner[owner == gone], least[gone] = kept, np.inf
         stale = groups[(owner == groups) & ((partner == kept) | (partner == gone))]
-    return np.unique(owner, return_inverse=True)[1]
 
 
 def members(labels: Array) -> Array:

@@ -14,7 +14,7 @@ from scipy import sparse
 from ..._kernels.jit import Array, helper, inline, kernel
 from ..._kernels.simd import padded
 from ..._kernels.threads import spans
-from ..vectors import kernel_arrays
+from ..vectors import kernel_arrays, sum_groups
 
 #: The share of a document's overlap with itself that does not count. With none, groups are
 #: pressed to one size. With all, a few posts that quote each other make a group.
@@ -39,6 +39,12 @@ def refine(vectors: sparse.csr_array, labels: Array, n_passes: int) -> Array:
         if sum(_move(*state, sizes, *span) for span in parts) <= _SETTLED * len(labels):
             break
     return labels
+
+
+def cohesion(vectors: sparse.csr_array, labels: Array) -> float:
+    """Give that of all groups."""
+    own = np.bincount(labels, vectors.power(1.5).sum(axis=1))
+    return ((sum_groups(vectors, labels).power(1.5).sum(axis=1) - DISCOUNT * own) ** (2 / 3)).sum()
 
 
 @inline

@@ -1,150 +1,181 @@
-"""Chooses the number of themes, by how well each level keeps similar documents together."""
+"""Counts the themes by what other documents confirm.
+
+Themes are fitted to a part of the corpus, without the topic model, which has seen all of it. Half
+of the words of each other document then choose its themes, and those predict the other half. The
+*gain* is the log probability per word, beyond that without themes. A single word, a phrase or an
+accident of some documents gains nothing.
+"""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
-from ..._kernels.jit import Array, kernel
-from ..._kernels.threads import Threads, spans
-from ..._topics.model.corpus import COPIED
-from ..corpus import SAMPLED_DOCUMENTS, Documents
-from ..vectors import kernel_arrays
+from ..._kernels.jit import Array
+from ..._kernels.threads import Threads
+from ..._topics.model.fold_in import fold_in
+from ..corpus import Documents, Unit
+from ..vectors import damp, sum_groups
+from ..words import SCORING_CONCENTRATION
+from . import documents as whole
+from . import tokens
 
-# Enough to reach past a thread of replies. A small corpus gets the root of its size.
-_NEIGHBOURS = 30
-# A document that was copied is its own neighbour, with this cosine.
-_OWN_COSINE = 0.5
-# Modularity cannot exceed the share of edges that would cross by chance. Below this share, as
-# with two or three groups or one large one, it is scaled up. Else it would cut the large one.
-_ENOUGH_ROOM = 0.75
-# Documents on a single subject reach about this quality, since the groups were fitted to them.
-_NOISE = 0.2
-# The peak is sharp among a few groups of equal size, and flatter with each one more.
-_FEW, _SLACK_PER_GROUP, _MOST_SLACK = 4.5, 0.0125, 0.08
-# A sound group keeps this share of the edges that an average group keeps at the peak.
-_SOUND = 0.55
-
-
-class Measures(NamedTuple):
-    """Each group's share of the graph's edges: those inside it, and those that touch it."""
-
-    inside: Array
-    volumes: Array
-
-    def modularity(self) -> float:
-        """Give the share of edges inside groups, beyond chance."""
-        return float(self.inside.sum() - self.volumes @ self.volumes)
+# Each trial holds out one document in so many.
+_FOLDS = 4
+# A larger corpus is sampled down to these. It would confirm ever finer themes, which nobody reads.
+_MOST_DOCUMENTS, _MOST_ENTRIES = 8000, 400_000
+# Trials start from so many groups, which is more themes than people read unasked.
+_FIRST_GROUPS = 100
+# Of a held-out word's probability, this share comes from the themes and the rest from the corpus.
+_TRUST = 0.7
+# Where whole documents reach this share of what tokens do, they have one subject each, and are
+# then sorted more cleanly.
+_CLOSE = 0.8
 
 
-class Graph(NamedTuple):
-    """Some documents without their near copies, and edges to their nearest neighbours."""
+class Level(NamedTuple):
+    """Themes that some documents shaped."""
 
-    rows: Array
-    edges: sparse.csr_array  # symmetric, with a sum of 1
-
-    @classmethod
-    def of(cls, documents: Documents, rng: np.random.Generator, threads: Threads) -> Self:
-        """Find the neighbours."""
-        counts, _, vectors, copies = documents
-        rows, neighbours, weights = _build_graph(counts, vectors, copies > 1, rng, threads)
-        cells = np.arange(len(rows)).repeat(neighbours.shape[1]), neighbours.ravel()
-        edges = sparse.csr_array((weights.ravel(), cells), (len(rows), len(rows)))
-        return cls(rows, (edges + edges.T) / 2)
-
-    def measure(self, shares: Any) -> Measures:
-        """Take the groups' shares of every document, dense or sparse."""
-        shares = shares[self.rows]
-        reached = self.edges @ shares
-        return Measures((shares * reached).sum(axis=0), reached.sum(axis=0))
+    words: sparse.csr_array  # (n_themes, n_words)
+    gain: float
+    #: Of the themes' shares.
+    entropy: float
 
 
-def choose_level(levels: Sequence[Measures]) -> int:
-    """Give the place of the best level of groups of documents. The last has one group.
+#: The levels of one descent, by their numbers of themes.
+Trial = dict[int, Level]
 
-    Modularity finds the right scale, but among many groups it hardly sees small ones. So of the
-    levels near its peak, that with the most sound groups wins.
+
+def try_both(
+    documents: Documents, implied: Array, rng: np.random.Generator, threads: Threads
+) -> tuple[Unit, list[Trial]]:
+    """Choose what to group, and give its trials. Words that others imply confirm nothing."""
+    sample, held_out = _deal_folds(documents, rng)
+    run, half = partial(_run, sample, implied, rng, threads), len(held_out) // 2
+    by_tokens, by_documents = run("tokens", held_out[:half]), run("documents", held_out[:half])
+    is_mixed = max(_merits(by_documents).values()) < _CLOSE * max(_merits(by_tokens).values())
+    if is_mixed and confirmed_count(by_tokens := by_tokens + run("tokens", held_out[half:])) > 1:
+        return "tokens", by_tokens
+    return "documents", by_documents + run("documents", held_out[half:])
+
+
+def try_documents(
+    documents: Documents, implied: Array, rng: np.random.Generator, threads: Threads
+) -> list[Trial]:
+    """Give trials that group whole documents."""
+    sample, held_out = _deal_folds(documents, rng)
+    return _run(sample, implied, rng, threads, "documents", held_out[: len(held_out) // 2])
+
+
+def confirmed_count(trials: list[Trial]) -> int:
+    """Give the number of themes with the highest merit, or the median of those that may have it."""
+    merits = _merits(trials)
+    best = max(merits, key=merits.__getitem__)
+    if best == 1:
+        return 1
+    counts, values = np.array(list(merits)[1:]), np.array(list(merits.values())[1:])
+    own = [each[best].gain / math.sqrt(max(each[best].entropy, 1e-9)) for each in trials]
+    error = np.std(own) / math.sqrt(max(len(trials) - 1, 1)) + 1e-12
+    chances = np.exp(-(((merits[best] - values) / error) ** 2) / 2).cumsum()
+    return int(counts[chances.searchsorted(chances[-1] / 2)])
+
+
+def gain_rate(trials: list[Trial], count: int) -> float:
+    """Give what so many themes gain per nat of their entropy."""
+    gain, entropy = _means(trials, count)
+    return gain / entropy
+
+
+def _merits(trials: list[Trial]) -> dict[int, float]:
+    """The *merit* is the gain over the root of the entropy, and 0 for one theme.
+
+    So a split pays if it gains half as much for its entropy as the themes so far do.
     """
-    within, by_chance, retention = np.empty((3, len(levels)))
-    sizes = np.array([len(level.inside) for level in levels])
-    for at, (inside, volumes) in enumerate(levels):
-        within[at], by_chance[at] = inside.sum(), volumes @ volumes
-        retention[at] = (inside[volumes > 0] / volumes[volumes > 0]).sum()
-    quality = (within - by_chance) / np.sqrt(np.clip(1 - by_chance, 1e-9, _ENOUGH_ROOM))
-    if quality.max() < _NOISE:
-        return len(levels) - 1
-    peak = quality.argmax()
-    slack = np.clip(_SLACK_PER_GROUP * (1 / by_chance[peak] - _FEW), 1e-9, _MOST_SLACK)
-    soundness = retention - _SOUND * within[peak] * sizes
-    soundness[quality < (1 - slack) * quality[peak]] = -np.inf
-    return int(soundness.argmax())
+    means = {k: _means(trials, k) for k in sorted(trials[0])} if trials else {}
+    return {1: 0.0} | {k: gain / math.sqrt(entropy) for k, (gain, entropy) in means.items()}
 
 
-def _build_graph(
-    counts: sparse.csr_array,
-    vectors: sparse.csr_array,
-    copied: Array,
+def _means(trials: list[Trial], count: int) -> tuple[float, float]:
+    gain, entropy = np.mean([each[count][1:] for each in trials], axis=0)
+    return round(gain, 9), max(entropy, 1e-9)
+
+
+def _deal_folds(documents: Documents, rng: np.random.Generator) -> tuple[Documents, list[Array]]:
+    """Give a sample, and mark what each trial holds out. A small corpus gets more trials."""
+    rows = rng.permutation(len(documents.copies))
+    most = max(len(rows) * _MOST_ENTRIES // documents.facts.nnz, _FIRST_GROUPS)
+    sample = documents.take(rows[: min(_MOST_DOCUMENTS, most)])
+    deals = [rng.permutation(len(sample.copies)) % _FOLDS for _ in range(2)]
+    held_out = [deal == fold for deal in deals for fold in range(_FOLDS)]
+    return sample, held_out[: max(_MOST_ENTRIES // sample.facts.nnz, 2) * (len(rows) >= _FOLDS)]
+
+
+def _run(
+    sample: Documents,
+    implied: Array,
     rng: np.random.Generator,
     threads: Threads,
-) -> tuple[Array, Array, Array]:
-    """Give some documents without their near copies, their neighbours, and the edges' shares."""
-    rows = np.sort(rng.permutation(len(copied))[:SAMPLED_DOCUMENTS])
-    neighbours, cosines = _nearest(vectors[rows], threads)
-    earlier = (neighbours < np.arange(len(rows))[:, None]) & (cosines > 0)
-    source = neighbours[np.arange(len(rows)), earlier.argmax(axis=1)]
-    first, second = counts[rows], counts[rows[source]]
-    difference = (first - second).power(2).sum(axis=1)
-    is_copy = earlier.any(axis=1) & (difference < COPIED * (first + second).sum(axis=1))
-    copied = copied[rows]
-    if is_copy.any():
-        copied[source[is_copy]] = True
-        rows, copied = rows[~is_copy], copied[~is_copy]
-        neighbours, cosines = _nearest(vectors[rows], threads)
-    # Without any edge, every document is a subject of its own.
-    own = _OWN_COSINE * (copied | ~cosines.any())
-    weights = np.column_stack([cosines, own])
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-    return rows, np.column_stack([neighbours, np.arange(len(rows))]), weights / weights.sum()
+    unit: Unit,
+    held_out: list[Array],
+) -> list[Trial]:
+    tasks = zip(held_out, rng.spawn(len(held_out)), strict=True)
+    return threads.map(lambda x: _try(sample, x[0], implied, unit, x[1]), tasks, sample.facts.nnz)
 
 
-def _nearest(vectors: sparse.csr_array, threads: Threads) -> tuple[Array, Array]:
-    """Give each document's most similar others, and their cosines. A cosine of 0 is no edge."""
-    count = min(_NEIGHBOURS, round(math.sqrt(vectors.shape[0])))
-    neighbours = np.zeros((vectors.shape[0], count), np.int64)
-    cosines = np.zeros(neighbours.shape, np.float32)
-    arrays = *kernel_arrays(vectors), *kernel_arrays(vectors.tocsc()), neighbours, cosines
-    parts = spans(len(neighbours), 250)
-    threads.map(lambda span: _find_neighbours(*arrays, *span), parts, len(neighbours) ** 2)
-    return neighbours, cosines
+def _try(
+    documents: Documents, held_out: Array, implied: Array, unit: Unit, rng: np.random.Generator
+) -> Trial:
+    seen = documents.take(np.flatnonzero(~held_out))
+    halves = _Halves.of(documents.facts[np.flatnonzero(held_out)], implied, rng)
+    first = min(_FIRST_GROUPS, max(len(documents.copies) // _FOLDS, 2))
+    if unit == "tokens":
+        start = tokens.deal_words(seen.facts, first, rng)
+        levels = (each.by_word(each.values).T for each in tokens.descend(seen, start, 2))
+    else:
+        labels, values = rng.permutation(len(seen.copies)) % first, damp(seen.facts)
+        levels = (sum_groups(values, x).toarray() for x in whole.descend(seen.vectors, labels, 2))
+    return {len(words): halves.judge(words, unit) for words in levels}
 
 
-@kernel
-def _find_neighbours(
-    starts: Array,
-    words: Array,
-    values: Array,
-    word_starts: Array,
-    documents: Array,
-    word_values: Array,
-    neighbours: Array,
-    cosines: Array,
-    first: int,
-    last: int,
-) -> None:
-    inner = np.zeros(len(neighbours), np.float32)
-    for document in range(first, last):
-        for entry in range(starts[document], starts[document + 1]):
-            for other in range(word_starts[words[entry]], word_starts[words[entry] + 1]):
-                inner[np.uintp(documents[other])] += values[entry] * word_values[other]
-        inner[document] = 0
-        found, best = neighbours[document], cosines[document]
-        for other in range(len(inner)):
-            if inner[other] > best[-1]:
-                place = len(best) - 1
-                while place and best[place - 1] < inner[other]:
-                    found[place], best[place] = found[place - 1], best[place - 1]
-                    place -= 1
-                found[place], best[place] = other, inner[other]
-            inner[other] = 0
+class _Halves(NamedTuple):
+    """Held-out documents, each of them several times, with their words dealt out anew."""
+
+    given: sparse.csr_array
+    #: Each row sums to 1 or is empty.
+    hidden: sparse.coo_array
+    #: The words that the two have as columns, and those that count at all.
+    columns: Array
+    counted: Array
+
+    @classmethod
+    def of(cls, facts: sparse.csr_array, implied: Array, rng: np.random.Generator) -> Self:
+        columns = np.setdiff1d(facts.indices, np.flatnonzero(implied))
+        n_deals = int(np.clip(_MOST_DOCUMENTS // facts.nnz, 1, _FOLDS))
+        values = sparse.vstack([damp(facts)[:, columns]] * n_deals, "coo")
+        side = np.argsort(np.lexsort((rng.random(values.nnz), values.row))) % 2
+        n_rows, shape = values.shape[0], (2 * values.shape[0], len(columns))
+        given = sparse.csr_array((values.data, (values.row + n_rows * side, values.col)), shape)
+        rows = values.row + n_rows * (1 - side)
+        shares = values.data / np.bincount(rows, values.data)[rows]
+        return cls(given, sparse.coo_array((shares, (rows, values.col)), shape), columns, ~implied)
+
+    def judge(self, words: Array, unit: Unit) -> Level:
+        weights = words @ self.counted + 1e-9
+        weights /= weights.sum()
+        level = Level(sparse.csr_array(words.astype(np.float32)), 0.0, special.entr(weights).sum())
+        if not self.hidden.nnz:
+            return level
+        own = words[:, self.columns].T.astype(np.float64)
+        # A word's probability in a theme over that in the corpus, with one more use spread evenly.
+        lift = (own / weights + 1) / (own.sum(axis=1, keepdims=True) + 1)
+        lift = np.ascontiguousarray(1 + _TRUST * (lift - 1))
+        if unit == "tokens":
+            shares = fold_in(
+                self.given, lift, SCORING_CONCENTRATION * weights, Threads(), collapsed=True
+            )
+        else:
+            shares = special.softmax(self.given @ np.log(lift) + np.log(weights), axis=1)
+        odds = np.einsum("ik,ik->i", shares[self.hidden.row], lift[self.hidden.col])
+        return level._replace(gain=np.average(np.log(odds), weights=self.hidden.data))

@@ -10,6 +10,7 @@ from scipy import sparse
 from ..._kernels.jit import Array, helper, inline, kernel
 from ..._kernels.simd import LANES, cumulative_sum, last_lane, load, maximum, padded, splat, store
 from ..._kernels.threads import spans
+from ..vectors import damp
 from .moves import WORK
 
 # Every group gives all words this much probability, in equal parts, beside its own 1. So groups
@@ -28,8 +29,7 @@ class Assignment:
         """Start from the groups' counts of words, a row per word."""
         self.shape = counts.shape
         self.starts, self.words = counts.indptr.astype(np.int64), counts.indices.astype(np.int32)
-        values = np.log1p(counts.data)  # a repeated word counts for little more than one use
-        self.values = (values / values.mean()).astype(np.float32)
+        self.values = damp(counts).data.astype(np.float32)
         self.n_groups = words.shape[1]
         self.chances = np.zeros((counts.nnz, padded(self.n_groups)), np.float32)
         sums = np.zeros((len(words), self.chances.shape[1]), np.float32)

@@ -3,41 +3,33 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from ..._kernels.jit import Array
 from ..._kernels.simd import padded
-from ..._kernels.threads import Threads
 from ..corpus import Documents, Themes, Topics
 from ..words import shorten
 from .merging import LAST_PASSES, PASSES, SURPLUS, merge, overlaps, schedule
-from .number import Graph
 from .sweep import Assignment
 
 # The fewest groups to start from.
 _FIRST_GROUPS = 64
-# Modularity favours the few broadest themes, so the finest level this near its peak is taken.
-_NEAR_PEAK = 0.9
 # Every entry holds a chance per group. Documents are sampled to keep those within this many per
 # entry of the corpus, or within this many in all.
 _CHANCES_PER_ENTRY, _CHANCES = 32, 2**25
 
 
 def group_tokens(
-    documents: Documents,
-    topics: Topics,
-    count: int | None,
-    rng: np.random.Generator,
-    threads: Threads,
+    documents: Documents, topics: Topics, count: int, rng: np.random.Generator
 ) -> Themes:
-    """Descend to ``count`` themes, or to the best level."""
-    words = first_groups(topics, max(_FIRST_GROUPS, SURPLUS * (count or 0)))
-    sample = _affordable(documents, words.shape[1], rng)
-    levels = descend(sample, words, count or 1)
-    if count:
-        *_, last = levels
-        words = last.by_word(last.values)
-    else:
-        words = _best_level(levels, Graph.of(sample, rng, threads))
+    """Descend from the topics to ``count`` themes."""
+    words = first_groups(topics, max(_FIRST_GROUPS, SURPLUS * count))
+    *_, last = descend(_affordable(documents, words.shape[1], rng), words, count)
+    return settle_tokens(documents, last.by_word(last.values), rng)
+
+
+def settle_tokens(documents: Documents, words: Array, rng: np.random.Generator) -> Themes:
+    """Refine groups, given their counts with a row per word."""
     sample = _affordable(documents, words.shape[1], rng)
     last = Assignment(sample.excess, words)
     last.refine(LAST_PASSES)
@@ -61,9 +53,16 @@ def first_groups(topics: Topics, count: int) -> Array:
     return dealt
 
 
+def deal_words(counts: sparse.csr_array, count: int, rng: np.random.Generator) -> Array:
+    """Give the words of groups that know nothing yet: each gets one of every ``count`` by rank."""
+    totals, count = counts.sum(axis=0), min(count, _FIRST_GROUPS)
+    turns = rng.random((len(totals) // count + 1, count)).argsort(axis=1).ravel()
+    return np.eye(count)[turns[np.argsort(np.argsort(-totals))]] * totals[:, None] + 1e-9
+
+
 def descend(documents: Documents, words: Array, count: int) -> Iterator[Assignment]:
     """Give one assignment again and again, with ever fewer groups. The last has ``count``."""
-    assignment = Assignment(documents.excess, words)
+    assignment = Assignment(documents.facts, words)
     assignment.refine(PASSES)
     for target in schedule(words.shape[1], count):
         if target < words.shape[1]:
@@ -71,17 +70,6 @@ def descend(documents: Documents, words: Array, count: int) -> Iterator[Assignme
             assignment.regroup(labels)
         assignment.refine(PASSES)
         yield assignment
-
-
-def _best_level(levels: Iterator[Assignment], graph: Graph) -> Array:
-    near: list[tuple[float, Array]] = []
-    for level in levels:
-        quality = max(graph.measure(level.shares()).modularity(), 0)
-        if near and quality < _NEAR_PEAK * max(each for each, _ in near):
-            break  # past the peak
-        near = [each for each in near if each[0] > _NEAR_PEAK * quality > 0]
-        near.append((quality, level.by_word(level.values)))
-    return near[0][1]
 
 
 def _affordable(documents: Documents, n_groups: int, rng: np.random.Generator) -> Documents:

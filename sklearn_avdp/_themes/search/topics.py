@@ -21,12 +21,8 @@ from .merging import members, merge, overlaps
 
 # The correlations cost the square of the words. This many give each topic its most frequent ones.
 _MOST_WORDS = 512
-# Among fewer documents, finding no correlation at all says little.
-_FEWEST_DOCUMENTS = 50
 # A theme is used by this many documents. A topic of fewer explains them by heart.
 _FEWEST_USERS = 3
-# Standard deviations by which the squared correlations of unrelated words may exceed chance.
-_DEVIATIONS = 3
 # The strongest correlation, over that of noise: at most this if the themes explain the words, and
 # this many times greater after a merge that joins two of them.
 _EXPLAINED, _SPOILED = 1.2, 1.3
@@ -35,52 +31,35 @@ _NEARLY_ALL, _PART = 0.95, 0.25
 
 
 def group_topics(
-    documents: Documents,
-    topics: Topics,
-    count: int | None,
-    rng: np.random.Generator,
-    threads: Threads,
-) -> Themes | None:
-    """Give the fewest themes that explain the words, merged on to ``count``, if there are any."""
-    residuals = _Residuals(topics, rng)
-    labels: Array | None = np.zeros(len(topics.prior), np.intp)
-    if len(topics.tokens) < _FEWEST_DOCUMENTS or residuals.are_correlated():
-        labels = _fewest_groups(topics, residuals)
-    if labels is None:
+    topics: Topics, rng: np.random.Generator, threads: Threads
+) -> Callable[[Documents], Themes] | None:
+    """If two or more groups explain the words, give what shares documents out among the fewest.
+
+    No theme may be spent on a phrase, and yet the themes must leave none.
+    """
+    labels = _fewest_groups(topics, _Residuals(topics, topics.sample.facts, rng))
+    if (
+        labels is None
+        or _Residuals(topics, topics.sample.counts, rng).strongest(labels) > _EXPLAINED
+    ):
         return None
     shared = _is_background(topics.tokens @ members(labels))
     labels = np.where(shared[labels], -1, (~shared).cumsum()[labels] - 1)
-    if count:
-        if count > labels.max() + 1:
-            return None
-        shares = topics.shares()[:, labels >= 0] @ members(labels[labels >= 0])
-        labels = np.append(merge(overlaps(topics.sample.vectors, shares), count), -1)[labels]
-    return _share_out(documents, topics, labels, threads)
+    return partial(_share_out, topics, labels, threads)
 
 
 class _Residuals:
     """What groups of topics leave unexplained of the sampled documents' main words."""
 
-    def __init__(self, topics: Topics, rng: np.random.Generator) -> None:
+    def __init__(self, topics: Topics, used: sparse.csr_array, rng: np.random.Generator) -> None:
         counts, self.topics = topics.sample.counts, topics
-        frequency = np.bincount(counts.indices, minlength=counts.shape[1])
+        frequency = np.bincount(used.indices, minlength=counts.shape[1])
         order = np.lexsort((-frequency, _best_ranks(topics.word_topic)))
         self.words = order[frequency[order] > 1][:_MOST_WORDS]
         lengths = counts.sum(axis=1)[:, None]
         self.roots = np.sqrt(lengths / lengths.mean()).astype(np.float32)
         self.rates = (counts[:, self.words].toarray() / lengths).astype(np.float32)
         self.signs = rng.integers(2, size=self.rates.shape, dtype=np.int8) * 2 - 1
-
-    def are_correlated(self) -> bool:
-        """Say whether any words go together at all. Many weak correlations count too."""
-        columns = self._standardise(self.rates)
-        squares = columns**2
-        by_chance = np.square(squares.sum(axis=1), dtype=float).sum() - np.square(squares).sum()
-        inner = columns.T @ columns
-        np.fill_diagonal(inner, 0)
-        # A document's rates sum to 1, which adds up to 1 more.
-        excess = np.square(inner, dtype=float).sum() - by_chance - 1
-        return not by_chance > 0 or excess > _DEVIATIONS * 2 * by_chance / len(inner)
 
     def strongest(self, labels: Array) -> float:
         """Give the largest eigenvalue of the correlations, over what random signs leave of it."""
@@ -152,7 +131,7 @@ def _is_background(tokens: Array) -> Array:
     return shared & (shared.sum() < len(shared) / 2)
 
 
-def _share_out(documents: Documents, topics: Topics, labels: Array, threads: Threads) -> Themes:
+def _share_out(topics: Topics, labels: Array, threads: Threads, documents: Documents) -> Themes:
     """Give all documents' tokens to the groups of topics. Those labelled -1 are background."""
     count = labels.max() + 1
     labels = np.where(labels < 0, count, labels)
