@@ -69,7 +69,9 @@ def densities(context):
         X, ours, theirs = load_points(context.data, name)[0], [], []
         for seed in context.seeds:
             train, test = fold(X, seed)
-            ours.append(ParallelDPGaussianMixture(random_state=seed).fit(train).score_samples(test))
+            model = ParallelDPGaussianMixture(random_state=seed).fit(train)
+            steps = np.array(model.columns_["step"], float)  # the peers give densities, not cells
+            ours.append(model.score_samples(test) - np.log(steps[steps > 0]).sum())
             theirs.append(context.cached(references.held_out_densities)(context.data, name, seed))
         row = {"data": name, "ours": f"{np.concatenate(ours).mean():.3f}"}
         for peer, label in (

@@ -82,11 +82,11 @@ class TopWordsDisplay:
         columns = model.top_words(np.arange(model.n_features_in_), n_words, relevance)[shown]
         probabilities = np.take_along_axis(topics, columns, 1) / topics.sum(axis=1, keepdims=True)
         probabilities[columns < 0] = 0
-        words = (
-            np.where(columns < 0, "", words[shown].astype(str)) if (columns < 0).any() else words
-        )
+        words = words[shown]
+        if (columns < 0).any():
+            words = np.where(columns < 0, "", words.astype(str))
         kind = "theme" if isinstance(model, ParallelHDPThemes) else "topic"
-        return cls(words[shown], probabilities, model.weights_[shown], kind).plot(ax)
+        return cls(words, probabilities, model.weights_[shown], kind).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on some axes, or on a new figure."""
