@@ -6,7 +6,7 @@ from scipy import sparse
 from .._fitting.saving import State
 from .._kernels.jit import Array
 from .._topics.model.table import WordTable
-from .noise import is_noise
+from .noise import loses_to_chance
 
 
 def _from_1(state: State) -> None:
@@ -32,4 +32,7 @@ MIGRATIONS = {1: _from_1, 2: _from_2, 3: _from_3}
 def was_noise(counts: sparse.csr_array, table: WordTable, weights: Array) -> Array:
     """Themes of format 3 had to reach odds of 2, less for one that is most of the corpus."""
     needed = np.log(max(2 * (1 - weights.max() / weights.sum()), 1e-300))
-    return is_noise(counts, table, weights, (0.1, 0.3, 0.7), needed)
+    shares, prior = np.array([0.1, 0.3, 0.7]), np.full(3, 1 / 3)
+    return loses_to_chance(
+        counts, table, weights, lambda chances: chances[:, : len(weights)], shares, prior, needed
+    )

@@ -21,7 +21,7 @@ SCORING_CONCENTRATION = 3.0
 # A word in this share of the documents is common enough to be background. A rarer one that many
 # themes use still says what each is about, as "file" does in titles.
 _COMMON = 0.1
-# A filler says something of a theme only beyond so many times its rate in the corpus.
+# A filler says something of a theme only beyond so many times its rate in the others.
 _FILLER_RATE = 3
 # Documents above this quantile of length count as if they were no longer, so none rules a theme.
 _LONG = 0.99
@@ -97,11 +97,11 @@ def _split_background(words: Array, shared: Shared) -> tuple[Array, Array]:
     those make up a word, its traces in the themes.
     """
     known, totals, sizes = shared.counts, words.sum(axis=0), words.sum(axis=1, keepdims=True)
-    rates, usual = words / sizes, _FILLER_RATE * shared.is_filler * totals / totals.sum()
     if len(words) == 1:
         return words * ~shared.is_filler, known + totals * shared.is_filler
+    rates, elsewhere = words / sizes, (totals - words) / (sizes.sum() - sizes).clip(1e-300)
     median = np.quantile(rates, 0.5, axis=0, method="lower")
-    usual = np.maximum(usual, median * shared.commonness**2)
+    usual = np.maximum(_FILLER_RATE * shared.is_filler * elsewhere, median * shared.commonness**2)
     own = np.maximum(rates - usual, 0) * sizes * (1 - known / (known + totals))
     return own, known + (words - own).clip(0).sum(axis=0)
 

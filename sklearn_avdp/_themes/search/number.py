@@ -77,7 +77,7 @@ def confirmed_count(trials: list[Trial]) -> int:
         return 1
     counts, values = np.array(list(merits)[1:]), np.array(list(merits.values())[1:])
     own = [each[best].gain / math.sqrt(max(each[best].entropy, 1e-9)) for each in trials]
-    error = np.std(own) / math.sqrt(max(len(trials) - 1, 1)) + 1e-12
+    error = np.std(own) * math.sqrt(2 / max(len(trials) - 1, 1)) + 1e-12  # of a difference
     chances = np.exp(-(((merits[best] - values) / error) ** 2) / 2).cumsum()
     return int(counts[chances.searchsorted(chances[-1] / 2)])
 
