@@ -25,7 +25,10 @@ BENCHMARKS = {
     "battery": ("battery", "moons"),
     "real_tables": ("real_tables", "outliers", "noise", "random_texts"),
     "repeats": ("exports", "clouds"),
-    "themes": ("themes", "digests", "unlabelled_themes", "pooled_chains", "themes_ten_times"),
+    "themes": (
+        *("themes", "digests", "unlabelled_themes", "small_corpora"),
+        *("pooled_chains", "themes_ten_times"),
+    ),
     "tables": ("mixed_tables", "imputation", "gaps", "wide_data", "reading"),
     "embeddings": ("embeddings", "many_embeddings"),
     "paper_figures": ("figure_1", "figure_2"),

@@ -21,12 +21,16 @@ CLOUDS = {
 }
 
 
+def best_overlaps(first, second):
+    """Give the Jaccard overlap of each group of one labelling with its best match in another."""
+    both = contingency_matrix(first, second)
+    return (both / (both.sum(axis=0) + both.sum(axis=1, keepdims=True) - both)).max(axis=1)
+
+
 def rate(fits):
     """Pair each cluster's ``stability_`` with its best Jaccard overlap in each other fit."""
     for first, second in permutations(fits, 2):
-        both = contingency_matrix(first.labels_, second.labels_)
-        overlap = both / (both.sum(axis=0) + both.sum(axis=1, keepdims=True) - both)
-        yield from zip(first.stability_, overlap.max(axis=1), strict=True)
+        yield from zip(first.stability_, best_overlaps(first.labels_, second.labels_), strict=True)
 
 
 def stability_bands(rated):

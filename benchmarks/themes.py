@@ -1,8 +1,10 @@
 """The themes beside LDA and NMF on real corpora, their cost, and the gain from more chains."""
 
+from itertools import permutations
 from time import process_time
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.decomposition import NMF
 from sklearn.feature_extraction.text import TfidfTransformer
@@ -15,6 +17,7 @@ from sklearn_avdp.metrics import topic_coherence
 
 from . import data, peers
 from .context import installed, timed
+from .repeats import best_overlaps
 
 CORPORA = ("20news", "tweets", "stackoverflow")
 
@@ -129,6 +132,29 @@ def unlabelled_themes(context):
         number = models["themes, not told"].n_components_
         rows.append({"corpus": name, **scores, "themes, not told": number, **cost})
     context.table("unlabelled_themes", rows)
+
+
+def small_corpora(context):
+    corpora = {"planted": _planted(30)[0]} if context.quick else {}
+    corpora |= {x.stem: pd.read_csv(x)["text"] for x in sorted(context.data.glob("texts/*.csv"))}
+    rows, rng = [], np.random.default_rng(0)
+    for name, X in corpora.items():
+        fits = [ParallelHDPThemes(random_state=seed).fit(X) for seed in range(context.size(5, 2))]
+        errors = [
+            abs(model.stability_[np.unique(own)] - best_overlaps(own, other))
+            for (model, own), (_, other) in permutations([(x, x.predict(X)) for x in fits], 2)
+        ]
+        wary = fits[0].recut(X, allow_noise=True)
+        totals = np.ravel((wary.vectorizer_.transform(X) if wary.vectorizer_ else X).sum(axis=0))
+        random = rng.multinomial(10, totals / totals.sum(), 2000)
+        rows.append(
+            {"corpus": name, "texts": f"{X.shape[0]:,}"}
+            | {"themes": ", ".join(str(each.n_components_) for each in fits)}
+            | {"error of `stability_`": f"{np.concatenate(errors).mean():.2f}"}
+            | {"noise": f"{np.mean(wary.predict(X) < 0):.0%}"}
+            | {"noise among random texts": f"{np.mean(wary.predict(random) < 0):.0%}"}
+        )
+    context.table("small_corpora", rows)
 
 
 def pooled_chains(context):

@@ -79,7 +79,7 @@ class TopicsMixin(TransformerMixin, ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts.
+            Counts, or texts for themes that were fitted on texts.
 
         Returns
         -------
@@ -99,7 +99,7 @@ class TopicsMixin(TransformerMixin, ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts.
+            Counts, or texts for themes that were fitted on texts.
         y : None
             Ignored.
 
@@ -116,7 +116,7 @@ class TopicsMixin(TransformerMixin, ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts.
+            Counts, or texts for themes that were fitted on texts.
 
         Returns
         -------
@@ -171,7 +171,7 @@ class TopicsMixin(TransformerMixin, ABC):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
-            Counts.
+            Counts, or texts for themes that were fitted on texts.
         n_documents : int, default=5
             The number for each, if X has as many.
 

@@ -30,8 +30,8 @@ _MOST_DOCUMENTS, _MOST_ENTRIES = 8000, 400_000
 _FIRST_GROUPS = 100
 # Of a held-out word's probability, this share comes from the themes and the rest from the corpus.
 _TRUST = 0.7
-# Where whole documents reach this share of what tokens do, they have one subject each, and are
-# then sorted more cleanly.
+# Where whole documents reach this share of what tokens do, with as many themes or more, they have
+# one subject each, and are then sorted more cleanly.
 _CLOSE = 0.8
 
 
@@ -55,7 +55,9 @@ def try_both(
     sample, held_out = _deal_folds(documents, rng)
     run, half = partial(_run, sample, implied, rng, threads), len(held_out) // 2
     by_tokens, by_documents = run("tokens", held_out[:half]), run("documents", held_out[:half])
-    is_mixed = max(_merits(by_documents).values()) < _CLOSE * max(_merits(by_tokens).values())
+    count = confirmed_count(by_tokens)
+    as_fine = [merit for k, merit in _merits(by_documents).items() if k >= count]
+    is_mixed = count > 1 and max(as_fine) < _CLOSE * _merits(by_tokens)[count]
     if is_mixed and confirmed_count(by_tokens := by_tokens + run("tokens", held_out[half:])) > 1:
         return "tokens", by_tokens
     return "documents", by_documents + run("documents", held_out[half:])
@@ -76,8 +78,10 @@ def confirmed_count(trials: list[Trial]) -> int:
     if best == 1:
         return 1
     counts, values = np.array(list(merits)[1:]), np.array(list(merits.values())[1:])
-    own = [each[best].gain / math.sqrt(max(each[best].entropy, 1e-9)) for each in trials]
-    error = np.std(own) * math.sqrt(2 / max(len(trials) - 1, 1)) + 1e-12  # of a difference
+    own = np.array([list(_merits([each]).values())[1:] for each in trials])
+    # Trials share most of their documents, which adds the second term (Nadeau and Bengio 2003).
+    variance = np.var(own - own[:, counts == best], axis=0, ddof=len(trials) > 1)
+    error = np.sqrt(variance * (1 / len(trials) + 1 / (_FOLDS - 1))) + 1e-12
     chances = np.exp(-(((merits[best] - values) / error) ** 2) / 2).cumsum()
     return int(counts[chances.searchsorted(chances[-1] / 2)])
 

@@ -26,6 +26,8 @@ _FEWEST_USERS = 3
 # The strongest correlation, over that of noise: at most this if the themes explain the words, and
 # this many times greater after a merge that joins two of them.
 _EXPLAINED, _SPOILED = 1.2, 1.3
+# Parts of one theme have words with this Bhattacharyya coefficient, at least.
+_ALIKE = 0.1
 # A group is background if nearly all documents have this part of its mean share.
 _NEARLY_ALL, _PART = 0.95, 0.25
 
@@ -106,18 +108,21 @@ def _fewest_groups(topics: Topics, residuals: _Residuals) -> Array | None:
         return None
     # That order joins small themes before the parts of a large one, which may so be left over.
     labels = level(count)
-    while labels.max() > 1 and residuals.strongest(fewer := _join(topics, labels)) <= _EXPLAINED:
+    while labels.max() > 1 and (fewer := _join(topics, labels)) is not None:
+        if residuals.strongest(fewer) > _EXPLAINED:
+            break
         labels = fewer
     return labels
 
 
-def _join(topics: Topics, labels: Array) -> Array:
-    """Merge the two groups whose words are most alike."""
+def _join(topics: Topics, labels: Array) -> Array | None:
+    """Merge the two groups whose words are most alike, if they may be parts of one theme."""
     words = topics.words(labels)
     roots = np.sqrt(words / words.sum(axis=0).clip(1e-300))
-    kept, gone = divmod(
-        int((roots.T @ roots - 2 * np.eye(words.shape[1])).argmax()), words.shape[1]
-    )
+    likeness = np.triu(roots.T @ roots, 1)
+    if likeness.max() < _ALIKE:
+        return None
+    kept, gone = divmod(int(likeness.argmax()), len(likeness))
     return np.unique(np.where(labels == gone, kept, labels), return_inverse=True)[1]
 
 
