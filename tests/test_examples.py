@@ -44,7 +44,7 @@ def test_readme_snippet():
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     exec(code, names := {})
     assert names["clusters"].n_clusters_ == 3
-    assert names["themes"].n_components_ == 8
+    assert {"regression", "clustering"} <= set(names["themes"].top_words(n_words=5).ravel())
 
 
 @pytest.mark.parametrize(

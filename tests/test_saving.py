@@ -86,6 +86,7 @@ def test_models_of_release_0_2_0_keep_their_answers(name):
     [
         "mixture-format-3-clustering-format-2",
         "themes-format-3",
+        "themes-format-4",
         "mixture-format-4-clustering-format-3",
     ],
 )
@@ -171,3 +172,18 @@ def test_memory_mapped_model_predicts_and_continues(estimator, X, tmp_path):
     mapped = joblib.load(tmp_path / "model", mmap_mode="r")
     np.testing.assert_array_equal(mapped.transform(X), estimator.transform(X))
     assert mapped.fit(X).score(X) == estimator.fit(X).score(X)
+
+
+def test_themes_of_texts_can_be_cut_again_after_saving():
+    saved = pickle.loads((Path(__file__).parent / "saved/themes-format-4.pickle").read_bytes())
+    (model, _), (_, answers), _ = saved["cases"]
+    finer = model.recut(saved["X"], n_themes=7)
+    assert_same_answer(finer.transform(saved["new"]), answers["transform"])
+
+
+def test_older_themes_say_what_needs_a_refit():
+    saved = pickle.loads((Path(__file__).parent / "saved/themes-format-2.pickle").read_bytes())
+    model = saved["model"]
+    for use in lambda: model.stability_, lambda: model.levels_, lambda: model.recut(saved["X"]):
+        with pytest.raises(AttributeError, match="Refit it"):
+            use()
