@@ -11,7 +11,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse, special, stats
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
@@ -30,7 +30,7 @@ _MOST_DOCUMENTS, _MOST_ENTRIES = 8000, 400_000
 _FIRST_GROUPS = 100
 # Of a held-out word's probability, this share comes from the themes and the rest from the corpus.
 _TRUST = 0.7
-# Where whole documents reach this share of what tokens do, with as many themes or more, they have
+# Where whole documents reach this share of the tokens' gain, with no more themes, they have
 # one subject each, and are then sorted more cleanly.
 _CLOSE = 0.8
 
@@ -56,8 +56,8 @@ def try_both(
     run, half = partial(_run, sample, implied, rng, threads), len(held_out) // 2
     by_tokens, by_documents = run("tokens", held_out[:half]), run("documents", held_out[:half])
     count = confirmed_count(by_tokens)
-    as_fine = [merit for k, merit in _merits(by_documents).items() if k >= count]
-    is_mixed = count > 1 and max(as_fine) < _CLOSE * _merits(by_tokens)[count]
+    gains = [_means(by_documents, k)[0] for k in range(2, count + 1) if k in by_documents[0]]
+    is_mixed = count > 1 and max(gains) < _CLOSE * _means(by_tokens, count)[0]
     if is_mixed and confirmed_count(by_tokens := by_tokens + run("tokens", held_out[half:])) > 1:
         return "tokens", by_tokens
     return "documents", by_documents + run("documents", held_out[half:])
@@ -79,9 +79,10 @@ def confirmed_count(trials: list[Trial]) -> int:
         return 1
     counts, values = np.array(list(merits)[1:]), np.array(list(merits.values())[1:])
     own = np.array([list(_merits([each]).values())[1:] for each in trials])
+    # One descent that went astray must not make every level plausible.
+    scatter = stats.median_abs_deviation(own - own[:, counts == best], scale="normal")
     # Trials share most of their documents, which adds the second term (Nadeau and Bengio 2003).
-    variance = np.var(own - own[:, counts == best], axis=0, ddof=len(trials) > 1)
-    error = np.sqrt(variance * (1 / len(trials) + 1 / (_FOLDS - 1))) + 1e-12
+    error = scatter * math.sqrt(1 / len(trials) + 1 / (_FOLDS - 1)) + 1e-12
     chances = np.exp(-(((merits[best] - values) / error) ** 2) / 2).cumsum()
     return int(counts[chances.searchsorted(chances[-1] / 2)])
 
