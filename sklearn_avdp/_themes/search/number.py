@@ -30,9 +30,9 @@ _MOST_DOCUMENTS, _MOST_ENTRIES = 8000, 400_000
 _FIRST_GROUPS = 100
 # Of a held-out word's probability, this share comes from the themes and the rest from the corpus.
 _TRUST = 0.7
-# Where whole documents reach this share of the tokens' gain, with no more themes, they have
-# one subject each, and are then sorted more cleanly.
-_CLOSE = 0.8
+# Documents have one subject each, and are sorted more cleanly whole, if they then reach this share
+# of the tokens' gain with as many themes, or this multiple with fewer.
+_CLOSE, _FAR_AHEAD = 0.8, 2
 
 
 class Level(NamedTuple):
@@ -55,9 +55,7 @@ def try_both(
     sample, held_out = _deal_folds(documents, rng)
     run, half = partial(_run, sample, implied, rng, threads), len(held_out) // 2
     by_tokens, by_documents = run("tokens", held_out[:half]), run("documents", held_out[:half])
-    count = confirmed_count(by_tokens)
-    gains = [_means(by_documents, k)[0] for k in range(2, count + 1) if k in by_documents[0]]
-    is_mixed = count > 1 and max(gains) < _CLOSE * _means(by_tokens, count)[0]
+    is_mixed = _is_mixed(by_tokens, by_documents)
     if is_mixed and confirmed_count(by_tokens := by_tokens + run("tokens", held_out[half:])) > 1:
         return "tokens", by_tokens
     return "documents", by_documents + run("documents", held_out[half:])
@@ -91,6 +89,14 @@ def gain_rate(trials: list[Trial], count: int) -> float:
     """Give what so many themes gain per nat of their entropy."""
     gain, entropy = _means(trials, count)
     return gain / entropy
+
+
+def _is_mixed(by_tokens: list[Trial], by_documents: list[Trial]) -> bool:
+    if (count := confirmed_count(by_tokens)) == 1:
+        return False
+    gains = [_means(by_documents, k)[0] for k in sorted(by_documents[0]) if k <= count]
+    gain = _means(by_tokens, count)[0]
+    return gains[-1] < _CLOSE * gain and max(gains) < _FAR_AHEAD * gain
 
 
 def _merits(trials: list[Trial]) -> dict[int, float]:
