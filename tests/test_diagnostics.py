@@ -1,7 +1,7 @@
 import re
+from importlib import import_module
 from pathlib import Path
 
-import arviz
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -9,10 +9,18 @@ from scipy.signal import lfilter
 from sklearn_avdp.diagnostics import effective_sample_size, rhat
 
 
+@pytest.fixture(scope="module")
+def arviz(tmp_path_factory):
+    """Its import writes to the user's cache, and fails if another worker does so at that moment."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        return import_module("arviz")
+
+
 @pytest.mark.parametrize("shape", [(2, 4), (2, 11), (4, 100), (3, 1001)])
 @pytest.mark.parametrize("memory", [-0.6, 0, 0.7, 0.999])
 @pytest.mark.parametrize("ties", [False, True])
-def test_match_arviz(shape, memory, ties):
+def test_match_arviz(arviz, shape, memory, ties):
     rng = np.random.default_rng(0)
     chains = lfilter([1], [1, -memory], rng.standard_t(3, shape)) * rng.uniform(1, 2, (shape[0], 1))
     chains = chains.round() if ties else chains
@@ -21,7 +29,7 @@ def test_match_arviz(shape, memory, ties):
 
 
 @pytest.mark.slow
-def test_the_documented_recipe_for_arviz(estimator, X):
+def test_the_documented_recipe_for_arviz(arviz, estimator, X):
     estimator.set_params(n_chains=2).fit(X)
     pages = (Path(__file__).parents[1] / "doc").glob("*.md")
     text = "".join(page.read_text("utf-8") for page in pages)
