@@ -1,5 +1,6 @@
 """The themes beside LDA and NMF on real corpora, their cost, and the gain from more chains."""
 
+from functools import cache
 from itertools import permutations
 from time import process_time
 
@@ -42,6 +43,7 @@ def _nmf(counts, n_topics):
     return model.fit_transform(TfidfTransformer().fit_transform(counts)), model.components_
 
 
+@cache
 def _load_kernels():
     """More themes than topics need the searches that a planted corpus is otherwise spared."""
     model = ParallelHDPThemes(25, random_state=0).fit(_planted(30)[0])

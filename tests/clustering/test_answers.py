@@ -31,8 +31,14 @@ def slow_but(cases, *quick):
 
 
 def assert_mostly(holds):
-    """Allow two failures in ten. A pass rate of 0.95 meets that 99 times in 100, and a half 5."""
-    failed = [seed for seed in range(10) if not holds(np.random.default_rng(seed), seed)]
+    """Allow two failures in ten. A pass rate of 0.95 meets that 99 times in 100, and a half 5.
+
+    After eight passes, the other seeds cannot change the verdict.
+    """
+    failed = []
+    for seed in range(10):
+        if seed - len(failed) < 8 and not holds(np.random.default_rng(seed), seed):
+            failed.append(seed)
     assert len(failed) <= 2
 
 
