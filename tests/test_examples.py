@@ -40,6 +40,7 @@ def test_example(path, capsys, tmp_path, monkeypatch):
     assert re.search(EXPECTED.get(path.stem, r"\w"), capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_readme_snippet():
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     exec(code, names := {})

@@ -39,7 +39,7 @@ def frozen():
 
 
 @estimator_checks.parametrize_with_checks(
-    [ParallelDPClustering(mixture=brief())], expected_failed_checks=inapplicable_checks
+    [ParallelDPClustering(mixture=brief(), n_voters=3)], expected_failed_checks=inapplicable_checks
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
@@ -64,7 +64,7 @@ def test_scikit_learn_checks_with_defaults(estimator, check):
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_feature_names_and_set_output(check):
-    check("ParallelDPClustering", ParallelDPClustering(mixture=brief(), random_state=0))
+    check("ParallelDPClustering", ParallelDPClustering(mixture=brief(), n_voters=3, random_state=0))
 
 
 def test_every_count_is_met_and_agrees_with_the_tree(frozen):

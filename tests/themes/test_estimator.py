@@ -32,6 +32,7 @@ def frozen():
     return FrozenEstimator(ParallelHDPTopicModel(random_state=0).fit(X))
 
 
+@pytest.mark.slow
 @parametrize_with_checks([ParallelHDPThemes(topic_model=BRIEF)])
 @pytest.mark.filterwarnings("ignore:X holds fractional counts")
 def test_scikit_learn_checks(estimator, check):

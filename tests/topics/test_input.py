@@ -74,7 +74,6 @@ def test_weights_that_cannot_be_undone_exactly(where):
     assert adjusted_rand_score(PROPORTIONS.argmax(axis=1), model.predict(weighted)) > 0.8
 
 
-@BOTH
 @pytest.mark.parametrize(
     ("documents", "conversion"),
     [
@@ -83,6 +82,17 @@ def test_weights_that_cannot_be_undone_exactly(where):
         (pl.Series(["red apples", "green pears"]), r"CountVectorizer\(\)"),
         (np.array(["red apples", "green pears"]), r"CountVectorizer\(\)"),
         (pd.DataFrame({"text": ["red apples", "green pears"]}), "CountVectorizer"),
+    ],
+)
+def test_the_topic_model_tells_texts_their_conversion(documents, conversion):
+    with pytest.raises(ValueError, match=conversion):
+        fit(documents)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("documents", "conversion"),
+    [
         ([[], ["red", "apples"], ["pears"]], "analyzer=list"),
         (pd.Series([["red", "apples"], ["green", "pears"]]), "analyzer=list"),
         ([[(0, 2), (3, 1)], [(1, 1)]], "corpus2csc"),

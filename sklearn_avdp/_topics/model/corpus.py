@@ -47,7 +47,8 @@ def drop_empty_columns(counts: sparse.csr_array) -> tuple[sparse.csr_array, Arra
 
 def content_keys(counts: sparse.csr_array) -> Array:
     """Give a number that only equal documents share. It is 0 for an empty one."""
-    return counts @ np.random.default_rng(0).uniform(1, 2, counts.shape[1])
+    counts, columns = drop_empty_columns(counts)
+    return counts @ np.random.default_rng(0).uniform(1, 2, len(columns))
 
 
 def check_tokens(n_tokens: float) -> None:
