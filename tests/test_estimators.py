@@ -160,6 +160,7 @@ def test_ample_max_time_changes_nothing(estimator, X):
     assert_same_fit(clone(estimator).fit(X), estimator.set_params(max_time=1e6).fit(X))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("init", ["kmeans", "random", "labels"])
 @pytest.mark.parametrize("n_shards", [2, 1000])
 def test_starts(estimator, X, init, n_shards):

@@ -52,7 +52,7 @@ def test_groups_are_found(kind):
     assert_mostly(holds)
 
 
-@pytest.mark.parametrize("kind", slow_but(NO_GROUPS, "a line", "constant"))
+@pytest.mark.parametrize("kind", slow_but(NO_GROUPS, "constant"))
 def test_data_without_groups_is_one_cluster(kind):
     def holds(rng, seed):
         return ParallelDPClustering(random_state=seed).fit(NO_GROUPS[kind](rng)).n_clusters_ == 1

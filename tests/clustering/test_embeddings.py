@@ -44,6 +44,7 @@ def test_threads_change_nothing():
     np.testing.assert_array_equal(one.predict_proba(X), two.predict_proba(X))
 
 
+@pytest.mark.slow
 def test_principal_components_keep_their_order():
     X, y = embeddings(6, 900)
     X = PCA(150, random_state=0).fit_transform(X)

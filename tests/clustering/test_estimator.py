@@ -187,6 +187,7 @@ def test_threads_batches_and_pickles_change_nothing(frozen, count):
     assert all(name.endswith(".estimator") for name in names if "sklearn_avdp" in name)
 
 
+@pytest.mark.slow
 def test_dask_arrays_give_lazy_results():
     rows, truth = make_moons(16_000, noise=0.06, random_state=1)
     lazy = da.from_array(rows, chunks=((9000, 0, 7000), 1))

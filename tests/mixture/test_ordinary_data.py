@@ -33,6 +33,7 @@ def fit(X, **params):
     return ParallelDPGaussianMixture(random_state=0, **params).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("start", ["auto", 300])
 def test_finds_the_blobs(case, start):

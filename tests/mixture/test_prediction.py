@@ -79,6 +79,7 @@ def test_known_covariance_is_used_as_given(model):
         np.testing.assert_allclose(model.covariances_[0], known)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVIDENCES)
 def test_score_is_the_posterior_predictive(name):
     new = np.array([[0.5, -1.0]])

@@ -16,6 +16,7 @@ def fit(X, **params):
     return ParallelDPGaussianMixture(random_state=0, **params).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [2, 40])
 @pytest.mark.parametrize("decimals", [0, 1, 8])
 def test_copies_change_nothing(copies, decimals):

@@ -29,6 +29,7 @@ def test_blank_rows_change_no_fit():
     assert model.n_samples_fit_ == 300 and len(model.labels_) == len(model.outlier_scores_) == 3000
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*hold identifiers")
 @pytest.mark.parametrize("form", ["plain", "numbered", "dask", "very many"])
 def test_blank_rows_change_no_clusters(form):

@@ -190,6 +190,7 @@ def test_sparse_matrices_are_their_dense_rows(container, monkeypatch):
         fit(matrix)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", [sparse.csr_matrix, sparse.csr_array])
 @pytest.mark.parametrize("form", ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"])
 def test_every_sparse_format_is_clustered(container, form):

@@ -43,7 +43,7 @@ SINGLE, SUBJECTS = with_phrases(np.random.default_rng(0), 1200)
 DIGESTS = SINGLE.reshape(-1, 4, SINGLE.shape[1]).sum(axis=1)
 
 
-@pytest.mark.parametrize("count", ["auto", 6])
+@pytest.mark.parametrize("count", ["auto", pytest.param(6, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("X", "unit"), [(SINGLE, "documents"), (DIGESTS, "tokens")])
 def test_the_search_fits_the_corpus(X, unit, count):
     model = ParallelHDPThemes(count, topic_model=one_topic(X)).fit(X)
@@ -65,6 +65,7 @@ def test_any_number_of_groups_of_tokens_on_any_threads(count):
     assert np.isfinite(first.score(DIGESTS))
 
 
+@pytest.mark.slow
 def test_tokens_of_a_large_corpus_are_sampled(monkeypatch):
     sizes, start = [], sweep.Assignment.__init__
     monkeypatch.setattr(tokens, "_CHANCES", 0)

@@ -21,6 +21,7 @@ def topics():
     return FrozenEstimator(ParallelHDPTopicModel(random_state=0).fit(X))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", ["auto", 2, 4, 9])
 def test_seeded_subjects_keep_their_themes(topics, count):
     model = ParallelHDPThemes(count, topic_model=topics, seed_words=[[500, 501], [100]]).fit(X)
