@@ -25,6 +25,7 @@ BENCHMARKS = {
     "battery": ("battery", "moons"),
     "real_tables": ("real_tables", "outliers", "noise", "random_texts"),
     "repeats": ("exports", "clouds"),
+    "drift": ("drift",),
     "themes": (
         *("themes", "digests", "unlabelled_themes", "small_corpora"),
         *("pooled_chains", "themes_ten_times"),

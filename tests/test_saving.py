@@ -95,6 +95,8 @@ def test_models_of_later_formats_keep_their_answers(name):
     for model, answers in saved["cases"]:
         for method, expected in answers.items():
             assert_same_answer(getattr(model, method)(as_table(saved["new"])), expected)
+    if "shifts" in saved:
+        assert_same_answer(model.drift(as_table(saved["new"]))["shift"], saved["shifts"])
     if "described" in saved:
         assert_same_answer(saved["cases"][1][0].describe()["strength"], saved["described"])
 

@@ -11,6 +11,7 @@ from .._grouping.tree import largest_first
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.table import Table
+from .insight.drift import count_sample
 from .insight.profile import centres_of_components, centres_of_rows, measure_profile
 from .noise import find_fences
 from .rule import Rule
@@ -91,6 +92,7 @@ def describe_cut(
         centres = centres_of_components(mixture, leaf_labels)
     else:
         centres = centres_of_rows(mixture, sample, np.eye(count)[labels])
+    usual = count_sample(Table.of(mixture), sample, labels, count)
     labels = rule.labels(placed.shares, sample.rows, placed.log_density)
     return {
         "n_clusters_": count,
@@ -99,6 +101,7 @@ def describe_cut(
         "linkage_": linkage,
         "leaf_labels_": leaf_labels,
         "_profile": measure_profile(Table.of(mixture), sample, labels, count, threads),
+        "_usual": usual,
     }
 
 

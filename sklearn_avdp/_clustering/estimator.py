@@ -11,6 +11,7 @@ from .._dask.blocks import by_rows, check_columns, is_dask
 from .._dask.lazy import for_output, map_rows, portable
 from .._fitting.checks import check_choice, check_integer, integer_or_auto
 from .._grouping.cuts import Counts, check_counts, check_size
+from .._grouping.drift import drift_table
 from .._grouping.estimator import GroupingEstimator
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
@@ -22,6 +23,7 @@ from . import prediction
 from .attributes import set_answer
 from .fitting import grow
 from .insight import profile, typical
+from .insight.drift import compare_tables, count_sample
 from .rule import Rule
 from .sample import BLOCK_ROWS, draw_sample
 from .saved import MIGRATIONS, OldRule
@@ -33,6 +35,7 @@ _NEED_REFIT = {
     "_profile": ("describe", "0.3.0"),
     "levels_": ("levels_", "0.4.0"),
     "_levels": ("recut", "0.4.0"),
+    "_usual": ("drift", "0.4.0"),
 }
 
 
@@ -123,6 +126,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     _rule: dict[str, Any]
     _levels: dict[str, Any]
     _profile: profile.Profile
+    _usual: dict[str, Any]
 
     def __init__(
         self,
@@ -310,6 +314,34 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         task = dask.delayed(_shortlists)
         parts = dask.compute(*(task(shared, each, count) for each in X.to_delayed().ravel()))
         return typical.top_rows([each for part in parts for each in part], count)
+
+    def drift(self, X: Any, *, sample_weight: Any = None) -> dict[str, Array]:
+        """Say how new rows differ from the training rows, for ``pd.DataFrame(model.drift(X))``.
+
+        Of batches that are like those, one in twenty at most has anything marked. Of a large X,
+        about 12,000 rows are compared. Rows without any value are left out.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The new rows.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each occurred.
+
+        Returns
+        -------
+        dict of ndarray
+            An entry per column and then per cluster: its "name"; its "shift" from 0 to 1, which is
+            the least share of the rows that have changed; whether it has "drifted" beyond
+            chance; and if so the "reason".
+        """
+        mixture, usual, rule = self._sampler(), self._usual, Rule.restore(self._rule)
+        with open_threads(mixture.n_jobs) as threads:
+            sample = draw_sample(mixture, X, sample_weight, 1, threads)
+            shares = rule.leaves.shares(mixture, sample.encoded, sample.shares)
+        table, labels = Table.of(mixture), rule.labels(shares, sample.rows)
+        new = count_sample(table, sample, labels, len(rule.order), usual)
+        return drift_table(compare_tables(table, X, usual, new))
 
     def __getattr__(self, name: str) -> Any:
         if name in _NEED_REFIT and "_rule" in vars(self):

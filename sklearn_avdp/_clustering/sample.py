@@ -38,6 +38,8 @@ class Sample(NamedTuple):
     thinning: float
     #: The rows of X, with their weights spelt out.
     n_rows: int
+    #: The encoded rows that are left out since nothing in them is clustered on, and their weights.
+    blanks: tuple[Array, Array]
 
     def take(self, index: Array) -> "Sample":
         """Give some of the rows."""
@@ -99,9 +101,11 @@ def _draw(mixture: Any, X: Any, size: float, threads: Threads) -> tuple[Sample, 
     encoded = np.concatenate([each for each in parts if each is not None])
     rows, shares = table.points(encoded), mixture._probabilities(encoded, threads)
     weight = 1 / (thinning * rates[shares.argmax(axis=1)])
-    sample = Sample(rows, encoded, shares, weight, thinning, count_rows(X) or len(rows))
     blank = are_blank(rows[:, table.point_columns()[1]])
-    return sample if blank.all() else sample.take(~blank), 1 - blank.mean()
+    left_out, n_rows = blank & ~blank.all(), count_rows(X) or len(rows)
+    blanks = encoded[left_out], weight[left_out]
+    sample = Sample(rows, encoded, shares, weight, thinning, n_rows, blanks)
+    return sample.take(~left_out), 1 - blank.mean()
 
 
 def _thin(mixture: Any, block: Any, rates: Array, rng: np.random.Generator) -> Array | None:

@@ -8,6 +8,7 @@ from scipy import sparse
 from .._dask.blocks import is_dask
 from .._fitting.checks import check_choice
 from .._grouping.cuts import Counts, check_counts, check_size, in_rows
+from .._grouping.drift import compare_groups, drift_table
 from .._grouping.estimator import GroupingEstimator
 from .._grouping.levels import Levels
 from .._kernels.jit import Array
@@ -20,14 +21,16 @@ from .._topics.model.table import WordTable
 from .._topics.reading import TopicsMixin, by_word
 from .._topics.typical import Candidates, shortlist
 from .cutting import cut_themes
+from .drift import Batch, compare_unknown, count_themes, count_unknown
 from .fitting import find_tree
 from .noise import is_noise
 from .rule import Rule
-from .sample import read_documents
+from .sample import draw_sample, read_documents
 from .saved import MIGRATIONS, was_noise
 from .seeds import check_room, check_seeds, find_look_up
 from .texts import as_texts, check_vectorizer, fit_vectorizer, listed
 from .tree import build_tree
+from .vectors import distinct_documents
 from .words import SCORING_CONCENTRATION, proportions
 
 # The shares of so many documents in all themes take a few megabytes.
@@ -35,7 +38,12 @@ _BLOCK_DOCUMENTS = 4096
 # A document of so many distinct words has enough to read.
 _READABLE = 8
 # What older models lack, with its public name.
-_NEED_REFIT = {"stability_": "stability_", "levels_": "levels_", "_levels": "recut"}
+_NEED_REFIT = {
+    "stability_": "stability_",
+    "levels_": "levels_",
+    "_levels": "recut",
+    "_usual_sizes": "drift",
+}
 
 
 class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
@@ -137,6 +145,8 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     #: What takes documents to the themes. Models of earlier formats have None.
     _cut: Any
     _found: dict[str, Any]
+    #: The training texts, only until the fit has counted their unknown words.
+    _texts: Any
     topic_model_: ParallelHDPTopicModel
 
     def __init__(
@@ -180,10 +190,42 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         """
         model = self._copy_with(parameters, ("n_themes", "min_theme_size", "allow_noise"))
         request, sampler, _ = model._check_request(), model._sampler(), self._levels
-        documents = read_documents(sampler, self._counts(X), self._found["sample_seed"], request)
+        sample = draw_sample(sampler, self._counts(X), self._found["sample_seed"])
         with open_threads(sampler.n_jobs) as threads:
-            model._set_answer(*documents, request, threads)
+            model._set_answer(*read_documents(sample, request), request, threads)
         return model
+
+    def drift(self, X: Any) -> dict[str, Array]:
+        """Say how new documents differ from the training ones, for ``pd.DataFrame``.
+
+        Of batches that are like those, one in twenty at most has anything marked. Of a large X,
+        10,000 documents are compared. Documents without a word are left out.
+
+        Parameters
+        ----------
+        X : sequence of str, or array-like or sparse matrix of shape (n_samples, n_features)
+            Texts or counts. Words outside the vocabulary show only in texts.
+
+        Returns
+        -------
+        dict of ndarray
+            An entry for the "unknown words", and one per theme: its "name"; the "shift" of its
+            share, from 0 to 1; whether it has "drifted" beyond chance; and if so the "reason".
+        """
+        sampler, table, sizes = self._sampler(), self._words(), self._usual_sizes
+        order = find_order(WordTable(**self._table), self._cut["weights"], table, self.weights_)
+        if order is None:
+            raise ValueError(
+                "These themes were edited, so their shares in training are unknown. Call drift on "
+                "the model as it was fitted, or on what recut gives."
+            )
+        texts = as_texts(X := listed(X), expected=True) if self.vectorizer_ is not None else None
+        counts, rows, _ = draw_sample(sampler, self._counts(X), self._found["sample_seed"])
+        batch = Batch.of(counts, rows, texts, self.vectorizer_)
+        words = compare_unknown(self._usual_words, batch, table.columns, self._names(None))
+        with open_threads(sampler.n_jobs, blas=False) as threads:
+            now = self._count_themes(*distinct_documents(batch.counts), table, threads)
+        return drift_table([words, *compare_groups("theme", "documents", sizes[order], now)])
 
     def predict(self, X: Any) -> Array:
         """Give each document's leading theme.
@@ -229,7 +271,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         if len(shape) == 2 and shape[1] > 0:  # before the long part
             look_up = find_look_up(vectorizer, getattr(X, "columns", None))
             check_seeds(self.seed_words, shape[1], request and request[1], look_up)
-        return self._fit_as(X, y, per_row, vectorizer_=vectorizer)
+        return self._fit_as(X, y, per_row, vectorizer_=vectorizer, _texts=texts)
 
     def _group(
         self, X: Any, count: Counts, rng: np.random.Generator, threads: Threads, started: float
@@ -237,7 +279,11 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         look_up = find_look_up(self.vectorizer_, getattr(self, "feature_names_in_", None))
         seeds = check_seeds(self.seed_words, self.n_features_in_, count and count[1], look_up)
         sample_seed = new_seed(rng)
-        counts, copies, n_documents = read_documents(self.topic_model_, X, sample_seed, count)
+        sample = draw_sample(self.topic_model_, X, sample_seed)
+        counts, copies, n_documents = read_documents(sample, count)
+        batch = Batch.of(sample.counts, sample.rows, self._texts, self.vectorizer_)
+        self._usual_words = count_unknown(sample.counts, batch)
+        del sample, batch, self._texts
         names = None if self.vectorizer_ is None else self._names(None)
         found = find_tree(self.topic_model_, counts, copies, seeds, names, rng, threads)
         self.grouped_by_, self._levels = found.unit, found.levels.save()
@@ -278,6 +324,15 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         self.linkage_, self.leaf_labels_ = build_tree(
             by_topic.sqrt() @ scale, own.sqrt() @ scale, self.topic_labels_, answer.merges
         )
+        self._usual_sizes = self._count_themes(counts, copies, table, threads)
+
+    def _count_themes(
+        self, counts: sparse.csr_array, copies: Array, table: WordTable, threads: Threads
+    ) -> Array:
+        def proportions(some: sparse.csr_array) -> Array:
+            return self._fold_in(by_word(some, table), table, threads)
+
+        return count_themes(counts, copies, proportions, len(self.weights_))
 
     def _fold_in(self, counts: sparse.csr_array, table: WordTable, threads: Threads) -> Array:
         """Follow the tree, unless an edit has made other themes than its own."""

@@ -1,6 +1,6 @@
 """Fetches the documents that the themes are fitted on, from memory or from Dask."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,12 +16,17 @@ from .vectors import distinct_documents
 MOST_DOCUMENTS = 100_000
 
 
-def read_documents(
-    model: Any, X: Any, seed: int, request: Counts
-) -> tuple[sparse.csr_array, Array, int]:
+class Sample(NamedTuple):
+    """The counts of some rows, their numbers, and how many rows X has."""
+
+    counts: sparse.csr_array
+    rows: Array
+    n_rows: int
+
+
+def read_documents(sample: Sample, request: Counts) -> tuple[sparse.csr_array, Array, int]:
     """Give distinct documents with words, how many rows each stands for, and the rows of X."""
-    sample, n_rows = _sample(model, X, np.random.default_rng(seed))
-    counts, copies = distinct_documents(sample)
+    counts, copies = distinct_documents(sample.counts)
     if not len(copies):
         raise ValueError("X holds no tokens: every count is 0. Pass raw counts of words.")
     if request and request[0] > len(copies):
@@ -29,14 +34,16 @@ def read_documents(
             f"n_themes={request[0]} needs as many distinct documents with words, but X has "
             f"{len(copies)}. Lower n_themes, or pass more documents."
         )
-    return counts, copies * (n_rows / sample.shape[0]), n_rows
+    return counts, copies * (sample.n_rows / len(sample.rows)), sample.n_rows
 
 
-def _sample(model: Any, X: Any, rng: np.random.Generator) -> tuple[sparse.csr_array, int]:
+def draw_sample(model: Any, X: Any, seed: int) -> Sample:
     """Check X as a fitted topic model would, and give a bounded number of its rows as counts."""
+    rng = np.random.default_rng(seed)
     if not is_dask(X):
         counts = model._check(X)
-        return counts[_choose(counts.shape[0], rng)], counts.shape[0]
+        rows = _choose(counts.shape[0], rng)
+        return Sample(counts[rows], rows, counts.shape[0])
     import dask
 
     X = check_columns(model, by_rows(X), reset=False)
@@ -48,7 +55,8 @@ def _sample(model: Any, X: Any, rng: np.random.Generator) -> tuple[sparse.csr_ar
     wanted = zip(blocks, np.split(rows, rows.searchsorted(edges[1:-1])), edges, strict=False)
     parts = dask.compute(*(dask.delayed(_take)(block, own - start) for block, own, start in wanted))
     counts = sparse.vstack(parts, format="csr")
-    return restore_counts(counts, model._weighting) if model._weighting else counts, int(edges[-1])
+    counts = restore_counts(counts, model._weighting) if model._weighting else counts
+    return Sample(counts, rows, int(edges[-1]))
 
 
 def _choose(n_rows: int, rng: np.random.Generator) -> Array:

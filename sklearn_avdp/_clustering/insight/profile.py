@@ -46,7 +46,7 @@ def describe(table: Table, profile: Profile, n_columns: int) -> dict[str, Array]
     result = {"cluster": cluster, "column": names[column]}
     for key in "value", "elsewhere":
         pairs = zip(column.tolist(), profile[key][cluster, column], strict=True)
-        result[key] = np.fromiter((_decode(table, *pair) for pair in pairs), object, len(column))
+        result[key] = np.fromiter((decode(table, *pair) for pair in pairs), object, len(column))
     return result | {"strength": strength[cluster, column]}
 
 
@@ -128,7 +128,8 @@ def _of_levels(
     return (own - other).argmax(axis=1), usual, abs(own - other).sum(axis=1) / 2 * ~alone
 
 
-def _decode(table: Table, j: int, value: float) -> Any:
+def decode(table: Table, j: int, value: float) -> Any:
+    """Give an encoded value of column ``j`` as the table had it."""
     reader = table.schema.reader(j)
     if np.isnan(value):
         return None if isinstance(reader, Levels | Flag) else np.nan
