@@ -64,7 +64,7 @@ def compare_shares(old: Array, n_old: float, new: Array, n_new: float) -> Array:
     if not n or not m:
         return np.ones(a.shape)
     a, b = np.minimum(a, n), np.minimum(b, m)
-    # Each side's count is too high if the other's is too low. SciPy's lower tail is far slower.
+    # One side's count is too high if the other's is too low, so the upper tail serves for both.
     high, total = np.where(b * n > a * m, b, a), np.where(b * n > a * m, m, n)
     return np.minimum(2 * stats.hypergeom.sf(high - 1, n + m, a + b, total), 1)
 

@@ -24,6 +24,7 @@ from ..._kernels.jit import Array
 from ..._table.columns.containers import as_table, row_blocks, take_columns
 from ..._table.columns.entries import DATE
 from ..._table.columns.readers import Ignored, quote
+from ..._table.remote import are_blank
 from ..._table.table import Table
 from ..sample import BLOCK_ROWS, Sample, without_copies
 from .profile import decode
@@ -32,24 +33,24 @@ from .profile import decode
 _OTHER_UNIT = 1.5
 
 #: A column's blank entries, the counts of its others, and for numbers their edges and quantiles.
-Counts = dict[str, Any]
+Tally = dict[str, Any]
 #: A difference from 0 to 1, its p-value and its words.
 Change = tuple[float, float, str]
 
 
 def count_sample(
-    table: Table, sample: Sample, labels: Array, n_clusters: int, usual: Counts | None = None
-) -> Counts:
+    table: Table, sample: Sample, labels: Array, n_clusters: int, usual: Tally | None = None
+) -> Tally:
     """Count the rows of each cluster and the entries of each column, in the ``usual`` bins if any.
 
     A row without any value is left out, as in the fit.
     """
     copies = without_copies(sample, table).thinning / sample.thinning
     others, their_weight = sample.blanks
-    filled = ~np.isnan(others).all(axis=1)
+    filled = ~are_blank(others)
     encoded = np.vstack([sample.encoded, others[filled]]) if filled.any() else sample.encoded
     weight, levels = np.r_[sample.weight, their_weight[filled]] / copies, table.schema.levels
-    columns: list[Counts] = []
+    columns: list[Tally] = []
     for j, values in enumerate(encoded.T):
         known = ~np.isnan(values)
         counts = {"blank": weight[~known].sum()}
@@ -65,7 +66,7 @@ def count_sample(
     return {"columns": columns, "sizes": np.bincount(labels, sample.weight, n_clusters) / copies}
 
 
-def compare_tables(table: Table, X: Any, old: Counts, new: Counts) -> list[Finding]:
+def compare_tables(table: Table, X: Any, old: Tally, new: Tally) -> list[Finding]:
     """Give a finding per column, and then per cluster. X is read only to name new levels."""
     findings, levels = [], table.schema.levels
     for j, name in enumerate(table.report()["name"]):
@@ -91,7 +92,7 @@ def _combine(name: Any, changes: list[Change]) -> Finding:
     return Finding(name, max(shift for shift, _, _ in changes), least * len(changes), words)
 
 
-def _of_blanks(old: Counts, new: Counts) -> Change:
+def _of_blanks(old: Tally, new: Tally) -> Change:
     (a, n), (b, m) = ((each["blank"], each["blank"] + each["counts"].sum()) for each in (old, new))
     words = f"It is blank in {against(b / m, a / n, 'of the rows')}."
     return abs(b / m - a / n), float(compare_shares(a, n, b, m)), words
@@ -119,7 +120,7 @@ def _of_levels(old: Array, new: Array, levels: Array) -> Change:
     return abs(now - before).sum() / 2, p_values[k] * len(levels), words
 
 
-def _of_numbers(table: Table, j: int, old: Counts, new: Counts) -> Change:
+def _of_numbers(table: Table, j: int, old: Tally, new: Tally) -> Change:
     """Measure the largest difference between the shares below an edge, as Kolmogorov did."""
     if not (old["counts"].sum() and new["counts"].sum()):
         return 0.0, 1.0, ""
