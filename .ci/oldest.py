@@ -8,6 +8,7 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
     "project"
 ]
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["dask"] + extras["plot"] + extras["test"]:
+tested = [each for name in ("dask", "plot", "report", "test") for each in extras[name]]
+for requirement in project["dependencies"] + tested:
     if bound := re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement):
         print(f"{bound[1]}=={bound[2]}")

@@ -26,6 +26,7 @@ BENCHMARKS = {
     "real_tables": ("real_tables", "outliers", "noise", "random_texts"),
     "repeats": ("exports", "clouds"),
     "drift": ("drift",),
+    "in_use": ("warm_starts", "months", "known_rows", "pages"),
     "themes": (
         *("themes", "digests", "unlabelled_themes", "small_corpora"),
         *("pooled_chains", "themes_ten_times"),

@@ -42,7 +42,7 @@ def _mclust(X, count=None):
         )
 
 
-def _load(context):
+def load_tables(context):
     if context.quick:
         return dict.fromkeys(("iris", "fish"), load_iris(return_X_y=True))
     patterns = "measurements/*", "battery/uci-*", "battery/hipc-1228", "battery/other-iris"
@@ -63,7 +63,7 @@ def _peers(context, X, count):
 
 
 def real_tables(context):
-    tables, scores, agreements = _load(context), defaultdict(dict), defaultdict(dict)
+    tables, scores, agreements = load_tables(context), defaultdict(dict), defaultdict(dict)
     rated = defaultdict(list)
     for name, (X, y) in tables.items():
         count = len(set(y) - {0})

@@ -94,9 +94,8 @@ def test_components_have_the_colour_of_their_cluster():
 
     tree = DendrogramDisplay.from_estimator(model)
     names = tick_texts(tree)
-    leaves = enumerate(model.leaf_labels_)
-    assert sorted(names) == sorted(
-        f"{k}: component {i}" if i < len(same) else f"{k}: a part cut off" for i, k in leaves
+    assert sorted(name.split(", a part")[0] for name in names) == sorted(
+        f"{k}: {model.names_[k]}" for k in model.leaf_labels_
     )
     assert np.count_nonzero(np.diff([int(name[0]) for name in names])) == 1
     assert {line.get_xdata()[1] for line in tree.ax_.lines} == set(model.linkage_[:, 2])
@@ -112,12 +111,14 @@ def test_numbers_of_a_frame_with_text_are_drawn():
     np.testing.assert_array_equal(display.points, X[:, [1, 0]])
     assert len(display.ax_.lines) == model.mixture_.n_components_
     with pytest.raises(ValueError, match=r"'kind'.*features="):
-        ClusterDisplay.from_estimator(model, frame)
+        ClusterDisplay.from_estimator(model, frame, features=(0, 1))
 
 
 def test_a_tree_of_one_leaf():
     model = ParallelDPClustering(1, random_state=0).fit(blobs()[0])
-    assert tick_texts(DendrogramDisplay.from_estimator(model, leaves=False)) == ["0 (100%)"]
+    assert tick_texts(DendrogramDisplay.from_estimator(model, leaves=False)) == [
+        "0 (100%): all rows"
+    ]
 
 
 def test_themes_are_named_by_their_words():

@@ -7,6 +7,7 @@ import numpy as np
 from .._grouping.cuts import Cut, Tree, cut_tree
 from .._grouping.leaves import find_hosts, show_tree
 from .._grouping.levels import Levels
+from .._grouping.lineage import Lineage
 from .._grouping.tree import largest_first
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
@@ -57,6 +58,7 @@ def cut_rule(
     mixture: Any,
     rule: Rule,
     levels: Levels,
+    lineage: Lineage | None,
     placed: Placed,
     count: int | None,
     sizes: Array,
@@ -77,19 +79,25 @@ def cut_rule(
     fences = None if rule.fences is None else np.where(cut.strays, np.inf, rule.fences)
     order = np.arange(len(stability))
     rule = rule._replace(groups=cut.groups, further=further, order=order, fences=fences)
-    order = largest_first(order, _weights(mixture, rule, placed))
-    return rule._replace(order=order), np.array(stability)[np.argsort(order)]
+    if lineage:
+        labels = rule.labels(placed.shares, placed.sample.rows)
+        order = lineage.number(labels, placed.pieces, placed.sample.weight, len(order))
+    else:
+        order = largest_first(order, _weights(mixture, rule, placed))
+    rule = rule._replace(order=order, n_places=lineage.n_places if lineage else 0)
+    return rule, np.bincount(order, stability, rule.n_clusters)
 
 
 def describe_cut(
     mixture: Any, rule: Rule, tree: Tree, placed: Placed, is_auto: bool, threads: Threads
 ) -> dict[str, Any]:
     """Give the attributes that follow from the sample, by their names."""
-    sample, count = placed.sample, len(rule.order)
+    sample, count = placed.sample, rule.n_clusters
     labels = rule.labels(placed.shares, sample.rows)
-    linkage, leaf_labels = _linkage(rule, tree, placed, labels, count if is_auto else tree.n_found)
+    n_top = len(np.unique(rule.order)) if is_auto else tree.n_found
+    linkage, leaf_labels = _linkage(rule, tree, placed, labels, n_top)
     if _pools_components(rule):
-        centres = centres_of_components(mixture, leaf_labels)
+        centres = centres_of_components(mixture, leaf_labels, count)
     else:
         centres = centres_of_rows(mixture, sample, np.eye(count)[labels])
     usual = count_sample(Table.of(mixture), sample, labels, count)
@@ -100,7 +108,9 @@ def describe_cut(
         "cluster_centers_": centres,
         "linkage_": linkage,
         "leaf_labels_": leaf_labels,
-        "_profile": measure_profile(Table.of(mixture), sample, labels, count, threads),
+        "_profile": measure_profile(
+            Table.of(mixture).schema, sample.encoded, sample.weight, labels, count, threads
+        ),
         "_usual": usual,
     }
 
@@ -128,7 +138,7 @@ def _divide_further(
 def _pools_components(rule: Rule) -> bool:
     """Say whether each cluster is a set of the mixture's components."""
     divides = (*rule.needed(), rule.further)
-    whole = not rule.leaves.voters and not rule.leaves.has_curves
+    whole = not (rule.leaves.voters or rule.leaves.has_curves or rule.borders)
     return whole and not any(len(each.piece) for each in divides)
 
 
@@ -138,7 +148,7 @@ def _weights(mixture: Any, rule: Rule, placed: Placed) -> Array:
         labels, weight = rule.order[rule.groups[rule.membership.argmax(axis=1)]], mixture.weights_
     else:
         labels, weight = rule.labels(placed.shares, sample.rows), sample.weight
-    return np.bincount(labels, weight / weight.sum(), len(rule.order))
+    return np.bincount(labels, weight / weight.sum(), rule.n_clusters)
 
 
 def _linkage(
@@ -148,14 +158,16 @@ def _linkage(
     sample, n_pieces, n_groups = placed.sample, len(rule.groups), rule.groups.max() + 1
     found, components = tree.level(tree.n_found), sample.shares * sample.weight[:, None]
     mass = (indicator(placed.pieces, n_pieces).T @ components).T + 1e-300
-    hosts = find_hosts(tree, mass * (found == rule.membership[: len(mass)].argmax(axis=1)[:, None]))
+    hosts = find_hosts(
+        tree, mass * (found == found[rule.membership[: len(mass)].argmax(axis=1), None])
+    )
 
     new = np.arange(len(rule.further.piece))
     piece_of = np.r_[np.unique(rule.groups, return_index=True)[1], n_pieces + new]
     parents = piece_of[rule.further.piece].tolist()
     merges = [(parent, k) for k, parent in enumerate(parents, n_pieces)][::-1] + tree.merges
-    groups = np.r_[rule.groups, n_groups + new]
-    leading = (indicator(labels, len(rule.order)).T @ components)[rule.order].argmax(axis=0)
+    groups = rule.order[np.r_[rule.groups, n_groups + new]]
+    leading = (indicator(labels, rule.n_clusters).T @ components)[rule.order].argmax(axis=0)
     hosts = np.where(leading >= n_groups, piece_of[leading], hosts)
 
     shown = np.ones(len(groups), bool)
@@ -164,5 +176,4 @@ def _linkage(
         shown[:] = False
         shown[np.unique(kinds, return_index=True)[1]] = True
         shown &= ~np.isin(kinds, kinds[hosts])
-    linkage, leaf_groups = show_tree(tree._replace(merges=merges), hosts, groups, n_top, shown)
-    return linkage, rule.order[leaf_groups]
+    return show_tree(tree._replace(merges=merges), hosts, groups, n_top, shown)

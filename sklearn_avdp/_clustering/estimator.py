@@ -5,28 +5,28 @@ from typing import Any, Literal, Self
 import numpy as np
 from sklearn.base import ClusterMixin
 from sklearn.frozen import FrozenEstimator
-from sklearn.utils.validation import check_is_fitted
 
-from .._dask.blocks import by_rows, check_columns, is_dask
-from .._dask.lazy import for_output, map_rows, portable
-from .._fitting.checks import check_choice, check_integer, integer_or_auto
+from .._dask.blocks import is_dask
+from .._dask.lazy import for_output, map_rows
+from .._fitting.checks import check_choice, integer_or_auto
+from .._grouping.continuing import count_changes
 from .._grouping.cuts import Counts, check_counts, check_size
-from .._grouping.drift import drift_table
 from .._grouping.estimator import GroupingEstimator
+from .._grouping.rows import count_all, fetch_rows
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
 from .._mixture.estimator import ParallelDPGaussianMixture
-from .._table.columns.containers import row_blocks
-from .._table.scoring import log_units
 from .._table.table import Table
 from . import prediction
-from .attributes import set_answer
+from .attributes import edit_answer, set_answer
 from .fitting import grow
-from .insight import profile, typical
-from .insight.drift import compare_tables, count_sample
+from .reading import ClustersMixin
 from .rule import Rule
-from .sample import BLOCK_ROWS, draw_sample
+from .sample import draw_sample
 from .saved import MIGRATIONS, OldRule
+from .steering import last
+from .steering.guide import Guide
+from .steering.known import check_known
 
 # What older models lack, since it takes their rows. By the attribute: its public name, and the
 # release that brought it.
@@ -36,10 +36,11 @@ _NEED_REFIT = {
     "levels_": ("levels_", "0.4.0"),
     "_levels": ("recut", "0.4.0"),
     "_usual": ("drift", "0.4.0"),
+    "_sizes": ("summary", "0.4.0"),
 }
 
 
-class ParallelDPClustering(ClusterMixin, GroupingEstimator):
+class ParallelDPClustering(ClusterMixin, GroupingEstimator, ClustersMixin):
     """Clusters of any shape, by a vote among chains of a Dirichlet process mixture.
 
     Each chain covers the data with as many Gaussians as that takes, and joins them unless the rows
@@ -50,7 +51,8 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     X is whatever :class:`ParallelDPGaussianMixture` takes, in any units and with missing
     entries. A Dask array is fitted where its blocks are, and gives lazy results.
 
-    The fitted attributes describe the model. Editing them changes no prediction.
+    The fitted attributes describe the model. Editing them changes no prediction: use
+    :meth:`merge` and :meth:`split` for that.
 
     Parameters
     ----------
@@ -72,6 +74,13 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     allow_noise : bool, default=False
         Whether ``labels_`` and ``predict`` give -1 to rows that lie far thinner than their
         cluster's do. ``predict_proba`` and ``weights_`` still share every row among the clusters.
+    ignore_features : array-like or None, default=None
+        The names or the numbers of columns to describe and never cluster on, such as an outcome.
+        Later DataFrames may lack these, and identifiers that were left out.
+    warm_start : bool, default=False
+        Whether ``fit`` continues the last one, on any rows with the same columns. Clusters keep
+        their numbers and names, and a border moves only where the rows are against it. A new
+        cluster gets a new number, and one that has gone keeps its place with a weight of 0.
     n_jobs : int or None, default=-1
         The number of threads. It changes no result. -1 leaves the choice to the mixture, which
         by default uses all that are available.
@@ -81,11 +90,16 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     Attributes
     ----------
     n_clusters_ : int
-        The number of clusters.
+        The number of clusters, with any that have gone or were merged away.
     labels_ : ndarray of shape (n_samples,)
         ``predict`` of the training rows.
     weights_ : ndarray of shape (n_clusters,)
-        The clusters' weights, largest first.
+        The clusters' weights. A first fit has the largest first.
+    names_ : ndarray of shape (n_clusters,)
+        Short names, made from their profiles. Assign others, and tables, plots and pages follow.
+    changes_ : dict of ndarray
+        Only after a warm fit: each pair of a number "before" and one "after" it, with the "size"
+        of the rows of X that have both.
     cluster_centers_ : ndarray of shape (n_clusters, n_features)
         Their means, in the form of the mixture's ``means_``.
     stability_ : ndarray of shape (n_clusters,)
@@ -123,10 +137,8 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
     _sampler_class = ParallelDPGaussianMixture
     _sampler_parameter = "mixture"
     _format, _migrations = 3, MIGRATIONS
-    _rule: dict[str, Any]
     _levels: dict[str, Any]
-    _profile: profile.Profile
-    _usual: dict[str, Any]
+    _pins: tuple[Array, ...] | None
 
     def __init__(
         self,
@@ -136,6 +148,8 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         n_voters: int | Literal["auto"] = "auto",
         min_cluster_size: float | None = None,
         allow_noise: bool = False,
+        ignore_features: Any = None,
+        warm_start: bool = False,
         n_jobs: int | None = -1,
         random_state: Any = None,
     ) -> None:
@@ -144,10 +158,14 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         self.n_voters = n_voters
         self.min_cluster_size = min_cluster_size
         self.allow_noise = allow_noise
+        self.ignore_features = ignore_features
+        self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, known_labels: Any = None
+    ) -> Self:
         """Fit the mixture, unless it is frozen, hold the vote and cut its tree.
 
         If the fit fails or is interrupted, the estimator stays as it was.
@@ -160,19 +178,28 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
             How many times each row occurred, as for the mixture.
+        known_labels : array-like of shape (n_samples,), default=None
+            The number of each row's cluster, or -1 where it is not known. Rows with one number
+            share the cluster of that number. A few for each are enough to choose among the
+            groupings that the data allow. The mixture never sees them.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        return self._fit(X, y, sample_weight=sample_weight)
+        counts, earlier = self._check_request(), self._earlier()
+        if earlier:
+            X = last.check_columns(earlier, X)
+        if known_labels is not None:
+            known_labels = check_known(known_labels, count_all(X), counts, bool(earlier))
+        return self._fit(X, y, sample_weight=sample_weight, known_labels=known_labels)
 
     def recut(self, X: Any, *, sample_weight: Any = None, **parameters: Any) -> Self:
         """Give a fitted copy with another cut of the tree, without sampling again.
 
         It equals a fresh fit from the same seed. A higher count only divides the clusters of a
-        lower one, unless a least size makes some merge.
+        lower one, unless a least size makes some merge. Merges and splits do not carry over.
 
         Parameters
         ----------
@@ -193,7 +220,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         with open_threads(mixture.n_jobs) as threads:
             sample = draw_sample(mixture, X, sample_weight, counts[0] if counts else 1, threads)
             set_answer(model, X, sample_weight, sample, counts, threads)
-        return model
+        return model._finish_recut(self)
 
     def predict(self, X: Any) -> Array:
         """Give each row's most probable cluster.
@@ -264,85 +291,6 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         return self._sampler().score(X, **weights)  # that of a subclass may take none
 
-    def describe(self, n_columns: int = 5) -> dict[str, Array]:
-        """Say what sets each cluster apart, for ``pd.DataFrame(model.describe())``.
-
-        Parameters
-        ----------
-        n_columns : int, default=5
-            The most columns for each cluster.
-
-        Returns
-        -------
-        dict of ndarray
-            An entry per cluster and column, the strongest of each cluster first: "cluster";
-            "column", its name; "value", the cluster's median, or the level that it has most in
-            excess; "elsewhere", the median or the commonest level in the other clusters; and
-            "strength", from 0 to 1. For levels that is the total variation distance. For numbers
-            and dates it is Cliff's delta: how much likelier a member is to lie on that side of
-            another row than on the other.
-        """
-        check_is_fitted(self)
-        count = check_integer("n_columns", n_columns)
-        return profile.describe(Table.of(self._sampler()), self._profile, count)
-
-    def top_rows(self, X: Any, n_rows: int = 5) -> Array:
-        """Give the most typical rows of each cluster: its members where it is densest.
-
-        Rows with gaps and copies of a higher row come after the other members. If X has too few
-        members, the nearest other rows follow.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows to choose from.
-        n_rows : int, default=5
-            The number for each cluster, if X has as many.
-
-        Returns
-        -------
-        ndarray of shape (n_clusters, n_rows)
-            Row numbers of X, the most typical first.
-        """
-        check_is_fitted(self)
-        count = check_integer("n_rows", n_rows)
-        if not is_dask(X):
-            return typical.top_rows(self._shortlists(X, count), count)
-        import dask
-
-        X, shared = check_columns(self, by_rows(X), reset=False), portable(self)
-        task = dask.delayed(_shortlists)
-        parts = dask.compute(*(task(shared, each, count) for each in X.to_delayed().ravel()))
-        return typical.top_rows([each for part in parts for each in part], count)
-
-    def drift(self, X: Any, *, sample_weight: Any = None) -> dict[str, Array]:
-        """Say how new rows differ from the training rows, for ``pd.DataFrame(model.drift(X))``.
-
-        Of batches that are like those, one in twenty at most has anything marked. Of a large X,
-        about 12,000 rows are compared. Rows without any value are left out.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The new rows.
-        sample_weight : array-like of shape (n_samples,), default=None
-            How many times each occurred.
-
-        Returns
-        -------
-        dict of ndarray
-            An entry per column and then per cluster: its "name"; its "shift" from 0 to 1, which is
-            the least share of the rows that have changed; whether it has "drifted" beyond
-            chance; and if so the "reason".
-        """
-        mixture, usual, rule = self._sampler(), self._usual, Rule.restore(self._rule)
-        with open_threads(mixture.n_jobs) as threads:
-            sample = draw_sample(mixture, X, sample_weight, 1, threads)
-            shares = rule.leaves.shares(mixture, sample.encoded, sample.shares)
-        table, labels = Table.of(mixture), rule.labels(shares, sample.rows)
-        new = count_sample(table, sample, labels, len(rule.order), usual)
-        return drift_table(compare_tables(table, X, usual, new))
-
     def __getattr__(self, name: str) -> Any:
         if name in _NEED_REFIT and "_rule" in vars(self):
             public, release = _NEED_REFIT[name]
@@ -365,29 +313,27 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         check_size("min_cluster_size", self.min_cluster_size)
         check_choice("allow_noise", self.allow_noise, (True, False))
         integer_or_auto("n_voters", self.n_voters)
+        if self.ignore_features is not None and isinstance(self.mixture, FrozenEstimator):
+            raise ValueError(
+                "ignore_features cannot change a frozen mixture. Fit the mixture with it instead."
+            )
         return check_counts("n_clusters", self.n_clusters)
 
     def _train(self, sampler: Any, X: Any, y: Any, per_row: dict[str, Any]) -> Any:
         """Voters stand in for the further iterations of a default mixture."""
         if self.mixture is None and self.n_voters != 1:
             sampler._samples_on = False
-        sampler = super()._train(sampler, X, y, per_row)
-        vars(sampler).pop("_samples_on", None)
+        if self.ignore_features is not None:
+            sampler.set_params(ignore_features=self.ignore_features)
+        if earlier := self._earlier():
+            sampler._precedent = last.find_precedent(earlier._sampler(), sampler)
+        sampler = super()._train(sampler, X, y, {"sample_weight": per_row.get("sample_weight")})
+        for name in "_samples_on", "_precedent":
+            vars(sampler).pop(name, None)
         return sampler
 
     def _restore(self) -> Rule | OldRule:
         return Rule.restore(self._rule) if "leaves" in self._rule else OldRule(**self._rule)
-
-    def _shortlists(self, X: Any, count: int) -> list[typical.Shortlist]:
-        mixture, result = self._sampler(), []
-        for block in row_blocks(X, BLOCK_ROWS):
-            encoded = Table.of(mixture).encode(mixture, block)
-            density = np.log(self.predict_proba(block) + 1e-300)
-            density += (mixture.score_samples(block) + log_units(Table.of(mixture), encoded))[
-                :, None
-            ]
-            result.append(typical.shortlist(encoded, self.predict(block), density, count))
-        return result
 
     def _group(
         self,
@@ -396,16 +342,29 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator):
         rng: np.random.Generator,
         threads: Threads,
         started: float,
+        earlier: Any,
         sample_weight: Any = None,
+        known_labels: Array | None = None,
     ) -> None:
         mixture, n_voters = self._sampler(), integer_or_auto("n_voters", self.n_voters)
         n_voters = 1 if isinstance(self.mixture, FrozenEstimator) else n_voters
         deadline = started + (mixture.max_time or np.inf)
         sample = draw_sample(mixture, X, sample_weight, count[0] if count else 1, threads)
-        rule, levels = grow(mixture, sample, n_voters, deadline, rng, threads)
+        known = None
+        if known_labels is not None:
+            (index,) = (known_labels >= 0).nonzero()
+            known = Table.of(mixture).encode(mixture, fetch_rows(X, index)), known_labels[index]
+        rule, levels, lineage = grow(
+            mixture, sample, Guide(earlier, known, count), n_voters, deadline, rng, threads
+        )
         self._rule, self._levels = rule.save(), levels.save()
+        self._lineage, self._pins = lineage and tuple(lineage), rule.pins and tuple(rule.pins)
         set_answer(self, X, sample_weight, sample, count, threads)
+        if earlier:
+            self.changes_ = count_changes(earlier.predict(X), self.labels_)
 
-
-def _shortlists(model: ParallelDPClustering, block: Any, count: int) -> list[typical.Shortlist]:
-    return model._shortlists(block, count) if block.shape[0] else []
+    def _edit(self, X: Any, numbers: list[int], sample_weight: Any = None) -> None:  # type: ignore[override]
+        mixture = self._sampler()
+        with open_threads(mixture.n_jobs) as threads:
+            sample = draw_sample(mixture, X, sample_weight, 1, threads)
+            edit_answer(self, X, sample_weight, sample, numbers, threads)

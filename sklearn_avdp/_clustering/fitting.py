@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._grouping.levels import Levels, best_overlaps
+from .._grouping.lineage import Lineage
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.table import Table
@@ -16,6 +17,7 @@ from .shapes.components import Graph
 from .shapes.curves import divide, find_curves
 from .space import Space, coordinates, half_sphered, measure_space, unrounded
 from .splits import by_planes
+from .steering.guide import Guide, steer, trace
 from .vote import (
     Ballot,
     cast_ballot,
@@ -25,7 +27,15 @@ from .vote import (
     neighbour_graph,
     side_by_side,
 )
-from .voters import N_PARTS, are_cheap, choose_structures, count_voters, run_voters, thread_cost
+from .voters import (
+    N_PARTS,
+    are_cheap,
+    choose_structures,
+    count_voters,
+    run_voters,
+    thread_cost,
+    warm_numbers,
+)
 
 # A vote is clear if the clusters of its parts overlap its own by this much, on average over rows.
 _CLEAR = 0.95
@@ -47,30 +57,42 @@ class Vote(NamedTuple):
     is_varied: bool
 
 
+class Grown(NamedTuple):
+    """The rule that takes rows to the tree's pieces, the tree, and what guided it if anything."""
+
+    rule: Rule
+    levels: Levels
+    lineage: Lineage | None
+
+
 def grow(
     mixture: Any,
     sample: Sample,
+    guide: Guide,
     n_voters: int | None,
     deadline: float,
     rng: np.random.Generator,
     threads: Threads,
-) -> tuple[Rule, Levels]:
-    """Give the rule that takes rows to the tree's pieces, and the tree. Only voters use ``rng``."""
-    table = Table.of(mixture)
-    sample = without_copies(sample, table)
-    vote = _hold_vote(mixture, sample, n_voters, deadline, rng, threads)
-    return _grow_trees(table, sample, vote, threads)
+) -> Grown:
+    """Only voters use ``rng``."""
+    sample = without_copies(sample, Table.of(mixture))
+    vote = _hold_vote(mixture, sample, n_voters, guide.earlier is not None, deadline, rng, threads)
+    return _grow_trees(mixture, sample, vote, guide, threads)
 
 
 def _hold_vote(
     mixture: Any,
     sample: Sample,
     n_voters: int | None,
+    is_warm: bool,
     deadline: float,
     rng: np.random.Generator,
     threads: Threads,
 ) -> Vote:
-    """With None for ``n_voters``, a vote that is cheap and not clear is doubled."""
+    """With None for ``n_voters``, a vote that is cheap and not clear is doubled.
+
+    If it ``is_warm``, the last fit stands in for some of the voters instead.
+    """
     table = Table.of(mixture)
     rows = unrounded(sample.rows, table)
 
@@ -82,7 +104,7 @@ def _hold_vote(
     start = half_sphered(place([np.zeros(len(rows), np.intp)])[1])
     run = partial(run_voters, mixture, sample, deadline, rng, threads, start)
     count = n_voters or count_voters(mixture)
-    voters = run(range(1, count))
+    voters = run(warm_numbers(count) if is_warm and n_voters is None else range(1, count))
     chains = [sample.shares, *mixture._voters_probabilities(voters, sample.encoded, threads)]
     space, points, missing = place([each.argmax(axis=1) for each in chains])
     curve, placed = find_curves(points), space.place(sample.rows)[:, space.telling]
@@ -101,7 +123,7 @@ def _hold_vote(
 
     graph = neighbour_graph(points, missing, chains, sample, threads)
     ballots = poll(graph, chains)
-    may_grow = n_voters is None and are_cheap(mixture, sample)
+    may_grow = n_voters is None and not is_warm and are_cheap(mixture, sample)
     is_open = may_grow and not _is_clear(ballots, sample.weight)
     if is_open and (more := run(range(count, 2 * count))):  # none start after the deadline
         voters += more
@@ -130,17 +152,21 @@ def _is_clear(ballots: list[Ballot], weight: Array) -> bool:
     return bool(np.average(np.mean(overlaps, axis=0)[whole], weights=weight) >= _CLEAR)
 
 
-def _grow_trees(table: Table, sample: Sample, vote: Vote, threads: Threads) -> tuple[Rule, Levels]:
+def _grow_trees(mixture: Any, sample: Sample, vote: Vote, guide: Guide, threads: Threads) -> Grown:
     """Grow the tree of the whole vote, and one of each part."""
-    membership, clusters = count_votes(vote.ballots, sample.weight)
+    table, (membership, clusters) = Table.of(mixture), count_votes(vote.ballots, sample.weight)
     # In the units of the clusters, planes repeat as far as those do.
     space = measure_space(table, sample.rows, [clusters])
     placed = np.nan_to_num(space.place(sample.rows))
     halve = by_planes(placed, space.emphasis, sample.weight)
-    depth = choose_depth(vote.ballots, membership.shape[1])
     # Where like chains find a single cloud, the borders that they share are those of its tiles.
     has_borders = vote.is_varied or membership.shape[1] > 1 or table.layout.has_many_directions
     has_borders |= bool(len(table.layout.categories))
+    leaves, steered = Leaves(vote.voters, [each.curves for each in vote.ballots], vote.space), None
+    if guide.earlier is not None or guide.known:
+        steered = steer(guide, mixture, sample, vote.ballots, leaves, space, membership, threads)
+        membership, clusters = steered.membership, steered.cells.labels
+    depth = choose_depth(vote.ballots, membership.shape[1])
 
     def divide_by(ballots: list[Ballot]) -> Pieces:
         own = clusters if ballots is vote.ballots else count_votes(ballots, sample.weight)[1]
@@ -153,8 +179,12 @@ def _grow_trees(table: Table, sample: Sample, vote: Vote, threads: Threads) -> t
     replicas = [
         x for each in parts for x in replicate(whole, each, vote.graph, not vote.voters, rng)
     ]
-    leaves = Leaves(vote.voters, [each.curves for each in vote.ballots], vote.space)
     settled = np.where(leaves.has_curves, -1, find_settled(sample.shares, clusters))
     pieces = np.arange(len(tree.links))
     rule = Rule(leaves, membership, settled, whole.splits, whole.planes, space, pieces)
-    return rule.uncut(), Levels(tree, replicas)
+    rule, levels = rule.uncut(), Levels(tree, replicas)
+    if steered is None:
+        return Grown(rule, levels, None)
+    rule = rule._replace(borders=steered.borders)
+    lineage = trace(steered, guide, table, rule, tree.level(tree.n_found))
+    return Grown(rule._replace(pins=steered.pins), levels, lineage)

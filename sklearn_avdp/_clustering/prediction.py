@@ -12,7 +12,6 @@ from .._table.table import Table
 from .rule import Rule
 from .sample import BLOCK_ROWS, log_density
 from .saved import OldRule
-from .vote import pool
 
 
 def labels(mixture: Any, rule: Rule | OldRule, X: Any) -> Array:
@@ -25,7 +24,7 @@ def labels(mixture: Any, rule: Rule | OldRule, X: Any) -> Array:
         clusters = rule.shortcut(own)
         if (open_ := clusters < 0).any():
             shares = rule.leaves.shares(mixture, encoded[open_], own[open_])
-            clusters[open_] = pool(shares, rule.membership).argmax(axis=1)
+            clusters[open_] = rule.chances(shares, rows[open_]).argmax(axis=1)
         return rule.descend(clusters, own, rows, density)
 
     return _by_blocks(of_block, mixture, X)

@@ -10,6 +10,7 @@ import numpy as np
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.table import Table
+from .borders import Borders, Pins
 from .shapes.curves import Curves
 from .space import Space
 from .splits import Splits
@@ -60,6 +61,16 @@ class Rule(NamedTuple):
     order: Array = np.empty(0, np.intp)
     #: For each piece, the log density below which its rows are noise.
     fences: Array | None = None
+    #: What stands in for the membership, if the first pieces are not the vote's own clusters.
+    borders: Borders | None = None
+    pins: Pins | None = None
+    #: The least number of clusters, with those that have gone.
+    n_places: int = 0
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of clusters, with those that have gone."""
+        return max(self.n_places, int(self.order.max()) + 1)
 
     def save(self) -> dict[str, Any]:
         """Give plain containers and arrays."""
@@ -76,12 +87,16 @@ class Rule(NamedTuple):
         parts: dict[str, Any] = {x: Splits(*saved[x]) for x in ("splits", "planes", "further")}
         parts["leaves"] = Leaves(voters, [Curves(*each) for each in curves], Space(*space))
         parts["space"] = Space(*saved["space"])
+        for name, kind in ("borders", Borders), ("pins", Pins):
+            parts[name] = saved[name] and kind(*saved[name])
         return cls(**saved | parts)
 
     def uncut(self) -> Self:
         """Give the rule whose clusters are the pieces."""
         pieces = np.arange(len(self.groups))
-        return self._replace(groups=pieces, further=Splits(), order=pieces, fences=None)
+        return self._replace(
+            groups=pieces, further=Splits(), order=pieces, fences=None, pins=None, n_places=0
+        )
 
     def shortcut(self, own: Array) -> Array:
         """Give the vote's cluster where the mixture's probabilities all but decide it, or -1."""
@@ -89,10 +104,16 @@ class Rule(NamedTuple):
         chance = np.where(self.settled == clusters[:, None], own, 0).sum(axis=1)
         return np.where(chance > SURE, clusters, -1)
 
+    def chances(self, shares: Array, rows: Array) -> Array:
+        """Give the probability of each of the first pieces."""
+        if self.borders:
+            return self.borders.chances(shares, self.space.place(rows))
+        return pool(shares, self.membership) / len(self.leaves.curves)
+
     def labels(self, shares: Array, rows: Array, log_density: Array | None = None) -> Array:
         """Give each row's cluster. With densities, noise gets -1. ``rows`` are a table's points."""
         clusters = self.shortcut(shares[:, : len(self.settled)])
-        clusters = np.where(clusters < 0, pool(shares, self.membership).argmax(axis=1), clusters)
+        clusters = np.where(clusters < 0, self.chances(shares, rows).argmax(axis=1), clusters)
         return self.descend(clusters, shares, rows, log_density)
 
     def descend(
@@ -108,16 +129,15 @@ class Rule(NamedTuple):
         ]
         if self.fences is not None and log_density is not None:
             labels[log_density < self.fences[pieces]] = -1
-        return labels
+        return self.pins.apply(labels, self.space.place(rows)) if self.pins else labels
 
     def probabilities(self, shares: Array, rows: Array) -> Array:
         """Give each cluster's probability. That of the row's label is the highest."""
         splits, planes = self.needed()
         points = self._points(rows, planes)
-        found = pool(shares, self.membership) / len(self.leaves.curves)
-        found = planes.divide(splits.divide(found, shares), points)
+        found = planes.divide(splits.divide(self.chances(shares, rows), shares), points)
         found = pool(found, np.eye(self.groups.max() + 1)[self.groups[: found.shape[1]]])
-        found = self.further.divide(found, points)[:, np.argsort(self.order)]
+        found = pool(self.further.divide(found, points), np.eye(self.n_clusters)[self.order])
         return _led_by(np.minimum(found, 1, order="C"), self.labels(shares, rows))
 
     def needed(self) -> tuple[Splits, Splits]:
@@ -151,7 +171,8 @@ def _led_by(shares: Array, labels: Array) -> Array:
     """
     (rows,) = (shares.argmax(axis=1) != labels).nonzero()
     own, at = shares[rows], (np.arange(len(rows)), labels[rows])
-    ahead = own >= own[at][:, None]
+    ahead = (own >= own[at][:, None]) & (own > 0)
+    ahead[at] = True
     count = ahead.sum(axis=1, keepdims=True)
     own = np.where(ahead, (own * ahead).sum(axis=1, keepdims=True) / count - 1e-12 / count, own)
     own[at] += 1e-12

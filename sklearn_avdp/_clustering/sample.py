@@ -78,14 +78,6 @@ def fixed_rng(purpose: str) -> np.random.Generator:
     return np.random.default_rng(list(purpose.encode()))
 
 
-def count_all(X: Any) -> int:
-    """Count the rows, also those of a Dask array of unknown length."""
-    if is_dask(X):
-        X = by_rows(X)
-        X = X.copy().compute_chunk_sizes() if np.isnan(X.shape[0]) else X
-    return count_rows(X)
-
-
 def _draw(mixture: Any, X: Any, size: float, threads: Threads) -> tuple[Sample, float]:
     """Take about so many rows. Give those that are not blank, and their share."""
     table, rng, thinning = Table.of(mixture), fixed_rng("sample"), max(count_rows(X) / size, 1.0)

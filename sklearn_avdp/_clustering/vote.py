@@ -150,8 +150,8 @@ def _share_out(shares: Array, membership: Array, weight: Array, lone: bool) -> t
 
 
 def side_by_side(ballots: list[Ballot]) -> Array:
-    """Give all leaves' shares."""
-    return np.hstack([each.shares for each in ballots])
+    """Give all leaves' shares, in the order in which rows are quick to take."""
+    return np.ascontiguousarray(np.hstack([each.shares for each in ballots]))
 
 
 def indicator(

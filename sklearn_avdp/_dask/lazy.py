@@ -18,6 +18,7 @@ _LEFT_BEHIND = (
     "_saved",
     "_levels",
     "_found",
+    "_further",
     "_sklearn_output_config",
     "feature_names_in_",
 )

@@ -78,6 +78,13 @@ def regraft(merges: Merges, groups: Array) -> Merges:
     return within + between
 
 
+def halve_group(merges: Merges, own: Array) -> Array:
+    """Mark one side of the last merge among the ``own`` pieces, of which there are two or more."""
+    groups = np.where(own, 0, 1 + np.arange(len(own)))
+    sides = merged(regraft(merges, groups)[: own.sum() - 2], len(own))
+    return own & (sides != sides[own][0])
+
+
 def check_counts(name: str, value: Any) -> Counts:
     """Allow "auto", a number of groups, or a range of them."""
     if is_auto(value):

@@ -87,14 +87,14 @@ def compare_histograms(old: Array, new: Array) -> float:
     return min(2 * at_edges, 4 * stats.norm.sf(abs(new @ ranks) / spread), 1.0)
 
 
-def compare_groups(kind: str, unit: str, old: Array, new: Array) -> list[Finding]:
+def compare_groups(names: Array, unit: str, old: Array, new: Array) -> list[Finding]:
     """Give a finding per group, from how many rows each had in training and has now."""
     if not (old.sum() and new.sum()):
-        return [Finding(f"{kind} {k}") for k in range(len(old))]
+        return [Finding(name) for name in names]
     p_values = compare_shares(FITTED * old, FITTED * old.sum(), new, new.sum())
     return [
-        Finding(f"{kind} {k}", abs(b - a), p, f"It has {against(b, a, f'of the {unit}')}.")
-        for k, (a, b, p) in enumerate(zip(old / old.sum(), new / new.sum(), p_values, strict=True))
+        Finding(name, abs(b - a), p, f"It has {against(b, a, f'of the {unit}')}.")
+        for name, a, b, p in zip(names, old / old.sum(), new / new.sum(), p_values, strict=True)
     ]
 
 

@@ -1,6 +1,7 @@
 """What ``fit`` does for both estimators that group a sampler's components."""
 
 import copy
+import warnings
 from abc import ABC, abstractmethod
 from time import perf_counter
 from typing import Any, ClassVar, Self
@@ -11,14 +12,23 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._fitting.checks import check_choice
 from .._fitting.saving import SavedFormatMixin
 from .._fitting.settings import generators
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
+from .answer import AnswerMixin
+from .cuts import Counts
+from .lineage import Lineage
 
 
 class GroupingEstimator(
-    SavedFormatMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator, ABC
+    SavedFormatMixin,
+    AnswerMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    BaseEstimator,
+    ABC,
 ):
     """An estimator that fits a sampler, or takes a frozen one, and groups its components.
 
@@ -27,7 +37,10 @@ class GroupingEstimator(
 
     n_jobs: int | None
     random_state: Any
-    weights_: Array
+    warm_start: bool
+    #: What the pieces had before this fit, if anything, and the request that the cut answers.
+    _lineage: tuple[Any, ...] | None
+    _asked: Counts
 
     #: The sampler's class, and the parameter that holds it.
     _sampler_class: ClassVar[type]
@@ -35,12 +48,19 @@ class GroupingEstimator(
 
     @abstractmethod
     def _group(
-        self, X: Any, count: Any, rng: np.random.Generator, threads: Threads, started: float
+        self,
+        X: Any,
+        count: Any,
+        rng: np.random.Generator,
+        threads: Threads,
+        started: float,
+        earlier: Any,
     ) -> None:
         """Set ``weights_``, ``linkage_``, ``leaf_labels_`` and the estimator's own attributes.
 
         X is as the user gave it, and a frozen sampler has not checked it. ``count`` comes from
-        ``_check_request``, and the fit ``started`` at that reading of ``perf_counter``.
+        ``_check_request``, and the fit ``started`` at that reading of ``perf_counter``. It
+        continues the ``earlier`` estimator, unless that is None.
         """
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -66,7 +86,7 @@ class GroupingEstimator(
         return self._fit_as(X, y, per_row)
 
     def _fit_as(self, X: Any, y: Any, per_row: dict[str, Any], **attributes: Any) -> Self:
-        count, started = self._check_request(), perf_counter()
+        count, started, earlier = self._check_request(), perf_counter(), self._earlier()
         sampler = self._fit_sampler(X, y, per_row)
         fitted: Any = object.__new__(type(self))
         vars(fitted).update({k: v for k, v in vars(self).items() if not k.endswith("_")})
@@ -77,8 +97,21 @@ class GroupingEstimator(
         seed = sampler.random_state if self.random_state is None else self.random_state
         (rng,) = generators(copy.deepcopy(seed), 1)  # a frozen sampler's generator stays as it is
         with open_threads(fitted._sampler().n_jobs) as threads:
-            fitted._group(X, count, rng, threads, started, **per_row)
+            fitted._group(X, count, rng, threads, started, earlier, **per_row)
+        fitted._keep_names(earlier or fitted, len(earlier.weights_) if earlier else 0)
         self.__dict__ = fitted.__dict__
+        return self
+
+    def _earlier(self) -> Self | None:
+        """Give the fit that the next one continues, if any."""
+        check_choice("warm_start", self.warm_start, (True, False))
+        return self if self.warm_start and "weights_" in vars(self) else None
+
+    def _finish_recut(self, source: Self) -> Self:
+        """The groups that have a past keep their names."""
+        lineage = Lineage.restore(self._lineage)
+        vars(self).pop("changes_", None)
+        self._keep_names(source, lineage.n_places if lineage and lineage.n_live else 0)
         return self
 
     def fit_predict(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
@@ -155,6 +188,12 @@ class GroupingEstimator(
         if frozen:
             check_is_fitted(sampler)
             return sampler
+        if sampler.warm_start and not self.warm_start and "weights_" in vars(self):
+            warnings.warn(
+                f"warm_start=True on the {self._sampler_parameter} has no effect, since every fit "
+                f"clones it. To continue the last fit, set it on the {type(self).__name__}.",
+                stacklevel=5,
+            )
         sampler = clone(sampler)
         if self.n_jobs != -1:
             sampler.set_params(n_jobs=self.n_jobs)

@@ -13,7 +13,7 @@ def find_hosts(tree: Tree, mass: Array) -> Array:
     for a, b in tree.merges:
         goes_right.append(mass[:, b] > mass[:, a])
         mass[:, a] += mass[:, b]
-    hosts = np.zeros(len(mass), np.intp)
+    hosts = np.full(len(mass), tree.merges[-1][0] if tree.merges else 0)
     for (a, b), right in zip(tree.merges[::-1], goes_right[::-1], strict=True):
         hosts[(hosts == a) & right] = b
     return hosts

@@ -81,12 +81,17 @@ def best_overlaps(shared: Array) -> Array:
     return (shared / either.clip(1e-300)).max(axis=1)
 
 
+def find_instability(stability: Array, weights: Array) -> float:
+    """Give the share of the rows in groups that would not come back, if it is most, and else 0."""
+    share = float(weights[stability < _COMES_BACK].sum())
+    return share if share > 0.5 else 0.0
+
+
 def warn_if_unstable(
     stability: Array, weights: Array, table: dict[str, Array], parameter: str
 ) -> None:
     """Warn if most rows lie in groups that would not come back, and name the counts that would."""
-    share = weights[stability < _COMES_BACK].sum()
-    if share <= 0.5:
+    if not (share := find_instability(stability, weights)):
         return
     best = np.argsort(-table["stability"], kind="stable")[:_MOST_NAMED]
     counts = sorted(table["count"][best[table["stability"][best] >= TRUSTED]].tolist())

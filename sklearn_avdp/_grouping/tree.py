@@ -104,6 +104,12 @@ def cut(linkage: Array, count: int) -> Array:
     return label_leaves(linkage, np.setdiff1d(np.arange(n_leaves + done), children(linkage)[:done]))
 
 
+def crosstab(first: Array, second: Array, weight: Array) -> Array:
+    """Add up the weights of the rows with each pair of labels."""
+    shape = first.max() + 1, second.max() + 1
+    return np.bincount(first * shape[1] + second, weight, shape[0] * shape[1]).reshape(shape)
+
+
 def largest_first(labels: Array, weights: Array) -> Array:
     """Renumber groups from 0 by their total weight. Ties keep their order."""
     _, labels = np.unique(labels, return_inverse=True)

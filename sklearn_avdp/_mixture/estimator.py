@@ -17,6 +17,7 @@ from .._fitting.estimator import SamplingEstimator
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
+from .._table.columns.precedent import Precedent
 from .._table.table import Table
 from .attributes import describe
 from .prediction import PredictionMixin
@@ -56,6 +57,9 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         "from_dtype" takes boolean and category columns, text that is no amount, date or
         identifier, and columns that hold only 0 and 1, scaled or not. A block of one-hot columns
         is one category.
+    ignore_features : array-like or None, default=None
+        The names or the numbers of columns that play no part, such as an outcome. Later
+        DataFrames may lack these, and any other whose role in ``columns_`` is "ignored".
     select_features : bool, default=True
         Whether to set aside the idle columns, which depend on no other and have no groups of
         their own. Each then has one density for all components. So are those that only
@@ -195,12 +199,16 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
     category_probabilities_: list[Array | None]
     _closing_iterations = 26
 
+    #: How a clustering's last fit read its columns, while a warm one is under way.
+    _precedent: Precedent | None = None
+
     def __init__(
         self,
         *,
         alpha: float | Literal["auto"] = "auto",
         covariance_type: str = "auto",
         categorical_features: Any = "from_dtype",
+        ignore_features: Any = None,
         select_features: bool = True,
         warp: Literal["auto", False] = False,
         drop_duplicates: bool | Literal["auto"] = "auto",
@@ -227,6 +235,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         self.alpha = alpha
         self.covariance_type = covariance_type
         self.categorical_features = categorical_features
+        self.ignore_features = ignore_features
         self.select_features = select_features
         self.warp = warp
         self.drop_duplicates = drop_duplicates

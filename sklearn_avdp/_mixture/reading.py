@@ -53,12 +53,14 @@ def read_table(
     free = all(getattr(given, name) is None for name in _BY_COLUMN)
     options = Options(
         estimator.categorical_features,
+        estimator.ignore_features,
         guess=free,
         select=free and estimator.select_features and given.covariance_type != "spherical",
         reduce=free and auto,
         warp=free and is_auto(estimator.warp),
         cells=given.learns_scale,
         drop_repeats=_drops_repeats(estimator.drop_duplicates, given),
+        precedent=estimator._precedent,
     )
     table, encoded, chosen = learn_table(source, sample_weight, options)
     _check_width(given, table.layout.n_numeric)

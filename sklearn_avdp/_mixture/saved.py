@@ -31,6 +31,7 @@ def _from_2(state: State) -> None:
 
 def _from_3(state: State) -> None:
     """Its derived columns stand in for nothing and it has no grid, so that it keeps its answers."""
+    state.update(ignore_features=None)
     if "_model" in state:
         state.update(_stand_ins=([], []), _table={**state["_table"], "grid": ()})
 

@@ -12,7 +12,8 @@ from .._dask.blocks import Blocks
 from .._kernels.jit import Array
 from .columns.containers import ORDERED
 from .columns.entries import NUMBER
-from .columns.levels import chosen_columns
+from .columns.levels import chosen_columns, mark_columns
+from .columns.precedent import Precedent
 from .columns.readers import Measures
 from .columns.schema import Schema
 from .densities.subspace import is_wide
@@ -34,6 +35,7 @@ class Options(NamedTuple):
     """What a model leaves to be decided."""
 
     categorical_features: Any
+    ignore_features: Any
     #: Whether numbers may be taken for yes and no, and ordered levels for numbers.
     guess: bool
     #: Whether columns may be set aside, wide rows be reduced, and amounts be warped.
@@ -44,6 +46,8 @@ class Options(NamedTuple):
     cells: bool
     #: Whether repeated rows count once. None leaves it to a test.
     drop_repeats: bool | None
+    #: How an earlier table of the same columns was read, if this one is to follow it.
+    precedent: Precedent | None
 
 
 def learn_table(
@@ -51,7 +55,8 @@ def learn_table(
 ) -> tuple[Table, Array | None, Chosen]:
     """Give the decisions, all encoded rows unless they are on Dask, and the working rows."""
     named = chosen_columns(options.categorical_features, source.names)
-    study = Study(source, named)
+    ignored = mark_columns("ignore_features", options.ignore_features, source.names)
+    study = Study(source, named, ignored, options.precedent)
     whole, unweighted = study.X, None if sample_weight is None else fetch_sample(study.X)[1]
     chosen = weigh(whole, sample_weight)
     chosen = drop_repeats(chosen) if options.drop_repeats else chosen
@@ -109,7 +114,7 @@ def _give_roles(study: Study, sample: Array, categories: list[Category], options
     }
     amounts = [j for j in is_number.nonzero()[0].tolist() if schema.reader(j).kind == NUMBER]
     wide = is_wide(len(sample), len(amounts))
-    warps = find_warps(sample, amounts if options.warp else [], ordered, wide)
+    warps = find_warps(sample, amounts if options.warp else [], ordered, wide, options.precedent)
     is_number[warps.ordered], is_number[warps.bands.columns] = True, False
     if len(banded := warps.bands.columns):
         warnings.warn(

@@ -9,10 +9,19 @@ import numpy as np
 
 from .._dask.blocks import Blocks, by_rows, check_columns, is_dask, open_blocks
 from .._kernels.jit import Array
-from .columns.containers import Column, column_names, library, open_table, refuse_misread_file
-from .columns.entries import NUMBER, TEXT
+from .columns.containers import (
+    CATEGORY,
+    Column,
+    column_names,
+    library,
+    open_table,
+    refuse_misread_file,
+    take_columns,
+)
+from .columns.entries import BOOLEAN, NUMBER, TEXT
 from .columns.kinds import learn_column
 from .columns.levels import learn_levels
+from .columns.precedent import Precedent
 from .columns.readers import Flag, Ignored, Levels, Measures, Reader
 from .columns.schema import Schema
 from .remote import distinct_values, fetch_sample, load_block, whole_extremes
@@ -48,12 +57,18 @@ def open_source(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Source
 class Study:
     """A table as floats, while the readers of its columns are being chosen."""
 
-    def __init__(self, source: Source, chosen: Array | None) -> None:
+    def __init__(
+        self, source: Source, chosen: Array | None, ignored: Array, precedent: Precedent | None
+    ) -> None:
+        """The masks are of the columns that the user calls categories, and wants left out."""
         self.schema, self.names = Schema(source.names, source.origin, {}), source.names
         self.reasons: dict[int, str] = {}
         #: The readers that were chosen after X had become floats, and have yet to be applied.
         self.late: dict[int, Reader] = {}
-        rows = source.rows
+        self.ignored, self.precedent, rows = ignored, precedent, source.rows
+        if isinstance(rows, np.ndarray) and precedent and not precedent.has_only_numbers:
+            rows = take_columns(rows, self.names)
+        self._leave_out(rows)
         if isinstance(rows, list):
             refuse_misread_file(rows)
             rows = self.schema.stack([self._read(*each, chosen) for each in enumerate(rows)])
@@ -89,7 +104,7 @@ class Study:
                 self._decide(j, Ignored(NUMBER), "It has no value at all.")
             elif np.isnan(between) and self._holds_numbers(j):
                 pairs[j] = low, high
-        if len(empty) == len(self.names):
+        if len(empty) + self.ignored.sum() == len(self.names):
             raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
         if empty:
             warnings.warn(
@@ -106,9 +121,12 @@ class Study:
         """
         sample = self.sample if unweighted is None else unweighted
         whole = [j for j in whole_columns(self.sample).tolist() if self._holds_numbers(j)]
-        running = [j for j in whole if select and is_running_number(sample[:, j])]
+        known = self.precedent.numeric if self.precedent else ()
+        running = [j for j in whole if select and j not in known]
+        running = [j for j in running if is_running_number(sample[:, j])]
         running = [j for j in running if not is_measure(sample[:, j], self.names[j])]
         texts = [j for j, reader in self.schema.readers.items() if reader.kind == TEXT]
+        texts = [j for j in texts if not self.ignored[j]]
         if len(running) == len(self.names) and not any(map(names_rows, self.names)):
             running = []  # a table of nothing else means them as numbers
         for j in whole:
@@ -133,7 +151,10 @@ class Study:
     def find_categories(self, pairs: dict[int, tuple[float, float]]) -> list[Category]:
         """Give a category per categorical column or one-hot block."""
         sample = self.schema._replace(readers=self.late).recode(self.sample)
+        if self.precedent:
+            pairs = {j: pair for j, pair in pairs.items() if j not in self.precedent.numeric}
         flags, blocks = find_flags(self.schema, sample, pairs)
+        flags |= self.precedent.flags(pairs) if self.precedent else {}
         found = self.schema._replace(readers=self.schema.readers | flags)
         inside = {j for block in blocks for j in range(block.start, block.stop)}
         single = [Category(j, j + 1, len(x)) for j, x in found.levels.items() if j not in inside]
@@ -148,8 +169,27 @@ class Study:
             self._decide(j, flag, "It holds only two numbers, which count as no and yes.")
         return sorted(blocks + single)
 
+    def _leave_out(self, rows: Array | list[Column] | Blocks) -> None:
+        if self.ignored.all():
+            raise ValueError("ignore_features has every column of X. Leave one to cluster on.")
+        left_out = self.precedent.left_out if self.precedent else {}
+        for j in np.flatnonzero(self.ignored).tolist():
+            kind = rows[j].kind if isinstance(rows, list) else NUMBER
+            left_out[j] = (
+                Ignored(CATEGORY if kind == BOOLEAN else kind),
+                "It is in ignore_features.",
+            )
+        for j, decision in left_out.items():
+            self._decide(j, *decision)
+        if not isinstance(rows, Blocks):  # they are applied at once
+            self.late.clear()
+
     def _read(self, j: int, column: Column, chosen: Array | None) -> Array:
-        reader, values, reason = learn_column(column, None if chosen is None else bool(chosen[j]))
+        if j in self.schema.readers:
+            return self.schema.readers[j].read(column)
+        verdict = self.precedent.read(j, column) if self.precedent else None
+        said = None if chosen is None else bool(chosen[j])
+        reader, values, reason = verdict or learn_column(column, said)
         self.schema.readers[j] = reader
         self._note(j, reason)
         return values

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._fitting.checks import check_table
 from .._kernels.jit import Array
 from .columns.containers import FLOATS, open_table
+from .columns.precedent import Precedent
 from .columns.readers import UNSEEN, Ignored
 from .columns.schema import Schema
 from .layout import Layout
@@ -81,7 +82,13 @@ class Table(NamedTuple):
             return check_table(
                 estimator, X, reset=False, dtype=FLOATS, ensure_all_finite="allow-nan"
             )
-        return self.schema.encode(open_table(estimator, X, reset=False))
+        return self.schema.encode(open_table(estimator, self.schema.with_ignored(X), reset=False))
+
+    def as_precedent(self) -> Precedent:
+        """Give what the reading of a later table keeps to."""
+        warps = self.warps
+        columns = self.layout.numeric, warps.logged, warps.bands.columns
+        return Precedent(self.schema, self.reasons, *(each.tolist() for each in columns))
 
     @property
     def derived(self) -> list[Formula | Implication]:

@@ -91,6 +91,8 @@ class Themes(NamedTuple):
     centres: sparse.csr_array
     #: The counts of words that belong to no theme.
     background: Array | float
+    #: The place that each had before they were sorted, or -1 if it was added since.
+    origins: Array
 
     @classmethod
     def of(
@@ -108,4 +110,6 @@ class Themes(NamedTuple):
         order = np.argsort(-weights, kind="stable")
         words = words * (sizes / words.sum(axis=1).clip(1e-300))[:, None]
         centres = sparse.csr_array(shares.T @ documents.vectors)
-        return cls(unit, words[order], weights[order] / weights.sum(), centres[order], background)
+        return cls(
+            unit, words[order], weights[order] / weights.sum(), centres[order], background, order
+        )

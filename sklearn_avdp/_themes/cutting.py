@@ -1,81 +1,161 @@
 """Cuts the tree as the parameters ask, and describes the themes of that cut."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from .._grouping.cuts import Counts, Tree, cut_tree, regraft
+from .._grouping.cuts import Counts, Tree, cut_tree, halve_group, regraft
 from .._grouping.levels import Levels
+from .._grouping.lineage import Lineage
 from .._grouping.tree import Merges, largest_first
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._topics.reading import by_word
 from .rule import Placed, Rule, restore_rows
-from .splits import find_members, split_further
+from .splits import find_members, split_further, split_piece
 from .vectors import sum_groups
 from .words import Shared, Words
 
 
-class Answer(NamedTuple):
-    """The themes of a cut, the largest first."""
+class Corpus(NamedTuple):
+    """The distinct documents, in the words and among the roots of what a fit has ``found``."""
 
-    #: The rule with the splits that the cut needs, and the theme of each of its pieces.
+    found: dict[str, Any]
+    counts: sparse.csr_array
+    copies: Array
+    placed: Placed
+
+    @classmethod
+    def of(
+        cls, found: dict[str, Any], counts: sparse.csr_array, copies: Array, threads: Threads
+    ) -> Self:
+        """Take counts in the columns of X."""
+        rule = Rule.restore(found["rule"])
+        counts = rule.widen(by_word(counts, rule.table))
+        return cls(found, counts, copies, rule.place(counts, rule.fold_in(counts, threads)))
+
+
+class Choice(NamedTuple):
+    """A tree's pieces, and the theme of each: in the cut, and then after each edit."""
+
     rule: Rule
-    themes: Array
+    merges: Merges
+    stages: list[Array]
+    n_themes: int
+
+
+class Answer(NamedTuple):
+    """The themes of a choice."""
+
+    #: With only the splits that it needs.
+    rule: Rule
+    stages: list[Array]
     words: Words
     weights: Array
-    stability: Array
     seed_themes: Array
-    #: The order in which the tree merges them.
+    #: The order in which the tree merges them, and the theme that leads each document.
     merges: Merges
-    table: dict[str, Array]
+    labels: Array
 
 
 def cut_themes(
-    found: dict[str, Any],
-    levels: Levels,
-    counts: sparse.csr_array,
-    copies: Array,
-    request: Counts,
-    least: float,
-    threads: Threads,
-) -> Answer:
-    """``least`` is the fewest documents that a theme must lead. Seeded themes may lead fewer."""
-    rule, tree = Rule.restore(found["rule"]), levels.tree
-    counts = by_word(counts, rule.table)
-    counts.resize(len(copies), len(rule.vector_weights))
-    placed = rule.place(counts, rule.fold_in(counts, threads))
+    corpus: Corpus, levels: Levels, lineage: Lineage | None, request: Counts, least: float
+) -> tuple[Choice, Array, dict[str, Array]]:
+    """Also give the themes' stability, and the table of the levels.
+
+    ``least`` is the fewest documents that a theme must lead. Seeded themes may lead fewer.
+    """
+    (found, _, copies, placed), tree = corpus, levels.tree
+    if lineage:
+        tree, request = lineage.follow(tree, request)
+        levels = levels._replace(tree=tree)
+    rule = Rule.restore(found["rule"])
     sizes = _sizes(rule, placed, copies)
-    table = levels.table(sizes)
     spared = np.isin(np.arange(len(sizes)), _seed_pieces(rule, placed, found["seeds"]))
     count = levels.choose(request, sizes + least * spared, least)
     groups = cut_tree(tree, count, sizes + least * spared, least).groups
     stability = levels.stability(groups, count, sizes, least)
     if count and count > len(groups) and not least:  # a part is then rated as its whole is
         rule = split_further(rule, placed, count, found["plane_seed"])
-        tree, stability = _deepen(tree, rule, stability)
+        stability = _inherit(stability, rule)
         groups = np.arange(len(stability))
     if count and len(stability) < count:
         raise ValueError(_why_not(count, len(stability), least))
 
-    order = regraft(tree.merges, groups)[len(groups) - len(stability) :]
-    divides = np.flatnonzero(groups[len(rule.weights) :] != groups[rule.parents])
-    rule = rule.first(divides.max(initial=-1) + 1)
-    own = groups[: len(rule.weights) + len(rule.parents)]
-    words, weights = _divide_roots(rule, placed, counts, copies, found["words"]["counts"])
-    number = largest_first(np.arange(len(stability)), np.bincount(own, weights))
-    themes, shared = number[own], Shared(*found["words"]["shared"])
+    if lineage:
+        pieces, weights = _inherit(np.arange(len(sizes)), rule), _sizes(rule, placed, copies)
+        number = lineage.number(groups, pieces, weights, len(stability))
+    else:
+        needed, (own,) = _needed(rule, [groups])
+        number = largest_first(
+            np.arange(len(stability)), np.bincount(own, _divide_roots(needed, corpus)[1])
+        )
+    n_themes = max(number.max() + 1, lineage.n_places if lineage else 0)
+    choice = Choice(rule, _deepen(tree, rule), [number[groups]], n_themes)
+    return choice, np.bincount(number, stability, n_themes), levels.table(sizes)
+
+
+def edit_themes(
+    corpus: Corpus, tree: Tree, cut: Rule, stages: list[Array], n_themes: int, numbers: list[int]
+) -> Choice:
+    """Merge several themes of a cut, or split one."""
+    rule = max(Rule.restore(corpus.found["rule"]), cut, key=lambda each: len(each.parents))
+    themes = _inherit(stages[-1], rule)
+    if len(numbers) > 1:
+        themes[np.isin(themes, numbers)] = numbers[0]
+    else:
+        if len(own := np.flatnonzero(themes == numbers[0])) == 1:
+            rule = split_piece(rule, corpus.placed, own[0], corpus.found["plane_seed"])
+            themes = _inherit(themes, rule)
+        if (own := themes == numbers[0]).sum() == 1:
+            raise ValueError(
+                f"Theme {numbers[0]} cannot be split: X has no two documents of it that their "
+                "words tell apart. Pass the training documents, or choose another theme."
+            )
+        side, sizes = (
+            halve_group(_deepen(tree, rule), own),
+            _sizes(rule, corpus.placed, corpus.copies),
+        )
+        themes[own & ~side if sizes @ side > sizes @ own / 2 else side] = n_themes
+        n_themes += 1
+    stages = [*(_inherit(each, rule) for each in stages), themes]
+    return Choice(rule, _deepen(tree, rule), stages, n_themes)
+
+
+def describe_themes(corpus: Corpus, choice: Choice) -> Answer:
+    """A theme that has gone has no words and no weight."""
+    (found, _, _, placed), groups = corpus, choice.stages[-1]
+    rule, stages = _needed(choice.rule, choice.stages)
+    words, weights = _divide_roots(rule, corpus)
+    live, themes = np.unique(stages[-1], return_inverse=True)
+    shared, order = Shared(*found["words"]["shared"]), regraft(choice.merges, groups)
+    words = sum_groups(words, themes).toarray()
     return Answer(
         rule,
-        themes,
-        Words.of(sum_groups(words, themes).toarray(), shared, rule.table.columns),
-        np.bincount(themes, weights),
-        stability[np.argsort(number)],
-        themes[_seed_pieces(rule, placed, found["seeds"])],
-        [(number[groups[a]], number[groups[b]]) for a, b in order],
-        table,
+        stages,
+        Words.of(words, shared, rule.table.columns, np.isin(np.arange(choice.n_themes), live)),
+        np.bincount(stages[-1], weights, choice.n_themes),
+        stages[-1][_seed_pieces(rule, placed, found["seeds"])],
+        [(groups[a], groups[b]) for a, b in order[len(groups) - len(live) :]],
+        rule.pool(placed.shares, placed if len(rule.parents) else None, stages, choice.n_themes)[1],
     )
+
+
+def _needed(rule: Rule, stages: list[Array]) -> tuple[Rule, list[Array]]:
+    """Leave out the splits after the last that parts two themes."""
+    count = len(rule.weights)
+    divides = np.any([each[count:] != each[rule.parents] for each in stages], axis=0)
+    depth = np.flatnonzero(divides).max(initial=-1) + 1
+    return rule.first(depth), [each[: count + depth] for each in stages]
+
+
+def _inherit(values: Array, rule: Rule) -> Array:
+    """Give each further piece of the rule the value of its parent."""
+    result = values.tolist()
+    for parent in rule.parents[len(values) - len(rule.weights) :]:
+        result.append(result[parent])
+    return np.array(result)
 
 
 def _sizes(rule: Rule, placed: Placed, copies: Array) -> Array:
@@ -100,23 +180,20 @@ def _seed_pieces(rule: Rule, placed: Placed, seeds: list[tuple[int, Array]]) -> 
     return np.array(pieces, np.intp)
 
 
-def _deepen(tree: Tree, rule: Rule, stability: Array) -> tuple[Tree, Array]:
-    """Hang further splits below the tree."""
-    further = list(enumerate(rule.parents.tolist(), len(rule.weights)))[
-        len(stability) - tree.n_found :
-    ]
-    rated = stability.tolist()
-    for _, parent in further:
-        rated.append(rated[parent])
-    merges = [(parent, new) for new, parent in further[::-1]] + tree.merges
-    return tree._replace(merges=merges), np.array(rated)
+def _deepen(tree: Tree, rule: Rule) -> Merges:
+    """Hang the rule's further splits below the tree."""
+    splits = [(parent, new) for new, parent in enumerate(rule.parents.tolist(), len(rule.weights))]
+    return splits[len(tree.links) - len(rule.weights) :][::-1] + tree.merges
 
 
-def _divide_roots(
-    rule: Rule, placed: Placed, counts: sparse.csr_array, copies: Array, saved: Any
-) -> tuple[sparse.csr_array, Array]:
+def _divide_roots(rule: Rule, corpus: Corpus) -> tuple[sparse.csr_array, Array]:
     """Share each root's words and weight among its pieces, as their documents have them."""
-    words, roots, members = restore_rows(saved), rule.roots(), find_members(rule, placed)
+    found, counts, copies, placed = corpus
+    words, roots, members = (
+        restore_rows(found["words"]["counts"]),
+        rule.roots(),
+        find_members(rule, placed),
+    )
     rows, weights = [words[[root]] for root in roots], rule.weights[roots]
     for root in np.unique(roots[len(rule.weights) :]):
         pieces = np.flatnonzero(roots == root)

@@ -1,7 +1,7 @@
 """Compares new documents with the training ones: their unknown words, and their themes."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -78,15 +78,13 @@ def compare_unknown(old: dict[str, Any], batch: Batch, known: Array, names: Any)
     return Finding("unknown words", rise, p_value, f"They are {amount}. The commonest are {such}.")
 
 
-def count_themes(
-    counts: sparse.csr_array, copies: Array, proportions: Callable[[Any], Array], n_themes: int
-) -> Array:
+def count_themes(labels: Array, copies: Array, n_themes: int) -> Array:
     """Share the distinct documents among the themes as those lead all copies."""
     kept = _thin(len(copies))
     if not len(kept):
         return np.zeros(n_themes)
     weights = copies[kept] / copies[kept].mean()
-    return np.bincount(proportions(counts[kept]).argmax(axis=1), weights, n_themes)
+    return np.bincount(labels[kept], weights, n_themes)
 
 
 def _thin(n_documents: int) -> Array:

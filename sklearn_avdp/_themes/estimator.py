@@ -4,37 +4,36 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
 
 from .._dask.blocks import is_dask
 from .._fitting.checks import check_choice
-from .._grouping.cuts import Counts, check_counts, check_size, in_rows
+from .._grouping.cuts import Counts, check_counts, check_size
 from .._grouping.drift import compare_groups, drift_table
 from .._grouping.estimator import GroupingEstimator
-from .._grouping.levels import Levels
 from .._kernels.jit import Array
 from .._kernels.streams import new_seed
 from .._kernels.threads import Threads, open_threads, spans
-from .._topics.editing import find_order
+from .._report.content import Details
+from .._topics.editing import find_order, find_origins
 from .._topics.estimator import ParallelHDPTopicModel
 from .._topics.model.fold_in import complete
 from .._topics.model.table import WordTable
 from .._topics.reading import TopicsMixin, by_word
 from .._topics.typical import Candidates, shortlist
-from .cutting import cut_themes
+from .attributes import BLOCK_DOCUMENTS, edit_answer, follow_cut, set_answer
 from .drift import Batch, compare_unknown, count_themes, count_unknown
 from .fitting import find_tree
 from .noise import is_noise
-from .rule import Rule
+from .page import find_details, find_terms
+from .past import Past
 from .sample import draw_sample, read_documents
 from .saved import MIGRATIONS, was_noise
-from .seeds import check_room, check_seeds, find_look_up
+from .seeds import check_seeds, find_look_up
 from .texts import as_texts, check_vectorizer, fit_vectorizer, listed
-from .tree import build_tree
 from .vectors import distinct_documents
 from .words import SCORING_CONCENTRATION, proportions
 
-# The shares of so many documents in all themes take a few megabytes.
-_BLOCK_DOCUMENTS = 4096
 # A document of so many distinct words has enough to read.
 _READABLE = 8
 # What older models lack, with its public name.
@@ -43,6 +42,7 @@ _NEED_REFIT = {
     "levels_": "levels_",
     "_levels": "recut",
     "_usual_sizes": "drift",
+    "_sizes": "summary",
 }
 
 
@@ -82,6 +82,10 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     allow_noise : bool, default=False
         Whether ``predict`` gives -1 to a document that the themes explain worse than words drawn
         at random. ``transform`` still shares every document among the themes.
+    warm_start : bool, default=False
+        Whether ``fit`` continues the last one. Themes keep their numbers and names, and learn new
+        words. A new theme gets a new number, and one that has gone keeps its place with a weight
+        of 0. Words are matched by name. Among counts without names, new ones must come last.
     n_jobs : int or None, default=-1
         The number of threads. -1 leaves it to the topic model. It changes no result.
     random_state : int, RandomState, Generator or None, default=None
@@ -90,13 +94,19 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     Attributes
     ----------
     n_components_ : int
-        The number of themes.
+        The number of themes, with any that have gone or were merged away.
     components_ : ndarray of shape (n_components, n_features)
         Each theme's word counts beyond the background, plus a small pseudo-count. To reorder,
         prune or change themes, edit or assign it and ``weights_``: every method follows, while
-        ``topic_labels_`` and the tree go on describing the fit.
+        ``topic_labels_`` and the tree go on describing the fit. To join two, use :meth:`merge`.
     weights_ : ndarray of shape (n_components,)
-        The themes' shares of the documents, largest first: the proportions of an empty document.
+        The themes' shares of the documents: the proportions of an empty one. A first fit has the
+        largest first.
+    names_ : ndarray of shape (n_components,)
+        Short names, made from their words. Assign others, and tables, plots and pages follow.
+    changes_ : dict of ndarray
+        Only after a warm fit: each pair of a number "before" and one "after" it, with the "size"
+        of the documents of X that have both.
     stability_ : ndarray of shape (n_components,)
         For each theme, the Jaccard overlap to expect between the documents that it leads and those
         of its match in a fit from another seed.
@@ -140,13 +150,15 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     _sampler_parameter = "topic_model"
     _format, _migrations = 4, MIGRATIONS
     _n_hidden = 1
+    _kind, _unit, _n_terms = "theme", "document", 3
     n_features_in_: int
     vectorizer_: Any
     #: What takes documents to the themes. Models of earlier formats have None.
     _cut: Any
     _found: dict[str, Any]
-    #: The training texts, only until the fit has counted their unknown words.
-    _texts: Any
+    _sizes: tuple[Array, int]
+    #: The training texts and the last fit's columns, only while a fit needs them.
+    _given: tuple[Any, Past | None]
     topic_model_: ParallelHDPTopicModel
 
     def __init__(
@@ -158,6 +170,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         seed_words: Any = None,
         min_theme_size: float | None = None,
         allow_noise: bool = False,
+        warm_start: bool = False,
         n_jobs: int | None = -1,
         random_state: Any = None,
     ) -> None:
@@ -167,6 +180,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         self.seed_words = seed_words
         self.min_theme_size = min_theme_size
         self.allow_noise = allow_noise
+        self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.random_state = random_state
 
@@ -192,8 +206,8 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         request, sampler, _ = model._check_request(), model._sampler(), self._levels
         sample = draw_sample(sampler, self._counts(X), self._found["sample_seed"])
         with open_threads(sampler.n_jobs) as threads:
-            model._set_answer(*read_documents(sample, request), request, threads)
-        return model
+            set_answer(model, *read_documents(sample, request), request, threads)
+        return model._finish_recut(self)
 
     def drift(self, X: Any) -> dict[str, Array]:
         """Say how new documents differ from the training ones, for ``pd.DataFrame``.
@@ -213,19 +227,18 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
             share, from 0 to 1; whether it has "drifted" beyond chance; and if so the "reason".
         """
         sampler, table, sizes = self._sampler(), self._words(), self._usual_sizes
-        order = find_order(WordTable(**self._table), self._cut["weights"], table, self.weights_)
-        if order is None:
-            raise ValueError(
-                "These themes were edited, so their shares in training are unknown. Call drift on "
-                "the model as it was fitted, or on what recut gives."
-            )
+        order = self._fitted_order("drift")
         texts = as_texts(X := listed(X), expected=True) if self.vectorizer_ is not None else None
         counts, rows, _ = draw_sample(sampler, self._counts(X), self._found["sample_seed"])
         batch = Batch.of(counts, rows, texts, self.vectorizer_)
         words = compare_unknown(self._usual_words, batch, table.columns, self._names(None))
+        counts, copies = distinct_documents(batch.counts)
         with open_threads(sampler.n_jobs, blas=False) as threads:
-            now = self._count_themes(*distinct_documents(batch.counts), table, threads)
-        return drift_table([words, *compare_groups("theme", "documents", sizes[order], now)])
+            labels = (
+                self._follow(by_word(counts, table), table, threads)[1] if len(copies) else copies
+            )
+        now = count_themes(labels, copies, len(order))
+        return drift_table([words, *compare_groups(self.names_, "documents", sizes[order], now)])
 
     def predict(self, X: Any) -> Array:
         """Give each document's leading theme.
@@ -240,14 +253,8 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         ndarray of shape (n_samples,)
             Indices into ``weights_``, or -1 for noise.
         """
-        X = self._counts(X)
-        labels = super().predict(X)
-        if self._allows_noise and not is_dask(X):
-            table, weights = self._words(), np.array(self.weights_, np.float64)
-            counts, test = by_word(self._check(X), table), is_noise if self._cut else was_noise
-            for start, stop in spans(len(labels), _BLOCK_DOCUMENTS):
-                labels[start:stop][test(counts[start:stop], table, weights)] = -1
-        return labels
+        check_is_fitted(self)
+        return super().predict(X) if is_dask(X) else self._label(self._check(X))
 
     def __getattr__(self, name: str) -> Any:
         if name in _NEED_REFIT and "_table" in vars(self):
@@ -263,94 +270,102 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         return check_counts("n_themes", self.n_themes)
 
     def _fit(self, X: Any, y: Any, **per_row: Any) -> Self:
-        request, vectorizer = self._check_request(), None
+        request, earlier, vectorizer = self._check_request(), self._earlier(), None
         check_vectorizer(self.vectorizer)
         if (texts := as_texts(X := listed(X), self.vectorizer is not None)) is not None:
-            vectorizer, X = fit_vectorizer(self.vectorizer, texts)
+            vectorizer, X = fit_vectorizer(self.vectorizer, texts, earlier and earlier._names(None))
         shape: Any = getattr(X, "shape", ())
+        if earlier and texts is None and shape[1:] == (earlier.n_features_in_,):
+            vectorizer = None if hasattr(X, "columns") else earlier.vectorizer_
         if len(shape) == 2 and shape[1] > 0:  # before the long part
             look_up = find_look_up(vectorizer, getattr(X, "columns", None))
             check_seeds(self.seed_words, shape[1], request and request[1], look_up)
-        return self._fit_as(X, y, per_row, vectorizer_=vectorizer, _texts=texts)
+        past = Past.of(earlier, vectorizer, X) if earlier else None
+        return self._fit_as(X, y, per_row, vectorizer_=vectorizer, _given=(texts, past))
 
     def _group(
-        self, X: Any, count: Counts, rng: np.random.Generator, threads: Threads, started: float
+        self,
+        X: Any,
+        count: Counts,
+        rng: np.random.Generator,
+        threads: Threads,
+        started: float,
+        earlier: Any,
     ) -> None:
+        texts, past = vars(self).pop("_given")
         look_up = find_look_up(self.vectorizer_, getattr(self, "feature_names_in_", None))
         seeds = check_seeds(self.seed_words, self.n_features_in_, count and count[1], look_up)
         sample_seed = new_seed(rng)
         sample = draw_sample(self.topic_model_, X, sample_seed)
         counts, copies, n_documents = read_documents(sample, count)
-        batch = Batch.of(sample.counts, sample.rows, self._texts, self.vectorizer_)
+        batch = Batch.of(sample.counts, sample.rows, texts, self.vectorizer_)
         self._usual_words = count_unknown(sample.counts, batch)
-        del sample, batch, self._texts
+        del sample, batch
         names = None if self.vectorizer_ is None else self._names(None)
-        found = find_tree(self.topic_model_, counts, copies, seeds, names, rng, threads)
+        if past and (self._names(None) is None or earlier._names(None) is None):
+            past.warn_if_shuffled(counts)
+        found = find_tree(
+            self.topic_model_, counts, copies, seeds, names, past, count, rng, threads
+        )
         self.grouped_by_, self._levels = found.unit, found.levels.save()
         self._found = {"rule": found.rule.save(), "sample_seed": sample_seed}
         self._found |= {name: getattr(found, name) for name in ("words", "seeds", "plane_seed")}
-        self._set_answer(counts, copies, n_documents, count, threads)
+        self._lineage = found.lineage and tuple(found.lineage)
+        set_answer(self, counts, copies, n_documents, count, threads)
+        if past:
+            self.changes_ = past.compare(self, X)
 
-    def _set_answer(
-        self,
-        counts: sparse.csr_array,
-        copies: Array,
-        n_documents: int,
-        request: Counts,
-        threads: Threads,
-    ) -> None:
-        """This is a copy of the estimator, which nobody sees if that fails."""
-        least, n_seeds = in_rows(self.min_theme_size, n_documents), len(self._found["seeds"])
-        check_room(n_seeds, request and request[1])
-        request = request and (max(request[0], n_seeds), request[1])
-        if least * (request[0] if request else 1) > n_documents:
+    def _edit(self, X: Any, numbers: list[int]) -> None:  # type: ignore[override]
+        sampler, order = self._sampler(), self._fitted_order("merge or split")
+        sample = draw_sample(sampler, self._counts(X), self._found["sample_seed"])
+        with open_threads(sampler.n_jobs) as threads:
+            edit_answer(self, *read_documents(sample, None), order, numbers, threads)
+
+    def _find_order(self, table: WordTable) -> Array | None:
+        """Give the fitted theme of each present one, unless an edit has made other themes."""
+        if not self._cut:
+            return None
+        return find_order(WordTable(**self._table), self._cut["weights"], table, self.weights_)
+
+    def _fitted_order(self, method: str) -> Array:
+        if (order := self._find_order(self._words())) is None:
             raise ValueError(
-                f"min_theme_size={self.min_theme_size} needs more than the {n_documents:,} "
-                "documents of X. Ask for fewer or smaller themes."
+                "These themes were edited, so the fit no longer describes them. Call "
+                f"{method} on the model as it was fitted, or on what recut gives."
             )
-        levels = Levels.restore(self._levels)
-        answer = cut_themes(self._found, levels, counts, copies, request, least, threads)
-        table, self._background_share, self._word_weights = answer.words
-        self._keep_words(table)
-        rule = answer.rule.save()
-        self._cut = {"rule": rule, "themes": answer.themes, "weights": answer.weights.copy()}
-        self.weights_, self.stability_ = answer.weights, answer.stability
-        self.seed_themes_, self.levels_ = answer.seed_themes, answer.table
-        self._allows_noise = bool(self.allow_noise)
-        by_topic = sparse.csr_array(self.topic_model_._words().counts_of(table.columns).T)
-        self.topic_labels_ = self._fold_in(by_topic, table, threads).argmax(axis=1)
-        scale = sparse.diags_array(answer.rule.vector_weights[:-1])
-        own = table.by_word()[:-1, :-1].T.tocsr()
-        self.linkage_, self.leaf_labels_ = build_tree(
-            by_topic.sqrt() @ scale, own.sqrt() @ scale, self.topic_labels_, answer.merges
-        )
-        self._usual_sizes = self._count_themes(counts, copies, table, threads)
+        return order
 
-    def _count_themes(
-        self, counts: sparse.csr_array, copies: Array, table: WordTable, threads: Threads
-    ) -> Array:
-        def proportions(some: sparse.csr_array) -> Array:
-            return self._fold_in(by_word(some, table), table, threads)
-
-        return count_themes(counts, copies, proportions, len(self.weights_))
-
-    def _fold_in(self, counts: sparse.csr_array, table: WordTable, threads: Threads) -> Array:
-        """Follow the tree, unless an edit has made other themes than its own."""
-        fitted, weights = WordTable(**self._table), self._word_weights
-        order = (
-            find_order(fitted, self._cut["weights"], table, self.weights_) if self._cut else None
-        )
-        if order is not None:
-            rule, themes = Rule.restore(self._cut["rule"]), np.argsort(order)[self._cut["themes"]]
-            shape = counts.shape[0], len(weights)
-            counts = sparse.csr_array((counts.data, counts.indices, counts.indptr), shape)
-            blocks = spans(shape[0], _BLOCK_DOCUMENTS)
-            shares = np.vstack([rule.proportions(counts[a:b], themes, threads) for a, b in blocks])
-            shares[counts @ weights == 0] = self.weights_
-            return shares
+    def _follow(
+        self, counts: sparse.csr_array, table: WordTable, threads: Threads
+    ) -> tuple[Array, Array]:
+        """Give the themes' shares of some documents, and the theme that leads each."""
+        weights = self._word_weights
+        if (order := self._find_order(table)) is not None:
+            return follow_cut(self._cut, np.argsort(order), counts, weights, self.weights_, threads)
         if not self._is_fitted_table(table):  # a word that an edit brought in is an average one
-            weights = np.append(np.append(weights[:-1], 1)[fitted.locate(table.columns)], 0)
-        return proportions(counts, table, weights, self.weights_, threads)
+            weights = np.append(
+                np.append(weights[:-1], 1)[WordTable(**self._table).locate(table.columns)], 0
+            )
+        shares = proportions(counts, table, weights, self.weights_, threads)
+        return shares, shares.argmax(axis=1)
+
+    def _label(self, counts: sparse.csr_array) -> Array:
+        """Do what ``predict`` does, for counts that have been checked."""
+        table = self._words()
+        with open_threads(self._sampler().n_jobs, blas=False) as threads:
+            labels = self._follow(counts := by_word(counts, table), table, threads)[1]
+        return self._mark_noise(labels, counts, table)
+
+    def _mark_noise(self, labels: Array, counts: sparse.csr_array, table: WordTable) -> Array:
+        """The themes of the cut judge that, so that a merge or a split makes no noise."""
+        if not self._allows_noise:
+            return labels
+        weights, test = np.array(self.weights_, np.float64), is_noise if self._cut else was_noise
+        if self._cut and self._cut["judge"] and self._find_order(table) is not None:
+            table, weights = WordTable(**self._cut["judge"][0]), self._cut["judge"][1]
+        for start, stop in spans(len(labels), BLOCK_DOCUMENTS):
+            labels[start:stop][test(counts[start:stop], table, weights)] = -1
+        return labels
 
     def _counts(self, X: Any) -> Any:
         """Count the words of texts, if the fit did."""
@@ -365,7 +380,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
     def _proportions(self, X: Any) -> Array:
         model, table = self._sampler(), self._words()
         with open_threads(model.n_jobs, blas=False) as threads:
-            return self._fold_in(by_word(self._check(X), table), table, threads)
+            return self._follow(by_word(self._check(X), table), table, threads)[0]
 
     def _complete(self, X: Any) -> tuple[float, float]:
         model, table, share = self._sampler(), self._words(), self._background_share
@@ -390,3 +405,22 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
 
     def _pads_words(self) -> bool:
         return bool(self._cut)
+
+    def _terms(self) -> list[list[str]]:
+        return find_terms(self, 2 * self._n_terms)
+
+    def _count_rows(self) -> tuple[Array, int]:
+        return self._sizes
+
+    def _origins(self) -> Array:
+        """An edit of ``components_`` may have moved or removed themes. Their words tell which."""
+        if not self._is_edited():
+            return super()._origins()
+        return find_origins(WordTable(**self._table), self._words(), self._n_hidden)
+
+    def _as_rows(self, X: Any) -> Any:
+        texts = None if self.vectorizer_ is None else as_texts(X := listed(X), expected=True)
+        return X if texts is None else texts
+
+    def _details(self, X: Any, labels: Array, n_examples: int) -> Details:
+        return find_details(self, X, labels, n_examples)

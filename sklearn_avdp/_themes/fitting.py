@@ -5,15 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._grouping.cuts import Counts
 from .._grouping.levels import Levels
+from .._grouping.lineage import Lineage
 from .._kernels.jit import Array
 from .._kernels.streams import new_seed
 from .._kernels.threads import Threads
 from .._topics.model.corpus import drop_empty_columns
 from . import fillers
 from .boilerplate import remove_boilerplate
+from .continuing import add_cells, continue_themes
 from .corpus import Documents, Topics, Unit
 from .hierarchy import grow, place, replicate, root_rule
+from .past import Past
 from .phrases import find_echoes
 from .rule import Rule, save_rows
 from .search.choice import find_themes
@@ -22,7 +26,7 @@ from .words import Shared
 
 
 class Found(NamedTuple):
-    """All that a cut needs beside the documents. Nothing in it depends on the request."""
+    """All that a cut needs beside the documents. In a first fit, the request has no part."""
 
     unit: Unit
     rule: Rule
@@ -32,6 +36,7 @@ class Found(NamedTuple):
     #: The root and the words of each list of seed words.
     seeds: list[tuple[int, Array]]
     plane_seed: int
+    lineage: Lineage | None
 
 
 def find_tree(
@@ -40,6 +45,8 @@ def find_tree(
     copies: Array,
     seeds: list[Array],
     names: Array | None,
+    past: Past | None,
+    request: Counts,
     rng: np.random.Generator,
     threads: Threads,
 ) -> Found:
@@ -47,14 +54,26 @@ def find_tree(
 
     The ``names`` of the columns are given if they are the words of raw texts.
     """
-    counts, columns = drop_empty_columns(counts)
+    given, (counts, columns), unit = counts, drop_empty_columns(counts), None
+    if past:  # the themes remember words that these documents lack
+        columns = np.union1d(columns, past.columns)
+        shape, words = (len(copies), len(columns)), columns.searchsorted(given.indices)
+        counts = sparse.csr_array(
+            (given.data, words.astype(counts.indices.dtype), given.indptr), shape
+        )
+        unit = past.model.grouped_by_ if np.count_nonzero(past.model.weights_) > 1 else None
     seeds, table = locate_seeds(seeds, columns), model._words()
     cleaned = remove_boilerplate(counts, table.counts_of(columns))
     in_phrase, implied = find_echoes(cleaned)
     is_filler = fillers.find_fillers(cleaned, None if names is None else names[columns])
     documents = Documents.of(cleaned, copies, np.where(is_filler, fillers.WEIGHT, 1) * ~in_phrase)
     topics = Topics.of(table, model._prior(), columns, documents, rng, threads)
-    themes, others = find_themes(documents, topics, implied, rng, threads)
+    themes, others = find_themes(documents, topics, implied, unit, rng, threads)
+    if past:
+        old, found = past.translate(given), [themes, *others]
+        themes, cells = continue_themes(
+            past, old, documents, columns, found, request is None, rng, threads
+        )
     themes, seeded = honour_seeds(themes, documents, seeds)
 
     shared = Shared.of(themes.background + copies @ (counts - cleaned), cleaned, is_filler)
@@ -67,4 +86,14 @@ def find_tree(
     )
     words = {"counts": save_rows(sparse.csr_array(themes.words)), "shared": tuple(shared)}
     seeded_words = list(zip(seeded.tolist(), seeds, strict=True))
-    return Found(themes.unit, whole.rule, Levels(whole.tree, replicas), words, seeded_words, seed)
+    lineage = None
+    if past:  # a theme that a seed has added is a newcomer beside the largest
+        origins, added = themes.origins.copy(), themes.origins < 0
+        origins[added] = len(cells.roots) + np.arange(added.sum())
+        cells = add_cells(
+            cells, np.full(added.sum(), cells.numbers[themes.origins[~added][0]]), True
+        )
+        lineage = Lineage.of(cells, origins[whole.rule.roots()], past.model, request)
+    return Found(
+        themes.unit, whole.rule, Levels(whole.tree, replicas), words, seeded_words, seed, lineage
+    )

@@ -55,8 +55,7 @@ def root_rule(themes: Themes, documents: Documents, shared: Shared, columns: Arr
 
 def place(rule: Rule, counts: sparse.csr_array, threads: Threads) -> Placed:
     """Take documents whose columns are the rule's words."""
-    shape = counts.shape[0], len(rule.vector_weights)
-    counts = sparse.csr_array((counts.data, counts.indices, counts.indptr), shape)
+    counts = rule.widen(counts)
     return rule.place(counts, rule.fold_in(counts, threads))
 
 

@@ -98,15 +98,44 @@ class Rule(NamedTuple):
             labels[(labels == parent) & (each > 0)] = new
         return shares, labels
 
-    def proportions(self, counts: sparse.csr_array, themes: Array, threads: Threads) -> Array:
-        """``themes`` names that of each piece."""
+    def widen(self, counts: sparse.csr_array) -> sparse.csr_array:
+        """Give counts of the table's words the column for all others too."""
+        shape = counts.shape[0], len(self.vector_weights)
+        return sparse.csr_array((counts.data, counts.indices, counts.indptr), shape)
+
+    def assign(
+        self, counts: sparse.csr_array, stages: list[Array], n_themes: int, threads: Threads
+    ) -> tuple[Array, Array]:
+        """Fold in documents, and give what ``pool`` does."""
         shares = self.fold_in(counts, threads)
         placed = self.place(counts, shares) if len(self.parents) else None
+        return self.pool(shares, placed, stages, n_themes)
+
+    def pool(
+        self, shares: Array, placed: Placed | None, stages: list[Array], n_themes: int
+    ) -> tuple[Array, Array]:
+        """Give the themes' shares of some documents, and the theme that leads each.
+
+        The ``stages`` name each piece's theme: in the cut, and then after each edit. Only the
+        pieces of the last stage's leader take part in the next, so an edit moves no other document.
+        """
         pieces, labels = self.divide(shares, placed)
-        result = np.zeros((len(pieces), themes.max() + 1))
-        for theme, column in zip(themes, pieces.T, strict=True):
-            result[:, theme] += column
-        return _let_lead(result, themes[labels]) if self.is_whole else result
+        result = _add_up(pieces, stages[-1], n_themes)
+        if self.is_whole:
+            return _let_lead(result, stages[-1][labels]), stages[-1][labels]
+        for themes in stages[:-1]:
+            leaders = _add_up(pieces, themes, n_themes).argmax(axis=1)
+            pieces = (pieces + 1e-300) * (themes == leaders[:, None])
+        return result, (_add_up(pieces, stages[-1], n_themes) if stages[1:] else result).argmax(
+            axis=1
+        )
+
+
+def _add_up(pieces: Array, themes: Array, n_themes: int) -> Array:
+    result = np.zeros((len(pieces), n_themes))
+    for theme, column in zip(themes, pieces.T, strict=True):
+        result[:, theme] += column
+    return result
 
 
 def rows_of_entries(counts: sparse.csr_array) -> Array:

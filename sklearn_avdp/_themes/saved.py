@@ -21,7 +21,7 @@ def _from_2(state: State) -> None:
 
 
 def _from_3(state: State) -> None:
-    state.update(vectorizer=None, min_theme_size=None)
+    state.update(vectorizer=None, min_theme_size=None, warm_start=False)
     if "weights_" in state:
         state.update(vectorizer_=None, _cut=None)
 

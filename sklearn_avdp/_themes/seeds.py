@@ -99,7 +99,10 @@ def honour_seeds(themes: Themes, documents: Documents, seeds: list[Array]) -> tu
         owners.append(owner)
     order = np.argsort(-themes.weights, kind="stable")
     words, weights, centres = themes.words[order], themes.weights[order], themes.centres[order]
-    return themes._replace(words=words, weights=weights, centres=centres), order.argsort()[owners]
+    themes = themes._replace(
+        words=words, weights=weights, centres=centres, origins=themes.origins[order]
+    )
+    return themes, order.argsort()[owners]
 
 
 def _gather(documents: Documents, leading: Array, weight: Array, number: int) -> Array:
@@ -137,5 +140,8 @@ def _carve(themes: Themes, documents: Documents, rows: Array, leading: Array) ->
         [themes.centres, sparse.csr_array(own.vectors.sum(axis=0)[None])], "csr"
     )
     return themes._replace(
-        words=np.vstack([left, words]), weights=weights / weights.sum(), centres=centres
+        words=np.vstack([left, words]),
+        weights=weights / weights.sum(),
+        centres=centres,
+        origins=np.append(themes.origins, -1),
     )

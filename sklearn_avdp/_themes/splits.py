@@ -51,6 +51,15 @@ def split_further(rule: Rule, placed: Placed, count: int, seed: int) -> Rule:
     return rule._replace(parents=np.array(parents, np.intp), normals=sparse.vstack(normals, "csr"))
 
 
+def split_piece(rule: Rule, placed: Placed, piece: int, seed: int) -> Rule:
+    """Halve one piece, if it can be."""
+    rows, rng = find_members(rule, placed)[piece], np.random.default_rng([seed, piece])
+    if not (found := _halve(rule, placed, rule.roots()[piece], rows, rng)):
+        return rule
+    normals = sparse.vstack([rule.normals, found.normal], "csr")
+    return rule._replace(parents=np.append(rule.parents, piece), normals=normals)
+
+
 def find_members(rule: Rule, placed: Placed) -> list[Array]:
     """Give the documents of each piece. Unless they are whole, those of two roots overlap."""
     shares, roots = placed.shares, rule.roots()[len(rule.weights) :]

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer
 
@@ -51,14 +52,16 @@ def listed(X: Any) -> Any:
     return list(X) if isinstance(X, Iterator) else X
 
 
-def fit_vectorizer(given: Any, texts: list[str | bytes]) -> tuple[Any, Any]:
-    """Give a fitted clone, or else the default, and the counts."""
+def fit_vectorizer(given: Any, texts: list[str | bytes], known: Any = None) -> tuple[Any, Any]:
+    """Give a fitted clone, or else the default, which keeps ``known`` words, and the counts."""
     if given is not None:
         vectorizer = clone(given)
         return vectorizer, vectorizer.fit_transform(texts)
+    if known is not None:
+        return _add_words(known.tolist(), texts)
     # A word of one text links it to no other. But a few texts may have no other words.
     for min_df in 2, 1:
-        vectorizer = CountVectorizer(token_pattern=_word_pattern(), min_df=min_df)
+        vectorizer = CountVectorizer(token_pattern=word_pattern(), min_df=min_df)
         try:
             return vectorizer, vectorizer.fit_transform(texts)
         except UnicodeDecodeError:
@@ -69,6 +72,18 @@ def fit_vectorizer(given: Any, texts: list[str | bytes]) -> tuple[Any, Any]:
         f"None of the {len(texts)} texts has a word of two or more characters. Pass other texts, "
         "or a vectorizer that finds their words."
     )
+
+
+def _add_words(known: list[str], texts: list[str | bytes]) -> tuple[Any, Any]:
+    """The known words keep their columns. The texts are read only once."""
+    counter = CountVectorizer(token_pattern=word_pattern())
+    # The last text spares the error for texts without any word.
+    counts = sparse.csc_array(counter.fit_transform([*texts, "padding"]))[:-1]
+    frequent = counter.get_feature_names_out()[np.diff(counts.indptr) > 1]
+    words = list(dict.fromkeys([*known, *frequent]))
+    counts.resize(len(texts), counts.shape[1] + 1)
+    counts = counts[:, [counter.vocabulary_.get(word, counts.shape[1] - 1) for word in words]]
+    return clone(counter).set_params(min_df=2, vocabulary=words).fit([""]), counts.tocsr()
 
 
 def check_vectorizer(given: Any) -> None:
@@ -82,7 +97,7 @@ def check_vectorizer(given: Any) -> None:
 
 
 @cache
-def _word_pattern() -> str:
+def word_pattern() -> str:
     r"""``\w`` lacks the marks that are the vowels of Indian scripts, and Persian's half space."""
     codes = np.array([x for x in range(_END_OF_ALPHABETS) if _is_mark(chr(x))])
     runs = np.split(codes, np.flatnonzero(np.diff(codes) > 1) + 1)

@@ -54,11 +54,14 @@ class Words(NamedTuple):
     token_weights: Array
 
     @classmethod
-    def of(cls, words: Array, shared: Shared, columns: Array) -> Self:
-        """Take the themes' counts, with the background still in them."""
+    def of(cls, words: Array, shared: Shared, columns: Array, is_live: Array | None = None) -> Self:
+        """Take the themes' counts, with the background still in them, and their places."""
         words = words + 1e-12  # so that a word or a theme without tokens has rates
         own, common = _split_background(words, shared)
-        table = WordTable.of(np.vstack([own, common]), columns, _WORD_PRIOR)
+        rows = np.vstack([own, common])
+        if is_live is not None:
+            rows = np.insert(rows, is_live.cumsum()[~is_live], 0, axis=0)
+        table = WordTable.of(rows, columns, _WORD_PRIOR)
         words += np.outer(words.sum(axis=1) / words.sum(), shared.counts)
         telling = _specificity(words) * np.where(shared.is_filler, fillers.WEIGHT, 1)
         telling /= np.average(telling, weights=words.sum(axis=0))

@@ -7,9 +7,12 @@ from scipy import sparse
 
 from .._kernels.jit import Array
 from .model.table import WordTable, thinning
+from .typical import largest
 
 # Relative differences below this come from rounding, as when rows are scaled to sum to 1.
 _ROUNDING = 1e-12
+# A topic is known by so many words.
+_MARKS = 5
 
 
 def check_weights(weights: Any, n_topics: int) -> None:
@@ -72,6 +75,20 @@ def find_order(
         if not np.allclose(now, before[order], rtol=0, atol=_ROUNDING):
             return None
     return order if np.allclose(weights, fitted_weights[order], rtol=_ROUNDING, atol=0) else None
+
+
+def find_origins(fitted: WordTable, table: WordTable, n_hidden: int) -> Array:
+    """Give the fitted topic that each present one has the commonest words of, in order, or -1."""
+
+    def marks(of: WordTable) -> list[tuple[int, ...]]:
+        rows = of.by_word()[:-1, : len(of.totals) - n_hidden].T.tocsr()
+        own = (rows[[k]] for k in range(rows.shape[0]))
+        return [tuple(of.columns[x.indices[largest(x.data, _MARKS)]].tolist()) for x in own]
+
+    unused: dict[tuple[int, ...], list[int]] = {}
+    for k, mark in enumerate(marks(fitted)):
+        unused.setdefault(mark, []).append(k)
+    return np.array([(unused.get(mark) or [-1]).pop(0) for mark in marks(table)])
 
 
 def _is_rescaled(table: WordTable, components: Array, sums: Array, least: Array) -> bool:

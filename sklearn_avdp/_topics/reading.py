@@ -178,17 +178,17 @@ class TopicsMixin(TransformerMixin, ABC):
         Returns
         -------
         ndarray of shape (n_components, n_documents)
-            Row numbers of X, the most typical first.
+            Row numbers of X, the most typical first. A theme that has gone has -1.
         """
         count = check_integer("n_documents", n_documents)
         if not is_dask(X):
-            return top_rows([self._shortlist(X, count)], count)
+            return self._without_gone(top_rows([self._shortlist(X, count)], count))
         import dask
 
         check_is_fitted(self)
         X, shared = check_columns(self, by_rows(X), reset=False), portable(self)
         parts = [dask.delayed(_shortlist)(shared, each, count) for each in X.to_delayed().ravel()]
-        return top_rows([part for part in dask.compute(*parts) if part], count)
+        return self._without_gone(top_rows([x for x in dask.compute(*parts) if x], count))
 
     def __getstate__(self) -> dict[str, Any]:
         state: Any = super().__getstate__()
@@ -210,6 +210,9 @@ class TopicsMixin(TransformerMixin, ABC):
     def _pads_words(self) -> bool:
         """Say whether ``top_words`` leaves out the words that a topic does not have."""
         return False
+
+    def _without_gone(self, rows: Array) -> Array:
+        return np.where(np.equal(self.weights_, 0)[:, None] & self._pads_words(), -1, rows)
 
     def _shortlist(self, X: Any, count: int) -> Candidates:
         proportions = self._proportions(X)

@@ -65,7 +65,8 @@ class DendrogramDisplay:
             Whether to go down to the components or topics, or to stop at the clusters or
             themes. None goes down for a clustering, and stops for themes.
         n_words, relevance : int, float, default=3, 1.0
-            As in ``top_words``.
+            As in ``top_words``. With these and ``vocabulary`` at their defaults, themes have
+            their ``names_``, as those that were assigned one always do.
         ax : matplotlib Axes, default=None
             Where to draw.
         """
@@ -80,21 +81,24 @@ class DendrogramDisplay:
 
         if leaves or (leaves is None and not is_themes):
             count = (model.topic_model_ if is_themes else model.mixture_).n_components_
-            texts = (
-                words(model.topic_model_) if is_themes else map("component {}".format, range(count))
-            )
-            texts = [*texts, *["a part cut off"] * (len(labels) - count)]
+            if is_themes:
+                texts = [*words(model.topic_model_), *["a part cut off"] * (len(labels) - count)]
+            else:
+                parts = [f"a part of {x:.1%}" for x in model.mixture_.weights_]
+                parts += ["a part cut off"] * (len(labels) - count)
+                texts = [f"{model.names_[k]}, {x}" for k, x in zip(labels, parts, strict=True)]
             names = [f"{label}: {text}" for label, text in zip(labels, texts, strict=True)]
             return cls(model.linkage_, names, labels).plot(ax)
-        names = [f"{k} ({weight:.0%})" for k, weight in enumerate(model.weights_)]
-        if is_themes:
-            names = [f"{name}: {text}" for name, text in zip(names, words(model), strict=True)]
-        tree = (
-            _of_words(model)
-            if is_themes and model._is_edited()
-            else _above_cut(model.linkage_, labels)
-        )
-        return cls(tree, names, np.arange(len(names))).plot(ax)
+        texts, live = list(model.names_), np.flatnonzero(model.weights_)
+        if is_themes and (vocabulary is not None or (n_words, relevance) != (3, 1.0)):
+            texts = np.where(model._are_assigned(), model.names_, words(model)).tolist()
+        if is_themes and model._is_edited():
+            tree = _of_words(model, live)
+        else:
+            live, labels = np.unique(labels, return_inverse=True)
+            tree = _above_cut(model.linkage_, labels)
+        names = [f"{k} ({model.weights_[k]:.0%}): {texts[k]}" for k in live]
+        return cls(tree, names, live).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on ``ax``, or on a new figure."""
@@ -120,9 +124,9 @@ class DendrogramDisplay:
         return self
 
 
-def _of_words(model: Any) -> NDArray[Any]:
+def _of_words(model: Any, live: NDArray[Any]) -> NDArray[Any]:
     """Give a tree of themes that were edited, and which ``linkage_`` so no longer describes."""
-    words = np.asarray(copy.copy(model).components_, float)
+    words = np.asarray(copy.copy(model).components_, float)[live]
     own = np.sqrt(words - words.min(axis=1, keepdims=True)) + 1e-12
     return average(pdist(own, "cosine").clip(0)) if len(own) > 1 else np.zeros((0, 4))
 

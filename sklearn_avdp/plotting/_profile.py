@@ -1,6 +1,5 @@
 """Clusters against the columns that set them apart."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from numbers import Real
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import ParallelDPClustering
-from ._support import final_step, get_axes
+from ._support import final_step, get_axes, wrap
 
 # Characters in a line of a cell or a heading, and the lines of a cell and of a heading.
 _WIDTH, _CELL_LINES, _HEADING_LINES = 14, 2, 4
@@ -60,12 +59,12 @@ class ProfileDisplay:
         n_columns : int, default=8
             The most columns to show. Each cluster's strongest come first.
         names : sequence of str, default=None
-            The name of each cluster. None numbers them.
+            The name of each cluster. None takes the estimator's ``names_``.
         ax : matplotlib Axes, default=None
             Where to draw.
         """
         model = final_step(estimator, ParallelDPClustering)
-        names = [str(k) for k in range(model.n_clusters_)] if names is None else names
+        names = [f"{k}: {name}" for k, name in enumerate(model.names_)] if names is None else names
         if len(names) != model.n_clusters_:
             raise ValueError(f"names must name {model.n_clusters_} clusters. Got {len(names)}.")
         leading = model.describe(n_columns)
@@ -77,17 +76,18 @@ class ProfileDisplay:
         whole = model.describe(model.n_features_in_)
         places = np.array([shown.get(name, -1) for name in whole["column"]], int)
         kept = np.argsort(places, kind="stable")[(places < 0).sum() :]
-        names = [
-            f"{name} ({weight:.0%})" for name, weight in zip(names, model.weights_, strict=True)
-        ]
+        live = np.flatnonzero(model.weights_)
+        names = [f"{names[k]} ({model.weights_[k]:.0%})" for k in live]
+        whole["cluster"] = live.searchsorted(whole["cluster"])
         levels = model.mixture_.columns_["name"][model.mixture_.is_categorical_].tolist()
+        levels += whole["column"][whole["share"] >= 0].tolist()
         return cls({key: values[kept] for key, values in whole.items()}, names, levels).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on ``ax``, or on a new figure."""
         columns = list(dict.fromkeys(self.description["column"]))
-        names = [_wrap(name, 2 * _WIDTH, _CELL_LINES) for name in self.names]
-        size = 2.2 + 1.15 * len(columns), 1.0 + 0.36 * len(names)
+        names = [wrap(name, 3 * _WIDTH, _CELL_LINES) for name in self.names]
+        size = 3.2 + 1.15 * len(columns), 1.0 + 0.36 * len(names)
         self.figure_, (self.ax_,) = get_axes(ax, size=size)
         colours: NDArray[Any] = np.ones((len(names), max(len(columns), 1), 3))
         plain = {"size": "small", "parse_math": False, "usetex": False}
@@ -99,10 +99,10 @@ class ProfileDisplay:
             if strength > 0:
                 hue = _LEVEL if is_level else _BELOW if value < elsewhere else _ABOVE
                 colours[k, at] = 1 - 0.8 * strength**2 * (1 - np.array(hue))
-            text = _wrap(str(value) if is_level else _spell(value), _WIDTH, _CELL_LINES)
+            text = wrap(str(value) if is_level else _spell(value), _WIDTH, _CELL_LINES)
             self.ax_.text(at, k, text, ha="center", va="center", linespacing=0.95, **plain)
         self.ax_.imshow(colours, aspect="auto", interpolation="nearest")
-        headings = [_wrap(str(each), _WIDTH, _HEADING_LINES) for each in columns]
+        headings = [wrap(str(each), _WIDTH, _HEADING_LINES) for each in columns]
         self.ax_.xaxis.tick_top()
         self.ax_.set_xticks(range(len(columns)), headings, **plain)
         self.ax_.set_yticks(range(len(names)), names, **plain)
@@ -122,11 +122,3 @@ def _spell(value: Any) -> str:
     if isinstance(value, Real):
         return f"{value:,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:.3g}"
     return str(value)
-
-
-def _wrap(text: str, width: int, n_lines: int) -> str:
-    """Keep the end of a long name too, since that is where similar ones differ."""
-    lines = textwrap.wrap(text, width) or [""]
-    if len(lines) > n_lines:
-        lines = [*lines[: n_lines - 1], f"…{text[1 - width :]}"]
-    return "\n".join(lines)

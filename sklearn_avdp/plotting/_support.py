@@ -1,5 +1,6 @@
 """What the displays share."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,25 @@ def pyplot() -> Any:
 
 
 def palette() -> NDArray[Any]:
-    """Give ten colours, so that a group has the same one in every display."""
-    return np.array(pyplot().colormaps["tab10"].colors)
+    """Give twenty colours, so that a group has the same one in every display."""
+    colours = np.array(pyplot().colormaps["tab20"].colors)
+    return np.vstack([colours[::2], colours[1::2]])
+
+
+def wrap(text: str, width: int, n_lines: int) -> str:
+    """Break lines between words, also those of snake_case and CamelCase.
+
+    Keep the end of a long name too, since that is where similar ones differ.
+    """
+    lines, longest = [""], width + width // 3
+    for word in re.split(r"(?<=[ _/-])|(?<=[a-z])(?=[A-Z])", " ".join(text.split())):
+        word = word if len(word) <= longest else f"{word[: width - 4]}…{word[-3:]}"
+        if lines[-1] and len((lines[-1] + word).rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    if len(lines) > n_lines:
+        lines = [*lines[: n_lines - 1], f"…{lines[-1]}"]
+    return "\n".join(map(str.rstrip, lines))
 
 
 def get_axes(

@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import check_scalar
 
 from .. import ParallelHDPThemes, ParallelHDPTopicModel
-from ._support import final_step, get_axes
+from ._support import final_step, get_axes, wrap
 
 
 class TopWordsDisplay:
@@ -26,6 +26,10 @@ class TopWordsDisplay:
         The topics' weights.
     kind : str, default="topic"
         What the panels' titles call them.
+    numbers : sequence of int, default=None
+        Their numbers. None counts from 0.
+    names : sequence of str, default=None
+        Their names, if they have any.
 
     Attributes
     ----------
@@ -39,9 +43,11 @@ class TopWordsDisplay:
         probabilities: NDArray[Any],
         weights: NDArray[Any],
         kind: str = "topic",
+        numbers: Any = None,
+        names: Any = None,
     ) -> None:
         self.words, self.probabilities, self.weights = words, probabilities, weights
-        self.kind = kind
+        self.kind, self.numbers, self.names = kind, numbers, names
 
     @classmethod
     def from_estimator(
@@ -72,10 +78,10 @@ class TopWordsDisplay:
         ax : sequence of matplotlib Axes, default=None
             One per topic shown.
         """
-        model, shown = (
-            final_step(estimator, ParallelHDPTopicModel, ParallelHDPThemes),
-            slice(check_scalar(n_topics, "n_topics", Integral, min_val=1)),
-        )
+        model = final_step(estimator, ParallelHDPTopicModel, ParallelHDPThemes)
+        is_themes, weights = isinstance(model, ParallelHDPThemes), np.asarray(model.weights_)
+        shown = np.flatnonzero((weights > 0) | (not is_themes))
+        shown = shown[: check_scalar(n_topics, "n_topics", Integral, min_val=1)]
         if vocabulary is None and isinstance(estimator, Pipeline) and len(estimator) > 1:
             vocabulary = estimator[:-1]
         words, topics = model.top_words(vocabulary, n_words, relevance), _rows(model, shown)
@@ -85,8 +91,10 @@ class TopWordsDisplay:
         words = words[shown]
         if (columns < 0).any():
             words = np.where(columns < 0, "", words.astype(str))
-        kind = "theme" if isinstance(model, ParallelHDPThemes) else "topic"
-        return cls(words, probabilities, model.weights_[shown], kind).plot(ax)
+        # A name that was made from the words would only repeat the bars.
+        names = np.where(model._are_assigned(), model.names_, "")[shown] if is_themes else None
+        kind = "theme" if is_themes else "topic"
+        return cls(words, probabilities, weights[shown], kind, shown, names).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on some axes, or on a new figure."""
@@ -103,10 +111,14 @@ class TopWordsDisplay:
                 range(n_words), list(map(str, self.words[k])), parse_math=False, usetex=False
             )
             panel.invert_yaxis()
-            panel.set_title(f"{self.kind} {k}: {self.weights[k]:.1%}", fontsize="medium")
+            number = k if self.numbers is None else self.numbers[k]
+            title = f"{self.kind} {number}: {self.weights[k]:.1%}"
+            if self.names is not None and self.names[k]:
+                title += f"\n{wrap(self.names[k], 28, 2)}"
+            panel.set_title(title, fontsize="medium", parse_math=False, usetex=False)
         return self
 
 
-def _rows(model: Any, shown: slice) -> NDArray[Any]:
+def _rows(model: Any, shown: NDArray[Any]) -> NDArray[Any]:
     """Read ``components_`` on a copy: a model that has handed it out must watch it for edits."""
     return np.asarray(copy.copy(model).components_)[shown]

@@ -89,7 +89,9 @@ def test_the_profile_of_columns_with_ties_gaps_and_weights():
         if len(own) and len(rest):
             delta = abs(np.sign(np.subtract.outer(own, rest)).mean())
             expected[1:, j, k] = np.quantile(rest, 0.5, method="lower"), delta
-    np.testing.assert_allclose(_of_numbers(columns, labels, weight / 2, 4), expected, atol=1e-12)
+    np.testing.assert_allclose(
+        _of_numbers(columns, labels, weight / 2, 4)[:3], expected, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("count", ["auto", 1, 7])

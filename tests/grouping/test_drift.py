@@ -81,7 +81,7 @@ def test_like_samples_seldom_give_a_small_p_value(sizes, zeros):
 
 def test_the_training_rows_have_no_shift(clusters):
     table = clusters.drift(X)
-    assert table["name"].tolist() == [*X.columns, "cluster 0", "cluster 1", "cluster 2"]
+    assert table["name"].tolist() == [*X.columns, *model.names_]
     assert not table["shift"].any() and not reasons(table)
     assert len(clusters.recut(X, n_clusters=5).drift(NEW)["name"]) == X.shape[1] + 5
 
@@ -134,7 +134,7 @@ def test_containers_types_and_weights_change_nothing(clusters):
     np.testing.assert_allclose(
         weighted["shift"], clusters.drift(NEW.loc[NEW.index.repeat(weights)])["shift"]
     )
-    assert "cluster 2" in reasons(weighted)
+    assert model.names_[2] in reasons(weighted)
 
 
 def test_dask_arrays():
@@ -182,7 +182,7 @@ def test_counts_name_their_unknown_columns(themes):
 def test_a_theme_that_has_gone_is_marked_in_any_order(themes):
     model, texts = pickle.loads(pickle.dumps(themes)), np.array(TEXTS)[Y > 0].tolist()
     for _ in range(3):
-        assert "has 0%" in reasons(model.drift(texts))[f"theme {model.predict(SUBJECTS[:1])[0]}"]
+        assert "has 0%" in reasons(model.drift(texts))[model.names_[model.predict(SUBJECTS[:1])[0]]]
         model.components_, model.weights_ = model.components_[[1, 2, 0]], model.weights_[[1, 2, 0]]
     model.components_, model.weights_ = model.components_[:2], model.weights_[:2]
     with pytest.raises(ValueError, match="were edited"):

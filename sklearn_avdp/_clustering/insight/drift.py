@@ -66,7 +66,7 @@ def count_sample(
     return {"columns": columns, "sizes": np.bincount(labels, sample.weight, n_clusters) / copies}
 
 
-def compare_tables(table: Table, X: Any, old: Tally, new: Tally) -> list[Finding]:
+def compare_tables(table: Table, X: Any, old: Tally, new: Tally, names: Array) -> list[Finding]:
     """Give a finding per column, and then per cluster. X is read only to name new levels."""
     findings, levels = [], table.schema.levels
     for j, name in enumerate(table.report()["name"]):
@@ -82,7 +82,7 @@ def compare_tables(table: Table, X: Any, old: Tally, new: Tally) -> list[Finding
         else:
             changes = [_of_blanks(before, now), _of_numbers(table, j, before, now)]
         findings.append(_combine(name, changes))
-    return findings + compare_groups("cluster", "rows", old["sizes"], new["sizes"])
+    return findings + compare_groups(names, "rows", old["sizes"], new["sizes"])
 
 
 def _combine(name: Any, changes: list[Change]) -> Finding:
@@ -163,7 +163,7 @@ def _unseen(table: Table, X: Any, j: int) -> list[Any]:
     schema = table.schema
     blocks = (x.compute() for x in by_rows(X).blocks) if is_dask(X) else row_blocks(X, BLOCK_ROWS)
     for block in blocks:
-        column = take_columns(as_table(block), schema.names)[j]
+        column = take_columns(as_table(schema.with_ignored(block)), schema.names)[j]
         values, n_levels = schema.reader(j).read(column), len(schema.levels[j])
         if (new := ~np.isnan(values) & (_codes(values, n_levels) == n_levels)).any():
             return [level for level, _ in Counter(column.values[new].tolist()).most_common()]
@@ -171,7 +171,7 @@ def _unseen(table: Table, X: Any, j: int) -> list[Any]:
 
 
 def _show(table: Table, j: int, value: float) -> str:
-    shown = decode(table, j, value)
+    shown = decode(table.schema, j, value)
     if isinstance(shown, float):
         return f"{shown:,.0f}" if 1e4 <= abs(shown) < 1e15 else f"{shown:.4g}"
     if isinstance(shown, timedelta):

@@ -29,12 +29,13 @@ def shortlist(encoded: Array, labels: Array, log_density: Array, count: int) -> 
     return Shortlist(kept, standing[kept], log_density[kept], keys[kept], len(labels))
 
 
-def top_rows(blocks: list[Shortlist], count: int) -> Array:
-    """Give each cluster's first rows, numbered through all blocks."""
+def top_rows(blocks: list[Shortlist], count: int, weights: Array) -> Array:
+    """Give each cluster's first rows, numbered through all blocks, and -1 if it has gone."""
     starts = np.cumsum([0, *(block.n_rows for block in blocks)])
     blocks = [b._replace(rows=b.rows + at) for b, at in zip(blocks, starts, strict=False)]
     rows, standing, density, keys = (np.concatenate([b[i] for b in blocks]) for i in range(4))
-    return rows[_ranked(Shortlist(rows, standing, density, keys, starts[-1]), count)]
+    ranked = _ranked(Shortlist(rows, standing, density, keys, starts[-1]), count)
+    return np.where(weights[:, None] > 0, rows[ranked], -1)
 
 
 def _ranked(rows: Shortlist, count: int) -> Array:

@@ -1,16 +1,18 @@
 """The readers of a table's columns, applied together."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import spans
-from .containers import Column, as_table, take_columns
+from .containers import Column, as_frame, as_table, take_columns
 from .entries import NUMBER
 from .filling import assemble, fill
 from .readers import READERS, Flag, Ignored, Levels, Measures, Reader, is_binary
@@ -59,6 +61,28 @@ class Schema(NamedTuple):
             j: r.moments for j, r in self.readers.items() if isinstance(r, Ignored) and r.moments
         }
 
+    def with_ignored(self, X: Any) -> Any:
+        """Give a data frame that lacks ignored columns an empty one for each."""
+        if not (absent := self._find_absent(X)):
+            return X
+        frame = as_frame(X)
+        order = list(frame.columns)
+        for j in absent:
+            order.insert(j, self.names[j])
+        blanks = [nw.lit(np.nan).alias(self.names[j]) for j in absent]
+        return frame.with_columns(blanks)[:, order].to_native()
+
+    def own_columns(self, X: Any) -> Any:
+        """Give X without the further columns that it may have. Those of an array come last."""
+        if (frame := as_frame(X)) is not None and not isinstance(self.names, range):
+            kept = [name for name in self.names if name in frame.columns]
+            return frame[:, kept].to_native() if kept else X
+        shape: Any = getattr(X, "shape", ())
+        if len(shape) != 2 or shape[1] <= len(self.names):
+            return X
+        own = slice(len(self.names))
+        return as_table(X)[:, own] if frame is None else frame[:, own].to_native()
+
     def encode(self, X: Array | list[Column]) -> Array:
         """Encode columns of any type, or an array of floats, which is copied only if it must be."""
         if isinstance(X, list):
@@ -102,13 +126,24 @@ class Schema(NamedTuple):
 
     def fill(self, X: Any, rows: Array, values: Array) -> Any:
         """Copy X, with the encoded values for some of its rows wherever those are not NaN."""
-        columns = take_columns(as_table(X), self.names)
+        columns = take_columns(as_table(self.with_ignored(X)), self.names)
+        absent = self._find_absent(X)
         gaps = {
-            j: (rows[known], self.reader(j).write(values[known, j], columns[j]))
+            j - bisect(absent, j): (rows[known], self.reader(j).write(values[known, j], columns[j]))
             for j, known in enumerate(~np.isnan(values.T))
-            if known.any()
+            if known.any() and j not in absent
         }
         return fill(X, gaps)
+
+    def _find_absent(self, X: Any) -> list[int]:
+        if isinstance(self.names, range) or not hasattr(X, "columns"):
+            return []
+        ignored = sorted(j for j, each in self.readers.items() if isinstance(each, Ignored))
+        frame = as_frame(X) if ignored else None
+        present = set(self.names if frame is None else frame.columns)
+        if not all(isinstance(name, str) for name in present):  # it is read by position
+            return []
+        return [j for j in ignored if self.names[j] not in present]
 
     def _refuse_infinity(self, X: Array, coded: Sequence[int]) -> None:
         if (infinite := np.isinf(X)).any():

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..._kernels.jit import Array
+from ..columns.precedent import Precedent
 from ..columns.readers import UNSEEN
 from .bands import N_BANDS, Bands
 from .cells import Cells, measure_cells
@@ -134,15 +135,25 @@ class Warps(NamedTuple):
         return (self.logged[:, None] == self.signed).any(axis=1)
 
 
-def find_warps(sample: Array, columns: list[int], ordered: dict[int, int], is_wide: bool) -> Warps:
+def find_warps(
+    sample: Array,
+    columns: list[int],
+    ordered: dict[int, int],
+    is_wide: bool,
+    precedent: Precedent | None,
+) -> Warps:
     """Choose which of some columns to take the logs of. ``ordered`` has the others' levels.
 
     The zeros of a wide table are those of pixels or activations, unless its tails are long.
     """
     amounts = {j: sample[:, j][sample[:, j] > 0].astype(float) for j in columns}
-    amounts = {j: x for j, x in amounts.items() if (sample[:, j] < 0).sum() <= _ENDS * len(x)}
-    logged = [j for j, x in amounts.items() if _is_long_tailed(x)]
-    banded = _find_sparse(sample, {j: amounts[j] for j in (logged if is_wide else amounts)})
+    if precedent:
+        logged = [j for j, x in amounts.items() if j in precedent.logged and len(x)]
+        banded = [j for j in precedent.banded if len(np.unique(amounts.get(j, []))) >= N_BANDS]
+    else:
+        amounts = {j: x for j, x in amounts.items() if (sample[:, j] < 0).sum() <= _ENDS * len(x)}
+        logged = [j for j, x in amounts.items() if _is_long_tailed(x)]
+        banded = _find_sparse(sample, {j: amounts[j] for j in (logged if is_wide else amounts)})
     logged = [j for j in logged if j not in banded]
     return Warps(
         np.array(logged, np.int64),

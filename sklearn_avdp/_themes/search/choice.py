@@ -5,10 +5,10 @@ from scipy import sparse
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads
-from ..corpus import Documents, Themes, Topics
+from ..corpus import Documents, Themes, Topics, Unit
 from .documents import as_themes, leading_topics, settle_documents, sort_documents
 from .nested import divide, find_divisions
-from .number import Trial, confirmed_count, gain_rate, try_both
+from .number import Trial, confirmed_count, gain_rate, try_both, try_one
 from .tokens import group_tokens, settle_tokens
 from .topics import group_topics
 
@@ -20,15 +20,22 @@ def find_themes(
     documents: Documents,
     topics: Topics,
     implied: Array,
+    unit: Unit | None,
     rng: np.random.Generator,
     threads: Threads,
 ) -> tuple[Themes, list[Themes]]:
-    """Also give others, which differ from those about as another seed's would."""
+    """Also give others, which differ from those about as another seed's would.
+
+    A warm fit knows the ``unit`` to group, and spares most of the trials.
+    """
     sample = topics.sample
-    if share_out := group_topics(topics, rng, threads):
+    if unit in (None, "topics") and (share_out := group_topics(topics, rng, threads)):
         halves = (rng.permutation(len(sample.copies))[::2] for _ in range(_REPLICAS))
         return share_out(documents), [share_out(sample.take(rows)) for rows in halves]
-    unit, trials = try_both(documents, implied, rng, threads)
+    if unit is None or unit == "topics":
+        unit, trials = try_both(documents, implied, rng, threads)
+    else:
+        trials = try_one(unit, documents, implied, rng, threads)
     count, starts = confirmed_count(trials), _other_words(trials)
     if unit == "tokens":
         others = [settle_tokens(sample, each.T.toarray() + 1e-9, rng) for each in starts]
@@ -49,7 +56,7 @@ def find_themes(
 
 def _other_words(trials: list[Trial]) -> list[sparse.csr_array]:
     """Give some trials' themes, each at the count that half of the trials confirm."""
-    others, half = [], len(trials) // 2
+    others, half = [], max(len(trials) // 2, 1)
     for k, trial in enumerate(trials[:_REPLICAS]):
         count = confirmed_count((trials * 2)[k * half // 2 :][:half])
         words = trial[max(count, 2)].words

@@ -11,7 +11,7 @@ from ..._kernels.threads import Threads
 from ..corpus import Documents
 from ..vectors import nearest_rows, sum_groups
 from .documents import sort_documents
-from .number import confirmed_count, gain_rate, try_documents
+from .number import confirmed_count, gain_rate, try_one
 
 # Among more themes than this, the small subjects have their own.
 _FEW = 4
@@ -35,7 +35,7 @@ def find_divisions(
     divisions, count = [], labels.max() + 1
     for theme in range(count if count <= _FEW else 0):
         own = documents.take(np.flatnonzero(labels == theme))
-        trials = try_documents(own, implied, rng, threads)
+        trials = try_one("documents", own, implied, rng, threads)
         n_parts = confirmed_count(trials)
         if n_parts > 1 and gain_rate(trials, n_parts) > _LEAST_RATE * rate:
             divisions.append((sparse.csr_array(own.vectors.sum(axis=0)[None]), n_parts))

@@ -61,12 +61,12 @@ def try_both(
     return "documents", by_documents + run("documents", held_out[half:])
 
 
-def try_documents(
-    documents: Documents, implied: Array, rng: np.random.Generator, threads: Threads
+def try_one(
+    unit: Unit, documents: Documents, implied: Array, rng: np.random.Generator, threads: Threads
 ) -> list[Trial]:
-    """Give trials that group whole documents."""
+    """Give half as many trials, where it is known what to group."""
     sample, held_out = _deal_folds(documents, rng)
-    return _run(sample, implied, rng, threads, "documents", held_out[: len(held_out) // 2])
+    return _run(sample, implied, rng, threads, unit, held_out[: len(held_out) // 2])
 
 
 def confirmed_count(trials: list[Trial]) -> int:

@@ -28,11 +28,13 @@ def group_tokens(
     return settle_tokens(documents, last.by_word(last.values), rng)
 
 
-def settle_tokens(documents: Documents, words: Array, rng: np.random.Generator) -> Themes:
+def settle_tokens(
+    documents: Documents, words: Array, rng: np.random.Generator, n_passes: int = LAST_PASSES
+) -> Themes:
     """Refine groups, given their counts with a row per word."""
     sample = _affordable(documents, words.shape[1], rng)
     last = Assignment(sample.excess, words)
-    last.refine(LAST_PASSES)
+    last.refine(n_passes)
     words, usual = last.by_word(shorten(sample.excess).data), sample.counts - sample.excess
     return Themes.of("tokens", words.T, sample, last.shares(), sample.copies @ usual)
 

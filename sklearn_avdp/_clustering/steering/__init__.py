@@ -1,0 +1,1 @@
+"""What an earlier fit, known rows and edits do to the clusters. No sampler hears of them."""

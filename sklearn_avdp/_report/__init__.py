@@ -1,0 +1,1 @@
+"""Writes a page from plain tables. It knows no estimator."""
