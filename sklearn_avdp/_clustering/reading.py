@@ -73,11 +73,10 @@ class ClustersMixin(AnswerMixin, ABC):
         """
         check_is_fitted(self)
         count = check_integer("n_columns", n_columns)
-        if X is None:
-            parts = [self._described(count), *vars(self).get("_further", [])]
-        else:
-            with open_threads(self._sampler().n_jobs) as threads:
-                parts = further.describe_rows(self, X, count, threads)
+        if X is not None:
+            rows = take_part(X, further.MOST_ROWS).rows
+            return self._describe_rows(rows, self.predict(self._own_columns(rows)), count)
+        parts = [self._described(count), *vars(self).get("_further", [])]
         return profile.join_descriptions(parts, count)
 
     def rules(self, X: Any) -> dict[str, Array]:
@@ -97,11 +96,8 @@ class ClustersMixin(AnswerMixin, ABC):
             An entry per cluster that has not gone: "cluster"; "rule"; "precision", the cluster's
             share of the rows that meet it; and "recall", the share of the cluster's rows that do.
         """
-        mixture, rows = self._sampler(), self._own_columns(take_part(X, further.MOST_ROWS).rows)
-        table, labels, live = Table.of(mixture), self.predict(rows), np.flatnonzero(self.weights_)
-        return find_rules(
-            table.schema, table.report()["name"], table.encode(mixture, rows), labels, live
-        )
+        rows = self._own_columns(take_part(X, further.MOST_ROWS).rows)
+        return self._find_rules(rows, self.predict(rows))
 
     def top_rows(self, X: Any, n_rows: int = 5) -> Array:
         """Give the most typical rows of each cluster: its members where it is densest.
@@ -174,6 +170,17 @@ class ClustersMixin(AnswerMixin, ABC):
     def _described(self, n_columns: int) -> profile.Profile:
         table = Table.of(self._sampler())
         return profile.describe(table.schema, table.report()["name"], self._profile, n_columns)
+
+    def _describe_rows(self, rows: Any, labels: Array, n_columns: int) -> dict[str, Array]:
+        with open_threads(self._sampler().n_jobs) as threads:
+            parts = further.describe_rows(self, rows, labels, n_columns, threads)
+        return profile.join_descriptions(parts, n_columns)
+
+    def _find_rules(self, rows: Any, labels: Array) -> dict[str, Array]:
+        table, live = Table.of(mixture := self._sampler()), np.flatnonzero(self.weights_)
+        return find_rules(
+            table.schema, table.report()["name"], table.encode(mixture, rows), labels, live
+        )
 
     def _terms(self) -> list[list[str]]:
         if "_profile" not in vars(self):

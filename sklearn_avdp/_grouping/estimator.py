@@ -110,7 +110,7 @@ class GroupingEstimator(
     def _finish_recut(self, source: Self) -> Self:
         """The groups that have a past keep their names."""
         lineage = Lineage.restore(self._lineage)
-        vars(self).pop("changes_", None)
+        self.__dict__.pop("changes_", None)
         self._keep_names(source, lineage.n_places if lineage and lineage.n_live else 0)
         return self
 
@@ -188,7 +188,7 @@ class GroupingEstimator(
         if frozen:
             check_is_fitted(sampler)
             return sampler
-        if sampler.warm_start and not self.warm_start and "weights_" in vars(self):
+        if vars(sampler)["warm_start"] and not self.warm_start and "weights_" in vars(self):
             warnings.warn(
                 f"warm_start=True on the {self._sampler_parameter} has no effect, since every fit "
                 f"clones it. To continue the last fit, set it on the {type(self).__name__}.",

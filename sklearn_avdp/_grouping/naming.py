@@ -9,7 +9,7 @@ import numpy as np
 from .._kernels.jit import Array
 
 # A further term is left out if it makes a name longer than this, and is not needed.
-_LONGEST = 40
+_LONGEST = 48
 
 
 def make_names(

@@ -15,7 +15,7 @@ class Part(NamedTuple):
     """Some rows, their numbers, and how many X has."""
 
     rows: Any
-    index: Array
+    places: Array
     n_rows: int
 
 

@@ -16,7 +16,7 @@ from .shares import check_length, distinct_values, read_by, share_table
 # So many rows give every share to within a hundredth, and a page in about a second.
 _MOST_ROWS = 10_000
 # The most values of ``by``, levels and moves that a page lists.
-_MOST_VALUES, _MOST_LEVELS, _MOST_MOVES = 12, 30, 20
+_MOST_VALUES, _MOST_LEVELS, _MOST_MOVES = 12, 20, 10
 _ORDERED = Real, date, np.datetime64
 
 

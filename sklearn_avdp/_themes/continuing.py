@@ -39,15 +39,13 @@ def continue_themes(
     """The first of those ``found`` is the search's answer. The origins of the result are cells."""
     search, old, weight = found[0], past.words(columns), documents.copies
     last, shares = _ask(past.model, old_counts, threads)
-    is_whole, kept = (
-        search.unit == "documents",
-        weight @ shares >= FADED * weight.sum() * last.weights,
-    )
-    if not is_whole:  # such a theme need lead no document, and so fades by its share of all
-        last = last._replace(weights=~kept)
     votes = [nearest_rows(documents.vectors, each.centres) for each in found]
     present, fresh = np.unique(votes[0], return_inverse=True)
     is_strange = _find_strange(search.centres[present], weight @ documents.counts, old.sum(axis=0))
+    is_whole, familiar = search.unit == "documents", weight * ~is_strange[fresh]
+    kept = familiar @ shares >= FADED * familiar.sum() * last.weights
+    if not is_whole:  # such a theme need lead no document, and so fades by its share of all
+        last = last._replace(weights=~kept)
     cells = continue_vote(last, fresh, votes, is_strange, weight, may_join and is_whole)
 
     labels, count = cells.labels.copy(), len(cells.roots)

@@ -146,7 +146,7 @@ def _needed(rule: Rule, stages: list[Array]) -> tuple[Rule, list[Array]]:
     """Leave out the splits after the last that parts two themes."""
     count = len(rule.weights)
     divides = np.any([each[count:] != each[rule.parents] for each in stages], axis=0)
-    depth = np.flatnonzero(divides).max(initial=-1) + 1
+    depth = int(np.flatnonzero(divides).max(initial=-1)) + 1
     return rule.first(depth), [each[: count + depth] for each in stages]
 
 

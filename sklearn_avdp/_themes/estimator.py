@@ -292,7 +292,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         started: float,
         earlier: Any,
     ) -> None:
-        texts, past = vars(self).pop("_given")
+        texts, past = self.__dict__.pop("_given")
         look_up = find_look_up(self.vectorizer_, getattr(self, "feature_names_in_", None))
         seeds = check_seeds(self.seed_words, self.n_features_in_, count and count[1], look_up)
         sample_seed = new_seed(rng)
@@ -407,7 +407,7 @@ class ParallelHDPThemes(TopicsMixin, GroupingEstimator):
         return bool(self._cut)
 
     def _terms(self) -> list[list[str]]:
-        return find_terms(self, 2 * self._n_terms)
+        return find_terms(self)
 
     def _count_rows(self) -> tuple[Array, int]:
         return self._sizes

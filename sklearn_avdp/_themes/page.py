@@ -9,26 +9,36 @@ from sklearn.manifold import smacof
 from .._grouping.rows import fetch_rows
 from .._kernels.jit import Array
 from .._report.content import Details
+from .._topics.model.table import WordTable
 from .._topics.typical import largest
 from .texts import word_pattern
 
-#: The relevance by which words are ranked, as Sievert and Shirley (2014) advise.
-RELEVANCE = 0.6
+# The relevance by which words are ranked, as Sievert and Shirley (2014) advise.
+_RELEVANCE = 0.6
+# A word tells little below this weight. An average token has 1.
+_TELLING = 0.5
 # The words of a theme, and the characters or words of a document.
 _N_WORDS, _N_CHARACTERS, _N_COUNTED = 12, 420, 25
 
 
-def find_terms(model: Any, n_words: int) -> list[list[str]]:
-    """Give each theme's words. Columns without names are called as in scikit-learn."""
-    rows = model.top_words(n_words=n_words, relevance=RELEVANCE).tolist()
-    return [[_word(each) for each in row if each not in ("", -1)] for row in rows]
+def find_terms(model: Any) -> list[list[str]]:
+    """Give each theme's words. Those that tell little, or have two letters, come last."""
+    names, table = model._names(None), WordTable(**model._table)
+    result = []
+    for row in model.top_words(np.arange(model.n_features_in_), _N_WORDS, _RELEVANCE):
+        columns = row[row >= 0]
+        words = [_word(each) for each in (columns if names is None else names[columns]).tolist()]
+        is_weak = model._word_weights[table.locate(columns)] < _TELLING
+        is_weak |= np.array([len(each) <= 2 and names is not None for each in words], bool)
+        result.append([words[at] for at in np.argsort(is_weak, kind="stable")])
+    return result
 
 
 def find_details(model: Any, X: Any, labels: Array, n_examples: int) -> Details:
     """X is in memory: a list of texts, or counts."""
     counts, panels = model._counts(X), {}
     typical = model.top_documents(counts, n_examples) if n_examples else None
-    for k, words in enumerate(find_terms(model, _N_WORDS)):
+    for k, words in enumerate(find_terms(model)):
         rows = [] if typical is None else typical[k][labels[typical[k]] == k]
         texts = [_text(model, X, counts, row) for row in rows]
         panels[k] = {"words": words, "documents": [_mark(each, words) for each in texts]}
@@ -48,6 +58,7 @@ def find_details(model: Any, X: Any, labels: Array, n_examples: int) -> Details:
 
 
 def _word(name: Any) -> str:
+    """Columns without names are called as in scikit-learn."""
     return f"x{name}" if isinstance(name, int) else str(name)
 
 

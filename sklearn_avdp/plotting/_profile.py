@@ -77,7 +77,7 @@ class ProfileDisplay:
         places = np.array([shown.get(name, -1) for name in whole["column"]], int)
         kept = np.argsort(places, kind="stable")[(places < 0).sum() :]
         live = np.flatnonzero(model.weights_)
-        names = [f"{names[k]} ({model.weights_[k]:.0%})" for k in live]
+        names = [f"{names[k]} ({model.weights_[k]:.0%})" for k in live.tolist()]
         whole["cluster"] = live.searchsorted(whole["cluster"])
         levels = model.mixture_.columns_["name"][model.mixture_.is_categorical_].tolist()
         levels += whole["column"][whole["share"] >= 0].tolist()

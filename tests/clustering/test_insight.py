@@ -51,7 +51,7 @@ def of_table():
 def test_describe_speaks_the_tables_language(of_table):
     labels = of_table.labels_
     assert ari(Y, labels) > 0.99
-    found = pd.DataFrame(of_table.describe()).set_index(["cluster", "column"])
+    found = pd.DataFrame(of_table.describe()).set_index(["cluster", "column"]).iloc[:, :3]
     cost, own = TABLE["$cost$"].str[1:].astype(float), labels == 1
     value, elsewhere, strength = found.loc[1, "$cost$"]
     assert value == cost[own].quantile(0.5, "lower")

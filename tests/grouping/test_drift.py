@@ -81,7 +81,7 @@ def test_like_samples_seldom_give_a_small_p_value(sizes, zeros):
 
 def test_the_training_rows_have_no_shift(clusters):
     table = clusters.drift(X)
-    assert table["name"].tolist() == [*X.columns, *model.names_]
+    assert table["name"].tolist() == [*X.columns, *clusters.names_]
     assert not table["shift"].any() and not reasons(table)
     assert len(clusters.recut(X, n_clusters=5).drift(NEW)["name"]) == X.shape[1] + 5
 
@@ -134,7 +134,7 @@ def test_containers_types_and_weights_change_nothing(clusters):
     np.testing.assert_allclose(
         weighted["shift"], clusters.drift(NEW.loc[NEW.index.repeat(weights)])["shift"]
     )
-    assert model.names_[2] in reasons(weighted)
+    assert clusters.names_[2] in reasons(weighted)
 
 
 def test_dask_arrays():

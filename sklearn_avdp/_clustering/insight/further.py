@@ -30,11 +30,12 @@ def describe_ignored(model: Any, X: Any, sample_weight: Any, threads: Threads) -
     return _describe_further(model, rows, model.predict(rows), weight[index], threads)
 
 
-def describe_rows(model: Any, X: Any, n_columns: int, threads: Threads) -> list[Profile]:
-    """Give descriptions of the model's columns in X, and of any further ones."""
-    rows, table = take_part(X, MOST_ROWS).rows, Table.of(model.mixture_)
-    labels = model.predict(own := table.schema.own_columns(rows))
-    encoded, weight = table.encode(model.mixture_, own), np.ones(len(labels))
+def describe_rows(
+    model: Any, rows: Any, labels: Array, n_columns: int, threads: Threads
+) -> list[Profile]:
+    """Give descriptions of the model's columns in some rows, and of any further ones."""
+    table, weight = Table.of(model.mixture_), np.ones(len(labels))
+    encoded = table.encode(model.mixture_, table.schema.own_columns(rows))
     found = measure_profile(table.schema, encoded, weight, labels, model.n_clusters_, threads)
     described = describe(table.schema, table.report()["name"], found, n_columns)
     return [described, *_describe_further(model, rows, labels, weight, threads)]

@@ -9,28 +9,32 @@ from ..._grouping.rows import fetch_rows
 from ..._kernels.jit import Array
 from ..._report.content import Details, Row, as_rows, spell
 from ..._table.columns.containers import as_frame, as_table
+from ..._table.sample import sample_index
 
 # The columns of a profile, those of an example row, and those listed without a reason.
 _PROFILED, _SHOWN, _MOST_PLAIN = 8, 30, 60
 # The most characters of an example's entry.
 _LONGEST = 80
+# The typical rows of a cluster are chosen among so many.
+_CANDIDATES = 200
 
 
 def find_details(model: Any, X: Any, labels: Array, n_examples: int) -> Details:
     """X is in memory, and may have further columns."""
     own, read = model._own_columns(X), as_rows(model.mixture_.columns_)
-    described, rules = as_rows(model.describe(_PROFILED, X)), as_rows(model.rules(own))
+    described = as_rows(model._describe_rows(X, labels, _PROFILED))
     clustered = {each["name"] for each in read if each["role"] != "ignored"}
-    typical = model.top_rows(own, n_examples) if n_examples else None
-    panels = {}
-    for rule in rules:
+    identifiers = [each["name"] for each in read if each["role"] == "ignored"][:1]
+    typical, panels = _find_typical(model, own, labels, n_examples) if n_examples else None, {}
+    for rule in as_rows(model._find_rules(own, labels)):
         k = int(rule["cluster"])
         profile = [
             x | {"is_further": x["column"] not in clustered} for x in described if x["cluster"] == k
         ]
         panels[k] = {"profile": profile, "rule": rule, "examples": None}
         if typical is not None and len(rows := typical[k][labels[typical[k]] == k]):
-            panels[k]["examples"] = _examples(fetch_rows(X, rows), [x["column"] for x in profile])
+            leading = [*identifiers, *(x["column"] for x in profile)]
+            panels[k]["examples"] = _examples(fetch_rows(X, rows), leading)
     points, axes, columns = model._plane(own, labels)
     ticks: list[list[tuple[float, str]]] = [[], []]
     for axis, j in enumerate(columns or ()):
@@ -42,8 +46,15 @@ def find_details(model: Any, X: Any, labels: Array, n_examples: int) -> Details:
     return Details(panels, points, axes, caption, listed, notes, tuple(ticks), len(plain))
 
 
+def _find_typical(model: Any, X: Any, labels: Array, count: int) -> Array:
+    """Choose among some rows of each cluster."""
+    members = (np.flatnonzero(labels == k) for k in np.unique(labels))
+    rows = np.concatenate([x[sample_index(len(x), max(_CANDIDATES, count))] for x in members])
+    return rows[model.top_rows(fetch_rows(X, rows), count)]
+
+
 def _examples(rows: Any, leading: list[Any]) -> Row:
-    """Give the columns of the profile first."""
+    """Give the ``leading`` columns first."""
     if (frame := as_frame(rows := as_table(rows))) is not None:
         table = {str(name): frame.get_column(name).to_list() for name in frame.columns}
     else:

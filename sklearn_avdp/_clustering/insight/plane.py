@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial import KDTree
+from sklearn.metrics import silhouette_score
 
 from ..._grouping.naming import shorten
 from ..._kernels.jit import Array
@@ -17,8 +18,9 @@ from ..space import measure_space
 
 # Pairs are tried among so many columns, and planes are judged on so many rows.
 _TRIED_COLUMNS, _JUDGED_ROWS = 5, 1000
-# Two of X's own columns are easier to read than a blend, and may get so many more rows wrong.
-_ALLOWANCE = 0.03
+# A plane that is easier to read may get so many more rows wrong: X's own columns rather than a
+# blend, and of those the pair with the widest gaps.
+_ALLOWANCE = 0.07
 # Coordinates are clipped at so many units. Levels are blurred by this much, so that rows show.
 _FAR, _BLUR = 30, 0.25
 
@@ -57,12 +59,12 @@ def find_plane(mixture: Any, X: Any, labels: Array) -> Plane:
     apart = np.array([np.bincount(own, x) ** 2 @ (1 / np.bincount(own).clip(1)) for x in lifted.T])
     order = np.lexsort((-apart.round(6), report["role"][plain] != "used"))
     pairs = [sorted(each) for each in combinations(order[:_TRIED_COLUMNS].tolist(), 2)]
+    if not (is_all := len(plain) == placed.shape[1] == 2):  # rows that coincide hide each other
+        pairs = [x for x in pairs if len(np.unique(lifted[:, x], axis=0)) > len(lifted) / 2]
     rates = [_agreement(lifted[:, pair], own) for pair in pairs]
-    if rates and (
-        len(pairs) == placed.shape[1] - 1 == 1
-        or max(rates) >= _agreement(blend[judged], own) - _ALLOWANCE
-    ):
-        pair = plain[pairs[int(np.argmax(rates))]].tolist()
+    if rates and (is_all or max(rates) >= _agreement(blend[judged], own) - _ALLOWANCE):
+        close = [x for x, rate in zip(pairs, rates, strict=True) if rate >= max(rates) - _ALLOWANCE]
+        pair = plain[max(close, key=lambda each: _separation(lifted[:, each], own))].tolist()
         return Plane(values[:, pair].astype(float), report["name"][pair].tolist(), pair)
     return Plane(blend, names, None)
 
@@ -88,6 +90,10 @@ def _name_blend(names: Array, loadings: Array) -> str:
 def _standardised(values: Array) -> Array:
     known = np.ma.masked_invalid(values)
     return ((known - known.mean(axis=0)) / known.std(axis=0)).filled(0)
+
+
+def _separation(points: Array, labels: Array) -> float:
+    return silhouette_score(points, labels) if 1 < len(np.unique(labels)) < len(labels) else 0.0
 
 
 def _agreement(points: Array, labels: Array) -> float:

@@ -103,7 +103,7 @@ def _best_rule(
 
     n_own = np.count_nonzero(own)
     ways = _propose(columns, features, values, own) if features and not own.all() else ()
-    rule = max([[], *ways], key=merit)
+    rule: list[Condition] = max([[], *ways], key=merit)
     while True:
         shorter = [rule[:at] + rule[at + 1 :] for at in range(len(rule))]
         if (best := max([rule, *shorter], key=merit)) is rule:

@@ -34,7 +34,7 @@ def check_columns(earlier: Any, X: Any) -> Any:
             "A warm fit needs the columns of the last one, but X "
             f"{' and '.join(faults) or f'has them in another order than {old}'}. {remedy}"
         )
-    shape = getattr(X if hasattr(X, "shape") else as_table(X), "shape", ())
+    shape: Any = getattr(X if hasattr(X, "shape") else as_table(X), "shape", ())
     if len(shape) == 2 and shape[1] != earlier.n_features_in_:
         raise ValueError(
             f"X has {shape[1]} features, but the last fit had {earlier.n_features_in_}, and a warm "
