@@ -44,11 +44,11 @@ print(description.to_string())
 print(f"{model.n_clusters_} segments, with a stability of {model.stability_.round(2)}")
 
 # %%
-# A typical customer of each is enough to name it.
+# Each has a name from its profile. A typical customer is enough to find a better one.
 typical = customers.iloc[model.top_rows(customers, 1)[:, 0]]
 by_channel = {"app": "newcomers", "shop": "regulars", "phone": "big accounts"}
-names = [by_channel[each] for each in typical["channel"]]
-print(typical.assign(segment=names).to_string())
+model.names_ = [by_channel[each] for each in typical["channel"]]
+print(typical.assign(segment=model.names_).to_string())
 
-ProfileDisplay.from_estimator(model, names=names)
+ProfileDisplay.from_estimator(model)
 plt.show()

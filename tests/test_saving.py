@@ -178,7 +178,7 @@ def test_memory_mapped_model_predicts_and_continues(estimator, X, tmp_path):
 
 def test_themes_of_texts_can_be_cut_again_after_saving():
     saved = pickle.loads((Path(__file__).parent / "saved/themes-format-4.pickle").read_bytes())
-    (model, _), (_, answers), _ = saved["cases"]
+    (model, _), (_, answers), *_ = saved["cases"]
     finer = model.recut(saved["X"], n_themes=7)
     assert_same_answer(finer.transform(saved["new"]), answers["transform"])
 

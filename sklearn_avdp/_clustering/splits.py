@@ -130,7 +130,7 @@ def by_planes(
 
     It must leave room for ``count`` pieces of ``least`` rows. A point stands for ``weight`` rows.
     """
-    start = fixed_rng("axis").standard_normal(points.shape[1])
+    start: Array = fixed_rng("axis").standard_normal(points.shape[1:])
 
     def halve(rows: Array, labels: Array) -> Halving | None:
         own, mass = points[rows], weight[rows]

@@ -137,7 +137,7 @@ def _by_correlation(ranks: Array, tested: Array, partners: Array) -> tuple[Array
     scores = np.nan_to_num(ranks - np.float32(0.5))
     variance = (scores**2).sum(axis=0) / np.maximum((ranks == ranks).sum(axis=0), 1)
     scores /= np.sqrt(np.maximum(variance, 1e-12))
-    others = scores[:, partners]
+    others: Array = scores[:, partners]
     squares = (scores[:, tested].T @ others).astype(float) ** 2
     squares /= _shared_rows(ranks, tested, partners)
     squares[tested[:, None] == partners] = 0

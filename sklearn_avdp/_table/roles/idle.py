@@ -21,7 +21,7 @@ def find_idle(sample: Array, n_numeric: int) -> tuple[Array, Array]:
     sample = without_copies(sample)
     categorical = np.arange(sample.shape[1]) >= n_numeric
     alone, together = ~dependent_columns(sample, categorical), np.zeros(len(categorical), bool)
-    n_tests = (alone & ~categorical).sum()
+    n_tests = int((alone & ~categorical).sum())
     for j in np.flatnonzero(alone):
         tested = np.count_nonzero(~np.isnan(sample[:, j])) >= _LEAST_TESTED
         alone[j] = tested and (categorical[j] or not has_valley(sample[:, j], n_tests))
