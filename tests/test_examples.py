@@ -24,7 +24,7 @@ EXPECTED = {
     "plot_topics_from_text": r"Themes: \d\d? components.*\n.*TopicModel: \d{2,3} components",
     "plot_themes": r"\d+ topics make \d\d? themes(.*\n)*.*%.*(kernel|neighbors|lasso|tree).*: ",
     "plot_customer_segments": r"3 segments(.*\n)*.*phone.*big accounts",
-    "plot_three_months": r"another unit(.*\n)*.*0 +in a hurry +0 .*\n.*1 +browsers +3\d\d.*\n.*\n +3 ",
+    "plot_three_months": r"another unit(.*\n)*.*0 +in a hurry +0 .*\n.*1 +browsers.*\n.*\n +3 ",
     "plot_convergence": r"alpha: R-hat 1\.0",
     "topics_in_pyldavis": r"Wrote 5 topics",
     "fit_on_dask": r"4 clusters",

@@ -49,7 +49,17 @@ class Borders(NamedTuple):
 
     def chances(self, shares: Array, placed: Array) -> Array:
         """Give each cluster's probability."""
-        return softmax(np.hstack([shares, bounded(placed)]) @ self.slopes + self.offsets, axis=1)
+        return softmax(self._odds(shares, placed), axis=1)
+
+    def lift(self, cluster: int, shares: Array, placed: Array) -> Self:
+        """Let a cluster win at least one of these rows."""
+        odds, offsets = self._odds(shares, placed), self.offsets.copy()
+        if (odds.argmax(axis=1) != cluster).all():
+            offsets[cluster] += (odds.max(axis=1) - odds[:, cluster]).min() + _SAME
+        return self._replace(offsets=offsets)
+
+    def _odds(self, shares: Array, placed: Array) -> Array:
+        return np.hstack([shares, bounded(placed)]) @ self.slopes + self.offsets
 
 
 class Pins(NamedTuple):

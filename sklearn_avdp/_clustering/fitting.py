@@ -34,7 +34,6 @@ from .voters import (
     count_voters,
     run_voters,
     thread_cost,
-    warm_numbers,
 )
 
 # A vote is clear if the clusters of its parts overlap its own by this much, on average over rows.
@@ -91,7 +90,7 @@ def _hold_vote(
 ) -> Vote:
     """With None for ``n_voters``, a vote that is cheap and not clear is doubled.
 
-    If it ``is_warm``, the last fit stands in for some of the voters instead.
+    If it ``is_warm``, the last fit stands in for half of the voters instead.
     """
     table = Table.of(mixture)
     rows = unrounded(sample.rows, table)
@@ -104,7 +103,7 @@ def _hold_vote(
     start = half_sphered(place([np.zeros(len(rows), np.intp)])[1])
     run = partial(run_voters, mixture, sample, deadline, rng, threads, start)
     count = n_voters or count_voters(mixture)
-    voters = run(warm_numbers(count) if is_warm and n_voters is None else range(1, count))
+    voters = run(range(2, count, 2) if is_warm and n_voters is None else range(1, count))
     chains = [sample.shares, *mixture._voters_probabilities(voters, sample.encoded, threads)]
     space, points, missing = place([each.argmax(axis=1) for each in chains])
     curve, placed = find_curves(points), space.place(sample.rows)[:, space.telling]

@@ -1,6 +1,5 @@
 """Chooses each short chain's covariances, rows and start, and runs them side by side."""
 
-from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
@@ -35,7 +34,7 @@ def run_voters(
     rng: np.random.Generator,
     threads: Threads,
     points: Array,
-    numbers: Sequence[int],
+    numbers: range,
 ) -> list[dict[str, Any]]:
     """Give the chains of these numbers; the mixture's is 0. None starts after the deadline.
 
@@ -75,11 +74,6 @@ def choose_structures(mixture: Any, sample: Sample) -> tuple[str, ...]:
 def count_voters(mixture: Any) -> int:
     """Give the chains that a default vote begins with. Those of embeddings are dear."""
     return _N_VOTERS // 2 if Table.of(mixture).layout.has_many_directions else _N_VOTERS
-
-
-def warm_numbers(count: int) -> list[int]:
-    """Give the voters of a warm fit, in which the last answer stands in for a few full ones."""
-    return [k for k in range(1, count) if k // N_PARTS != 1]
 
 
 def are_cheap(mixture: Any, sample: Sample) -> bool:

@@ -25,7 +25,7 @@ def find_terms(model: Any) -> list[list[str]]:
     """Give each theme's words. Those that tell little, or have two letters, come last."""
     names, table = model._names(None), WordTable(**model._table)
     result = []
-    for row in model.top_words(np.arange(model.n_features_in_), _N_WORDS, _RELEVANCE):
+    for row in model._top_columns(model._words(), _N_WORDS, 1 - _RELEVANCE):
         columns = row[row >= 0]
         words = [_word(each) for each in (columns if names is None else names[columns]).tolist()]
         is_weak = model._word_weights[table.locate(columns)] < _TELLING

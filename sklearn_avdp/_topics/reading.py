@@ -146,17 +146,8 @@ class TopicsMixin(TransformerMixin, ABC):
             column numbers.
         """
         table, count = self._words(), check_integer("n_words", n_words)
-        names, exponent = self._names(vocabulary), 1 - _check_relevance(relevance)
-        counts, floors = table.by_word()[:-1].tocsc(), np.full(len(table.totals), table.floor)
-        common = (counts.sum(axis=1) + floors.sum()).clip(1e-300) ** exponent
-        count, pads = min(count, self.n_features_in_), self._pads_words()
-        rest = np.full(count, -1) if pads else np.setdiff1d(np.arange(count), table.columns)
-        columns = np.empty((len(self.weights_), count), np.intp)
-        for k, row in enumerate(columns):
-            own = counts[:, [k]].toarray()[:, 0]
-            (used,) = np.nonzero((own > floors[k]) | (not pads))
-            top = used[largest((own[used] + floors[k]) / common[used], count)]
-            row[:] = np.append(table.columns[top], rest)[:count]
+        names = self._names(vocabulary)
+        columns = self._top_columns(table, count, 1 - _check_relevance(relevance))
         if names is None:
             return columns
         return np.where(columns < 0, -1 if names.dtype.kind in "iuf" else "", names[columns])
@@ -210,6 +201,20 @@ class TopicsMixin(TransformerMixin, ABC):
     def _pads_words(self) -> bool:
         """Say whether ``top_words`` leaves out the words that a topic does not have."""
         return False
+
+    def _top_columns(self, table: WordTable, count: int, exponent: float) -> Array:
+        """Rank words by their counts over a power of those in all topics."""
+        counts, floors = table.by_word()[:-1].tocsc(), np.full(len(table.totals), table.floor)
+        common = (counts.sum(axis=1) + floors.sum()).clip(1e-300) ** exponent
+        count, pads = min(count, self.n_features_in_), self._pads_words()
+        rest = np.full(count, -1) if pads else np.setdiff1d(np.arange(count), table.columns)
+        columns = np.empty((len(self.weights_), count), np.intp)
+        for k, row in enumerate(columns):
+            own = counts[:, [k]].toarray()[:, 0]
+            (used,) = np.nonzero((own > floors[k]) | (not pads))
+            top = used[largest((own[used] + floors[k]) / common[used], count)]
+            row[:] = np.append(table.columns[top], rest)[:count]
+        return columns
 
     def _without_gone(self, rows: Array) -> Array:
         return np.where(np.equal(self.weights_, 0)[:, None] & self._pads_words(), -1, rows)

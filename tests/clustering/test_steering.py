@@ -50,6 +50,14 @@ def test_known_rows_divide_a_cloud_and_keep_their_numbers_in_any_cut():
         np.testing.assert_array_equal(each.predict_proba(X[:12]).argmax(axis=1), known[:12])
 
 
+def test_a_lone_known_row_amid_others_gets_its_cluster():
+    known = first(CORNER, 40)
+    known[40 + np.linalg.norm(SQUARE[40:], axis=1).argmin()] = 4
+    model = fit(SQUARE, 5, known)
+    np.testing.assert_array_equal(model.labels_[known >= 0], known[known >= 0])
+    assert np.mean(model.labels_ == CORNER) > 0.9
+
+
 def test_impossible_requests():
     twice = np.vstack([SQUARE[:1], SQUARE[:-1]])
     for X, count, known, words in [

@@ -87,6 +87,8 @@ def steer(
 
     taught, labels = np.unique(labels, return_inverse=True)
     borders = Borders.learn(features[0], features[1], labels, weights)
+    for cell in np.unique(labels[len(rows) :]).tolist():  # one known row may lie among others
+        borders = borders.lift(cell, shares, placed)
     winners, found = np.unique(borders.chances(shares, placed).argmax(axis=1), return_inverse=True)
     overlap = (indicator(found, weight=weight).T @ shares).T + 1e-300
     borders = Borders(borders.slopes[:, winners], borders.offsets[winners])
