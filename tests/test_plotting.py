@@ -94,7 +94,7 @@ def test_components_have_the_colour_of_their_cluster():
 
     tree = DendrogramDisplay.from_estimator(model)
     names = tick_texts(tree)
-    assert sorted(name.split(", a part")[0] for name in names) == sorted(
+    assert sorted(name.split(" (")[0] for name in names) == sorted(
         f"{k}: {model.names_[k]}" for k in model.leaf_labels_
     )
     assert np.count_nonzero(np.diff([int(name[0]) for name in names])) == 1

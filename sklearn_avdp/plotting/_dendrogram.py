@@ -63,7 +63,8 @@ class DendrogramDisplay:
             as ``top_words`` does.
         leaves : bool, default=None
             Whether to go down to the components or topics, or to stop at the clusters or
-            themes. None goes down for a clustering, and stops for themes.
+            themes. None goes down for a clustering, and stops for themes. A component is listed
+            with its cluster's name and its own weight.
         n_words, relevance : int, float, default=3, 1.0
             As in ``top_words``. With these and ``vocabulary`` at their defaults, themes have
             their ``names_``, as those that were assigned one always do.
@@ -84,9 +85,9 @@ class DendrogramDisplay:
             if is_themes:
                 texts = [*words(model.topic_model_), *["a part cut off"] * (len(labels) - count)]
             else:
-                parts = [f"a part of {x:.1%}" for x in model.mixture_.weights_]
-                parts += ["a part cut off"] * (len(labels) - count)
-                texts = [f"{model.names_[k]}, {x}" for k, x in zip(labels, parts, strict=True)]
+                parts = [f" ({x:.1%})" for x in model.mixture_.weights_]
+                parts += [""] * (len(labels) - count)
+                texts = [f"{model.names_[k]}{x}" for k, x in zip(labels, parts, strict=True)]
             names = [f"{label}: {text}" for label, text in zip(labels, texts, strict=True)]
             return cls(model.linkage_, names, labels).plot(ax)
         texts, live = list(model.names_), np.flatnonzero(model.weights_)

@@ -6,7 +6,7 @@ from matplotlib import pyplot
 
 from sklearn_avdp import ParallelDPClustering, ParallelHDPThemes, plotting
 
-from ..promises.inputs import CORPORA, TABLES
+from ..promises.inputs import CORPORA, N_ROWS, TABLES
 from ..themes.test_texts import TEXTS
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -35,7 +35,8 @@ def test_everything_after_the_fit(kind):
     one = edited.merge(X, [0, 1, 3])
     for each in edited, one:
         before = each.predict(X)
-        assert np.mean(each.set_params(random_state=1).fit_predict(X) == before) >= 0.8
+        is_kept = each.set_params(random_state=1).fit_predict(X) == before
+        assert is_kept[:N_ROWS].mean() >= 0.8  # further rows are blank, or copies
         assert each.summary()["size"].sum() == each.changes_["size"].sum() == len(labels)
         assert "nan" not in each.report(X, by=labels)._repr_html_()
         plotting.DendrogramDisplay.from_estimator(each)
