@@ -11,6 +11,7 @@ from matplotlib import pyplot
 from scipy import sparse
 from scipy.cluster.hierarchy import is_valid_linkage
 from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import in_use
@@ -97,6 +98,14 @@ def test_a_newcomer_does_not_take_the_number_of_a_group_that_has_gone():
     X, y = draw_rows([0, 50, 50, 40], 1)  # the last fit would put the newcomers in cluster 0
     assert set(model.predict(X)[y == 3]) == {0}
     np.testing.assert_array_equal(model.fit_predict(X), y)
+
+
+def test_rows_that_all_count_twice_beside_a_frozen_mixture():
+    """Those that it does not cover pass for a curve, whose neighbours are at a distance of 0."""
+    mixture = ParallelDPGaussianMixture(random_state=0).fit(draw_rows([70, 50, 30], 0)[0])
+    X, y = draw_rows([30, 60, 80, 25], 1)
+    model = ParallelDPClustering(mixture=FrozenEstimator(mixture)).fit(X, sample_weight=[2] * 195)
+    assert adjusted_rand_score(y, model.labels_) > 0.8
 
 
 def export(seed, days, plans):

@@ -97,7 +97,8 @@ def divide(points: Array, shares: Array, curve: Array) -> tuple[Curves, Array]:
             parent.append(component)
             of_leaf.append(each)
     anchors = points[leaf >= 0]
-    steps = KDTree(anchors).query(anchors, [2])[0] if len(anchors) else np.ones(1)
+    distinct = np.unique(anchors, axis=0)
+    steps = KDTree(distinct).query(distinct, [2])[0] if len(distinct) > 1 else np.ones(1)
     return Curves(anchors, leaf[leaf >= 0], np.array(parent), steps.mean()), np.array(of_leaf)
 
 
