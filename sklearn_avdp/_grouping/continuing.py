@@ -11,6 +11,8 @@ import numpy as np
 from .._kernels.jit import Array
 from .tree import agglomerate, crosstab, merged
 
+# The last fit's share of the vote. So it takes ten in eleven of the new voters to overrule it.
+_SAY = 0.45
 #: A number has faded if it has less than this of its last share, and is no new group's majority.
 FADED = 0.2
 
@@ -21,8 +23,6 @@ class Last(NamedTuple):
     roots: Array
     numbers: Array
     weights: Array
-    #: Its share of the vote. With 0.4, it takes five in six of the new voters to overrule it.
-    say: float
 
 
 class Cells(NamedTuple):
@@ -52,7 +52,7 @@ def continue_vote(
     sizes, strange = np.bincount(fresh, weight), is_strange[fresh]
     strange &= weight @ strange < weight.sum() / 2  # else the data have moved as a whole
     groups = _regroup(
-        np.where(strange, last.roots.max() + 1 + fresh, last.roots), fresh, votes, weight, last.say
+        np.where(strange, last.roots.max() + 1 + fresh, last.roots), fresh, votes, weight
     )
     (roots, numbers), old = _pairs(last.roots, last.numbers)
     familiar = weight * ~strange
@@ -82,12 +82,12 @@ def continue_vote(
     )
 
 
-def _regroup(roots: Array, fresh: Array, votes: list[Array], weight: Array, say: float) -> Array:
+def _regroup(roots: Array, fresh: Array, votes: list[Array], weight: Array) -> Array:
     """Merge the sets of rows on which both answers agree, while most of the vote is for it."""
     (of_block, _), blocks = _pairs(roots, fresh)
     size, shared = np.bincount(blocks, weight), [crosstab(blocks, x, weight) for x in votes]
-    links = (1 - say) * sum(each @ each.T for each in shared) / len(votes)
-    links += say * np.outer(size, size) * (of_block == of_block[:, None])
+    links = (1 - _SAY) * sum(each @ each.T for each in shared) / len(votes)
+    links += _SAY * np.outer(size, size) * (of_block == of_block[:, None])
     return merged(agglomerate(links, size, least=0.5 + 1e-9)[0], len(size))[blocks]
 
 

@@ -18,8 +18,6 @@ from .search.documents import as_themes
 from .search.tokens import settle_tokens
 from .vectors import nearest_rows, sum_groups
 
-# The last fit's share of the vote. The other voters are few, and often agree by chance.
-_SAY = 0.45
 # A theme's earlier counts of words go on counting this much.
 _MEMORY = 0.5
 # A word is new if it has so many times the uses that were expected, and two more.
@@ -84,7 +82,7 @@ def _ask(earlier: Any, counts: sparse.csr_array, threads: Threads) -> tuple[Last
     counts = by_word(counts, table)
     shares, numbers = earlier._follow(counts, table, threads)
     if not earlier._cut or earlier._is_edited():
-        return Last(numbers, numbers, weights, _SAY), shares
+        return Last(numbers, numbers, weights), shares
     rule, lineage = Rule.restore(earlier._cut["rule"]), Lineage.restore(earlier._lineage)
     holds = crosstab(earlier._cut["stages"][-1], rule.roots(), np.ones(len(rule.roots()))) > 0
     roots = holds.argmax(axis=1)[numbers]
@@ -92,7 +90,7 @@ def _ask(earlier: Any, counts: sparse.csr_array, threads: Threads) -> tuple[Last
         roots = np.where(holds[numbers], rule.fold_in(rule.widen(counts), threads), -1).argmax(
             axis=1
         )
-    return Last(lineage.roots[roots] if lineage else roots, numbers, weights, _SAY), shares
+    return Last(lineage.roots[roots] if lineage else roots, numbers, weights), shares
 
 
 def _find_strange(centres: sparse.csr_array, uses: Array, old_uses: Array) -> Array:

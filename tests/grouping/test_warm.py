@@ -83,13 +83,13 @@ def vote(n_against):
     """The last border lay at row 50, and some of twelve voters put it at 40."""
     old, new = (np.arange(100) >= at for at in (50, 40))
     votes = [1 * new] * n_against + [1 * old] * (12 - n_against)
-    last = Last(1 * old, 1 * old, np.array([0.5, 0.5]), say=0.4)
+    last = Last(1 * old, 1 * old, np.array([0.5, 0.5]))
     cells = continue_vote(last, 1 * new, votes, np.zeros(2, bool), np.ones(100), True)
     return cells.numbers[cells.labels].argmax()
 
 
 def test_a_border_moves_only_if_nearly_all_voters_are_against_it():
-    assert (vote(9), vote(11)) == (50, 40)
+    assert (vote(10), vote(11)) == (50, 40)
 
 
 def test_a_newcomer_does_not_take_the_number_of_a_group_that_has_gone():

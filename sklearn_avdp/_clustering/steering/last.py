@@ -16,8 +16,6 @@ from ..sample import Sample
 from ..splits import Splits
 from ..vote import indicator
 
-# The last fit's share of the vote.
-_SAY = 0.4
 # A cluster is strange if it lies so many of its standard deviations from where it was expected.
 _STRANGE = 4
 # With another value of one of these, the user asks for another reading.
@@ -73,7 +71,7 @@ def ask_last(
         roots = by_root.labels(shares, rows)
     measured = old.layout.used[: encoded.shape[1]] & ~mixture.is_categorical_
     errors = encoded[:, measured] - own @ mixture.means_[:, measured]
-    return Last(roots, numbers, earlier.weights_, _SAY), _find_strange(np.nan_to_num(errors), fresh)
+    return Last(roots, numbers, earlier.weights_), _find_strange(np.nan_to_num(errors), fresh)
 
 
 def _find_strange(errors: Array, fresh: Array) -> Array:
