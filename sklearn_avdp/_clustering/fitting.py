@@ -90,7 +90,7 @@ def _hold_vote(
 ) -> Vote:
     """With None for ``n_voters``, a vote that is cheap and not clear is doubled.
 
-    If it ``is_warm``, the last fit stands in for half of the voters instead.
+    If it ``is_warm``, the last fit stands in for half of the voters.
     """
     table = Table.of(mixture)
     rows = unrounded(sample.rows, table)
@@ -103,7 +103,10 @@ def _hold_vote(
     start = half_sphered(place([np.zeros(len(rows), np.intp)])[1])
     run = partial(run_voters, mixture, sample, deadline, rng, threads, start)
     count = n_voters or count_voters(mixture)
-    voters = run(range(2, count, 2) if is_warm and n_voters is None else range(1, count))
+    first, further = range(1, count), range(count, 2 * count)
+    if is_warm and n_voters is None:
+        first, further = first[1::2], first[::2]
+    voters = run(first)
     chains = [sample.shares, *mixture._voters_probabilities(voters, sample.encoded, threads)]
     space, points, missing = place([each.argmax(axis=1) for each in chains])
     curve, placed = find_curves(points), space.place(sample.rows)[:, space.telling]
@@ -122,9 +125,9 @@ def _hold_vote(
 
     graph = neighbour_graph(points, missing, chains, sample, threads)
     ballots = poll(graph, chains)
-    may_grow = n_voters is None and not is_warm and are_cheap(mixture, sample)
+    may_grow = n_voters is None and are_cheap(mixture, sample)
     is_open = may_grow and not _is_clear(ballots, sample.weight)
-    if is_open and (more := run(range(count, 2 * count))):  # none start after the deadline
+    if is_open and (more := run(further)):  # none start after the deadline
         voters += more
         ballots += poll(graph, mixture._voters_probabilities(more, sample.encoded, threads))
     parts = _parts(ballots)
