@@ -40,14 +40,14 @@ def test_groups_without_known_rows_take_the_free_numbers():
 
 
 def test_known_rows_divide_a_cloud_and_keep_their_numbers_in_any_cut():
-    X = RNG.normal(size=(200, 2))
-    known = first(1 * (X[:, 0] > 0), 12)
-    known[abs(X[:12, 0]).argmin()] ^= 1  # one lies on the wrong side
+    X = np.random.default_rng(1).normal(size=(200, 2))
+    known = first(1 * (X[:, 0] > 0), 20)
+    known[abs(X[:20, 0]).argmin()] ^= 1  # one lies on the wrong side
     model = fit(X, 2, known, allow_noise=True)
     assert np.mean(model.labels_ == (X[:, 0] > 0)) > 0.75
     for each in model, model.recut(X, n_clusters=4), model.recut(X, n_clusters="auto"):
-        np.testing.assert_array_equal(each.predict(X[:12]), known[:12])
-        np.testing.assert_array_equal(each.predict_proba(X[:12]).argmax(axis=1), known[:12])
+        np.testing.assert_array_equal(each.predict(X[:20]), known[:20])
+        np.testing.assert_array_equal(each.predict_proba(X[:20]).argmax(axis=1), known[:20])
 
 
 def test_a_lone_known_row_amid_others_gets_its_cluster():
@@ -154,7 +154,7 @@ def test_displays_of_an_export(model):
 
 
 def test_clusters_that_no_two_columns_part_are_shown_in_a_blend():
-    X = RNG.normal(size=(300, 12)) + 2 * (Y == 0)[:, None]
+    X = np.random.default_rng(1).normal(size=(300, 20)) + 1.5 * (Y == 0)[:, None]
     display = ClusterDisplay.from_estimator(fit(X, 2), X)
     along = display.points[:, 0]
     assert "blend" in display.names[0]
