@@ -68,13 +68,23 @@ def steer(
     else:
         assert known is not None
         cells = spread_known(known, shares, placed, fresh, weight)
+    return Steered(*_reach(cells, known, shares, placed, weight, membership), known, pins)
 
-    (rows,) = (cells.labels >= 0).nonzero()
+
+def _reach(
+    cells: Cells,
+    known: Known | None,
+    shares: Array,
+    placed: Array,
+    weight: Array,
+    membership: Array,
+) -> tuple[Cells, Array, Borders | None]:
+    """Learn borders, unless the cells are sets of the vote's clusters. Each must win a row."""
+    fresh, (rows,) = pool(shares, membership).argmax(axis=1), (cells.labels >= 0).nonzero()
     lessons = [(shares[rows], placed[rows], fresh[rows], cells.labels[rows], weight[rows])]
     if known:
-        heavy = np.full(
-            len(known.numbers), np.clip(len(rows) / len(known.numbers), 1, _KNOWN_WEIGHT)
-        )
+        count = len(known.numbers)
+        heavy = np.full(count, np.clip(len(rows) / count, 1, _KNOWN_WEIGHT))
         lessons.append((*known[1:], _cells_of(known, cells, fresh, weight), heavy))
     *features, given, labels, weights = map(np.concatenate, zip(*lessons, strict=True))
     usual = crosstab(given, labels, weights).argmax(axis=1)
@@ -83,7 +93,7 @@ def steer(
         membership = membership @ np.eye(len(kept))[usual]
         found = pool(shares, membership).argmax(axis=1)
         if len(np.unique(found)) == len(kept):
-            return Steered(cells.take(kept, found), membership, None, known, pins)
+            return cells.take(kept, found), membership, None
 
     taught, labels = np.unique(labels, return_inverse=True)
     borders = Borders.learn(features[0], features[1], labels, weights)
@@ -93,7 +103,7 @@ def steer(
     overlap = (indicator(found, weight=weight).T @ shares).T + 1e-300
     borders = Borders(borders.slopes[:, winners], borders.offsets[winners])
     membership = overlap / overlap.sum(axis=1, keepdims=True)
-    return Steered(cells.take(taught[winners], found), membership, borders, known, pins)
+    return cells.take(taught[winners], found), membership, borders
 
 
 def trace(steered: Steered, guide: Guide, table: Table, rule: Rule, of_piece: Array) -> Lineage:
@@ -115,9 +125,8 @@ def trace(steered: Steered, guide: Guide, table: Table, rule: Rule, of_piece: Ar
 
 def _cells_of(known: Known, cells: Cells, fresh: Array, weight: Array) -> Array:
     """Give each known row the cell of its number that has most of its cluster in the vote."""
-    held = crosstab(np.r_[cells.labels + 1, len(cells.roots)], np.r_[fresh, 0], np.r_[weight, 0])[
-        1:
-    ]
+    held = np.zeros((fresh.max() + 1, len(cells.roots) + 1))  # the last is for open rows
+    np.add.at(held, (fresh, cells.labels), weight)
     fits = (cells.numbers == known.numbers[:, None]) & ~cells.is_new
     if not fits.any(axis=1).all():
         raise ValueError(
@@ -125,4 +134,4 @@ def _cells_of(known: Known, cells: Cells, fresh: Array, weight: Array) -> Array:
             "cluster that this warm fit continues. Use the last fit's numbers, or warm_start=False."
         )
     is_own = cells.roots == known.fresh[:, None]
-    return np.where(fits, held.T[known.fresh] + 1e-9 * is_own, -1).argmax(axis=1)
+    return np.where(fits, held[known.fresh, :-1] + 1e-9 * is_own, -1).argmax(axis=1)

@@ -46,11 +46,10 @@ def check_columns(earlier: Any, X: Any) -> Any:
 def find_precedent(last: Any, mixture: Any) -> Precedent | None:
     """Give how the ``last`` mixture read its columns, unless the new one is told otherwise."""
     table = Table.of(last)
-    settings = (
+    old, new = (
         [np.array(getattr(x, name), object).tolist() for name in _READING] for x in (last, mixture)
     )
-    is_alike = next(settings) == next(settings)
-    return table.as_precedent() if is_alike and not table.reads_only_floats else None
+    return table.as_precedent() if old == new and not table.reads_only_floats else None
 
 
 def ask_last(
