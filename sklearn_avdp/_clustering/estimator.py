@@ -9,7 +9,7 @@ from sklearn.frozen import FrozenEstimator
 from .._dask.blocks import is_dask
 from .._dask.lazy import for_output, map_rows
 from .._fitting.checks import check_choice, integer_or_auto
-from .._grouping.continuing import count_changes
+from .._grouping.continuing import count_changes, most_rows
 from .._grouping.cuts import Counts, check_counts, check_size
 from .._grouping.estimator import GroupingEstimator
 from .._grouping.rows import count_all, fetch_rows
@@ -22,7 +22,7 @@ from .attributes import edit_answer, set_answer
 from .fitting import grow
 from .reading import ClustersMixin
 from .rule import Rule
-from .sample import draw_sample
+from .sample import draw_sample, without_copies
 from .saved import MIGRATIONS, OldRule
 from .steering import last
 from .steering.guide import Guide
@@ -358,6 +358,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator, ClustersMixin):
             mixture, sample, Guide(earlier, known, count), n_voters, deadline, rng, threads
         )
         self._rule, self._levels = rule.save(), levels.save()
+        self._most_rows = most_rows(earlier, len(without_copies(sample, Table.of(mixture)).rows))
         self._lineage, self._pins = lineage and tuple(lineage), rule.pins and tuple(rule.pins)
         set_answer(self, X, sample_weight, sample, count, threads)
         if earlier:

@@ -4,11 +4,12 @@ A *root* is a group that "auto" found, and a *number* one that the user saw. The
 count was given or an edit made. Roots follow the rows, and the numbers go along with them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._kernels.jit import Array
+from .cuts import Counts
 from .tree import agglomerate, crosstab, merged
 
 # The last fit's share of the vote. So it takes ten in eleven of the new voters to overrule it.
@@ -38,6 +39,16 @@ class Cells(NamedTuple):
     def take(self, kept: Array, labels: Array) -> "Cells":
         """Give some of the cells, for rows with these labels among them."""
         return Cells(labels, *(each[kept] for each in self[1:]))
+
+
+def allows_joins(earlier: Any, counts: Counts, n_rows: int) -> bool:
+    """Only "auto" joins groups, and not on far fewer rows than they may have been found in."""
+    return counts is None and n_rows >= vars(earlier).get("_most_rows", np.inf) / 2
+
+
+def most_rows(earlier: Any, n_rows: int) -> int:
+    """Give the most rows that this fit or one that it continues has looked at."""
+    return max(n_rows, vars(earlier).get("_most_rows", 0) if earlier else 0)
 
 
 def continue_vote(

@@ -7,6 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._dask.blocks import is_dask
 from .._fitting.checks import check_choice
+from .._grouping.continuing import most_rows
 from .._grouping.cuts import Counts, check_counts, check_size
 from .._grouping.drift import compare_groups, drift_table
 from .._grouping.estimator import GroupingEstimator
@@ -293,6 +294,7 @@ class ParallelHDPThemes(ThemesMixin, GroupingEstimator):
         self.grouped_by_, self._levels = found.unit, found.levels.save()
         self._found = {"rule": found.rule.save(), "sample_seed": sample_seed}
         self._found |= {name: getattr(found, name) for name in ("words", "seeds", "plane_seed")}
+        self._most_rows = most_rows(earlier, len(copies))
         self._lineage = found.lineage and tuple(found.lineage)
         set_answer(self, counts, copies, n_documents, count, threads)
         if past:

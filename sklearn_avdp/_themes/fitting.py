@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._grouping.continuing import allows_joins
 from .._grouping.cuts import Counts
 from .._grouping.levels import Levels
 from .._grouping.lineage import Lineage
@@ -70,9 +71,10 @@ def find_tree(
     topics = Topics.of(table, model._prior(), columns, documents, rng, threads)
     themes, others = find_themes(documents, topics, implied, unit, rng, threads)
     if past:
+        may_join = allows_joins(past.model, request, len(copies))
         old, found = past.translate(given), [themes, *others]
         themes, cells = continue_themes(
-            past, old, documents, columns, found, request is None, rng, threads
+            past, old, documents, columns, found, may_join, rng, threads
         )
     themes, seeded = honour_seeds(themes, documents, seeds)
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._grouping.continuing import Cells, continue_vote
+from ..._grouping.continuing import Cells, allows_joins, continue_vote
 from ..._grouping.cuts import Counts
 from ..._grouping.lineage import Lineage
 from ..._grouping.tree import crosstab
@@ -64,7 +64,8 @@ def steer(
     if guide.earlier is not None:
         last, is_strange = ask_last(guide.earlier, table, sample, fresh, threads)
         votes = [each.groups[each.labels] for each in ballots]
-        cells = continue_vote(last, fresh, votes, is_strange, weight, guide.counts is None)
+        may_join = allows_joins(guide.earlier, guide.counts, len(fresh))
+        cells = continue_vote(last, fresh, votes, is_strange, weight, may_join)
     else:
         assert known is not None
         cells = spread_known(known, shares, placed, fresh, weight)
