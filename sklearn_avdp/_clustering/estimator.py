@@ -66,8 +66,8 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator, ClustersMixin):
         :class:`~sklearn.frozen.FrozenEstimator` is used as it is, and without a vote.
     n_voters : int or "auto", default="auto"
         The chains that vote, with the mixture's among them. "auto" is 12, or 6 on embeddings, and
-        twice that if those are divided and cheap. More give answers that repeat better. With 1,
-        only ``mixture_`` is grouped.
+        twice that if those are divided and cheap. A warm fit takes half as many. More give answers
+        that repeat better. With 1, only ``mixture_`` is grouped.
     min_cluster_size : int, float or None, default=None
         The fewest rows of a cluster, or as a float their least share. A smaller group joins the
         closest one, or with ``allow_noise`` is noise.

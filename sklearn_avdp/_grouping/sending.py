@@ -36,6 +36,8 @@ def gather(model: Any, X: Any, by: Any, n_examples: int) -> dict[str, Any]:
     details = model._details(rows, labels, n_examples)
     groups, is_live = as_rows(summary), np.asarray(model.weights_) > 0
     notes = [*details.notes]
+    if not model._sampler().converged_:
+        notes.append("A limit of time or iterations ended the fit early, so it may be poor.")
     if (share := find_instability(summary["stability"], np.asarray(model.weights_))) > 0:
         notes.append(
             f"{share:.0%} of the {model._unit}s lie in {model._kind}s that a fit from another seed "

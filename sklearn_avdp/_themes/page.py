@@ -52,8 +52,6 @@ def find_details(model: Any, X: Any, labels: Array, n_examples: int) -> Details:
         notes.append(
             f"{n_empty:,} of the documents here have no known word. They count as {where}."
         )
-    if not model.topic_model_.converged_:
-        notes.append("A limit of time or iterations ended the fit early, so it may be poor.")
     return Details(panels, _lay_out(model._proportions(counts), labels), [], caption, [], notes)
 
 

@@ -96,6 +96,4 @@ def _notes(model: Any, read: list[Row]) -> list[str]:
             f"The model learned from {mixture.n_samples_fit_:,} of the {n_rows:,} rows. Copies of "
             "a row count once, rows without any value not at all, and large weights in proportion."
         )
-    if not mixture.converged_:
-        notes.append("A limit of time or iterations ended the fit early, so it may be poor.")
     return notes
