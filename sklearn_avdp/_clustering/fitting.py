@@ -10,6 +10,7 @@ from .._grouping.lineage import Lineage
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.table import Table
+from .companions import cast_together
 from .hierarchy import Pieces, choose_depth, grow_tree, make_pieces, replicate
 from .rule import Leaves, Rule, find_settled
 from .sample import Sample, fixed_rng, without_copies
@@ -117,9 +118,10 @@ def _hold_vote(
         def cast(chain: tuple[Array, Array]) -> Ballot:
             shares, recurs = chain
             curves, of_leaves = divide(points, shares, curve)
-            shares, wide = curves.apply(shares, placed), table.layout.has_many_directions
-            return cast_ballot(graph, shares, curves, of_leaves, recurs, wide)
+            return cast_ballot(graph, curves.apply(shares, placed), curves, of_leaves, recurs)
 
+        if table.layout.has_many_directions:
+            return cast_together(graph, chains)
         recurring = [each & varied for each in find_recurring(chains, sample.weight)]
         return threads.map(cast, zip(chains, recurring, strict=True), thread_cost(points))
 

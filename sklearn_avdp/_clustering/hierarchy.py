@@ -5,7 +5,6 @@ below. Parts of the vote grow the replicas that rate it.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from .._grouping.cuts import Tree
@@ -14,7 +13,7 @@ from .._grouping.tree import agglomerate
 from .._kernels.jit import Array
 from .shapes.components import Graph
 from .splits import Halver, Splits, by_votes, split_greedily
-from .vote import Ballot, indicator
+from .vote import Ballot, indicator, neighbour_steps
 from .voters import N_PARTS
 
 # The tree has at least so many levels, if the rows allow.
@@ -59,7 +58,7 @@ def make_pieces(
     """
     weight = graph.weight
     scale = 1 / np.sqrt((weight @ shares).clip(weight.min()))
-    step = _graph(graph.neighbours, np.full(graph.neighbours.shape, 1 / graph.neighbours.shape[1]))
+    step = neighbour_steps(graph.neighbours)
     profiles = (shares + (step + step.T) / 2 @ shares) * scale
     splits, labels = split_greedily(
         by_votes(shares, profiles, scale, weight), shares, clusters, depth * voted
@@ -101,22 +100,12 @@ def replicate(
     Trees of one chain also have the same borders. With ``blur``, each row is therefore compared
     with those that a short walk among neighbours reaches.
     """
-    clusters, neighbours = whole.clusters, graph.neighbours
-    # A cluster with fewer rows than a row has neighbours is judged by its nearest ones.
-    near = np.arange(neighbours.shape[1]) < np.bincount(clusters)[clusters, None]
-    step = _graph(neighbours, near / near.sum(axis=1, keepdims=True))
-    reached = indicator(part.labels)
+    step, reached = neighbour_steps(graph.neighbours, whole.clusters), indicator(part.labels)
     for _ in range(_WALK * blur):
         reached = step @ reached
     shared = (indicator(whole.labels, weight=graph.weight).T @ reached).toarray()
-    weights = graph.weight * rng.exponential(size=(N_PARTS, len(clusters)))
+    weights = graph.weight * rng.exponential(size=(N_PARTS, len(graph.weight)))
     return [Replica(grow_tree(part, graph.points, each), shared) for each in weights]
-
-
-def _graph(neighbours: Array, weights: Array) -> sparse.csr_array:
-    n_rows, count = neighbours.shape
-    starts = count * np.arange(n_rows + 1)
-    return sparse.csr_array((weights.ravel(), neighbours.ravel(), starts), (n_rows, n_rows))
 
 
 def _free_links(means: Array) -> Array:

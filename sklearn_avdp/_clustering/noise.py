@@ -1,6 +1,7 @@
 """Finds the density below which a row belongs to no cluster.
 
-Noise is an even ground that the groups stand on, or else the far tail of a group.
+Noise is an even ground that the groups stand on, or else the far tail of a group. In very many
+directions the ground looks like a group: one of rows that resemble nothing.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._table.table import Table
 from .sample import Sample
 from .shapes.components import log_normal, moments
 from .space import coordinates, measure_space, unrounded
+from .vote import indicator
 
 # A group's own fence would leave out this share of a Gaussian whose denser half is like its own.
 _TAIL = 0.005
@@ -20,6 +22,9 @@ _RIPPLE = 0.9
 _FIRST_SHARE, _STEPS = 0.1, 25
 # Heavy tails alone can pass for this much ground. Then only rows that are mostly ground count.
 _TAILS_ALONE = 0.05
+# Strangers spread at least this share as widely as all rows, and the usual other row's group at
+# most the second share as widely as they.
+_STRANGERS, _TIGHTER = 0.9, 2 / 3
 
 
 def find_fences(
@@ -41,7 +46,27 @@ def find_fences(
         own = middle - max((high - middle) * (tail - half) / (half - quarter), _RIPPLE)
         # A group that is mostly ground is a part of it.
         fences[group] = np.inf if middle < ground else max(own, ground)
+    if table.layout.subspace:
+        fences[_find_strangers(table, sample, labels)] = np.inf
     return fences
+
+
+def _find_strangers(table: Table, sample: Sample, labels: Array) -> Array:
+    """Give the groups that are as wide as all rows and lie about their middle, beside tight ones.
+
+    The leading directions are those of the real groups, so this looks at all columns.
+    """
+    subspace, (groups, labels) = table.layout.subspace, np.unique(labels, return_inverse=True)
+    assert subspace is not None
+    z = subspace.standardised(table.warps.lift(sample.encoded)[:, table.layout.numeric])
+    member = indicator(labels, weight=sample.weight).T
+    size = member.sum(axis=1)
+    squares, offset = member @ (z**2).sum(axis=1) / size, ((member @ z).T ** 2).sum(axis=0) / size**2
+    spread = squares - offset
+    wide = (spread > _STRANGERS * np.average(squares, weights=size)) & (offset < spread / 3)
+    if wide.all():
+        return groups[:0]
+    return groups[wide & (np.median(spread[labels][~wide[labels]]) < _TIGHTER * spread)]
 
 
 def _ground_share(points: Array, sample: Sample) -> float:

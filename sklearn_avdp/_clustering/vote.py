@@ -15,14 +15,13 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .sample import Sample
 from .shapes.borders import border_evidence
-from .shapes.communities import join_communities
 from .shapes.components import Graph, measure_components
 from .shapes.curves import Curves, keep_curves
 from .shapes.joining import join
 from .space import draw_labels, fill_gaps, whitening
 
-# Leaves are one cluster if more than this share of the chains put their rows together.
-_MAJORITY = 0.5
+#: Leaves are one cluster if more than this share of the chains put their rows together.
+MAJORITY = 0.5
 # A cluster needs a group of its own in more than this share of them.
 _BACKING = 1 / 3
 #: What has this much of a probability has it all, but for strays.
@@ -64,14 +63,9 @@ def find_recurring(chains: list[Array], weight: Array) -> list[Array]:
 
 
 def cast_ballot(
-    graph: Graph,
-    shares: Array,
-    curves: Curves,
-    of_leaves: Array,
-    recurs: Array,
-    has_many_directions: bool,
+    graph: Graph, shares: Array, curves: Curves, of_leaves: Array, recurs: Array
 ) -> Ballot:
-    """Group a chain's leaves. ``of_leaves`` names the thin curve of each."""
+    """Group a chain's leaves by their valleys. ``of_leaves`` names the thin curve of each."""
     missing = graph.missing
     winners, labels = np.unique(draw_labels(shares, missing), return_inverse=True)
     own, groups = shares.T[winners], np.full(shares.shape[1], -1)
@@ -86,14 +80,23 @@ def cast_ballot(
             points = graph.points @ np.linalg.inv(graph.axes)
             graph = graph._replace(points=fill_gaps(points, missing, labels) @ graph.axes)
     components = measure_components(graph, own)
-    if has_many_directions:
-        found = join_communities(components)
-    else:
-        curve, evidence = of_leaves[winners], border_evidence(components)
-        start = keep_curves(evidence, curve, curves.are_parts[winners])
-        found = join(components, *start, recurs[curves.parent[winners]] & (curve < 0))
+    curve, evidence = of_leaves[winners], border_evidence(components)
+    start = keep_curves(evidence, curve, curves.are_parts[winners])
+    found = join(components, *start, recurs[curves.parent[winners]] & (curve < 0))
     groups[winners] = np.unique(found, return_inverse=True)[1]
     return Ballot(curves, shares, winners[labels], groups)
+
+
+def neighbour_steps(neighbours: Array, labels: Array | None = None) -> sparse.csr_array:
+    """Give the chances of a step from each row to a neighbour.
+
+    From a labelled group with fewer rows than a row has neighbours, it goes to the nearest ones.
+    """
+    n_rows, count = neighbours.shape
+    reach = np.full(n_rows, count) if labels is None else np.bincount(labels)[labels].clip(1, count)
+    chances = (np.arange(count) < reach[:, None]) / reach[:, None]
+    starts = count * np.arange(n_rows + 1)
+    return sparse.csr_array((chances.ravel(), neighbours.flatten(), starts), (n_rows, n_rows))
 
 
 def count_votes(ballots: list[Ballot], weight: Array) -> tuple[Array, Array]:
@@ -104,7 +107,7 @@ def count_votes(ballots: list[Ballot], weight: Array) -> tuple[Array, Array]:
     size = leaves.sum(axis=0)
     (live,) = size.nonzero()
     shared = (leaves.T @ groups).toarray()[live]
-    merges, _ = agglomerate(shared @ shared.T / len(ballots), size[live], least=_MAJORITY + 1e-9)
+    merges, _ = agglomerate(shared @ shared.T / len(ballots), size[live], least=MAJORITY + 1e-9)
     clusters = merged(merges, len(live))
     membership = np.zeros((len(size), clusters.max() + 1))
     membership[live, clusters] = 1

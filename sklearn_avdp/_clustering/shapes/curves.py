@@ -5,7 +5,7 @@ sparse spiral is the better model of it. The rows still show the arms. A *curve*
 rows, further from all others than its own steps can explain.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.cluster.hierarchy import linkage
@@ -42,6 +42,11 @@ class Curves(NamedTuple):
     parent: Array
     #: The usual distance between neighbouring anchors.
     spacing: float
+
+    @classmethod
+    def none(cls, n_components: int) -> Self:
+        """Leave every component whole."""
+        return cls(np.empty((0, 0)), np.empty(0, np.intp), np.arange(n_components), 1.0)
 
     @property
     def are_parts(self) -> Array:

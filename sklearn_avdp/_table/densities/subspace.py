@@ -73,9 +73,13 @@ class Subspace(NamedTuple):
             result[rows] = (-(distance + constant) / 2 - of_gaps - log_scale) * observed.any(axis=1)
         return result
 
+    def standardised(self, X: Array) -> Array:
+        """Give the standardised rows, with each gap at its mean given the rest of the row."""
+        return self._complete(X)[0]
+
     def impute(self, X: Array) -> Array:
-        """Give the rows with each gap at its mean, given the rest of the row."""
-        return self._complete(X)[0] * self.scale + self.centre
+        """Give the rows with their gaps filled."""
+        return self.standardised(X) * self.scale + self.centre
 
     def rows(self, scores: Array, rng: np.random.Generator | None = None) -> Array:
         """Give the mean row for each row of scores, or a random one."""
