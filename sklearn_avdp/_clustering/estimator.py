@@ -62,7 +62,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator, ClustersMixin):
         ends.
     mixture : ParallelDPGaussianMixture, default=None
         The mixture to clone and fit, whose parameters hold for every voter. None is one with
-        ``warp="auto"``, which stops once it has its draws. A fitted one in a
+        ``warp="auto"`` and ``guesses="auto"``, which stops once it has its draws. A fitted one in a
         :class:`~sklearn.frozen.FrozenEstimator` is used as it is, and without a vote.
     n_voters : int or "auto", default="auto"
         The chains that vote, with the mixture's among them. "auto" is 12, or 6 on embeddings, and
@@ -77,6 +77,9 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator, ClustersMixin):
     ignore_features : array-like or None, default=None
         The names or the numbers of columns to describe and never cluster on, such as an outcome.
         Later DataFrames may lack these, and identifiers that were left out.
+    missing_values : entry, list, dict or None, default=None
+        Entries that stand for no value, such as ``[-1, "unknown"]``: in all columns, or by a dict
+        in those that it names or numbers. Conventional codes such as -999 are found without it.
     warm_start : bool, default=False
         Whether ``fit`` continues the last one, on any rows with the same columns. Clusters keep
         their numbers and names, and a border moves only where the rows are against it. A new
@@ -149,6 +152,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator, ClustersMixin):
         min_cluster_size: float | None = None,
         allow_noise: bool = False,
         ignore_features: Any = None,
+        missing_values: Any = None,
         warm_start: bool = False,
         n_jobs: int | None = -1,
         random_state: Any = None,
@@ -159,6 +163,7 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator, ClustersMixin):
         self.min_cluster_size = min_cluster_size
         self.allow_noise = allow_noise
         self.ignore_features = ignore_features
+        self.missing_values = missing_values
         self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -307,24 +312,27 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator, ClustersMixin):
         return tags
 
     def _default_sampler(self) -> ParallelDPGaussianMixture:
-        return ParallelDPGaussianMixture(warp="auto")
+        return ParallelDPGaussianMixture(warp="auto", guesses="auto")
 
     def _check_request(self) -> Counts:
         check_size("min_cluster_size", self.min_cluster_size)
         check_choice("allow_noise", self.allow_noise, (True, False))
         integer_or_auto("n_voters", self.n_voters)
-        if self.ignore_features is not None and isinstance(self.mixture, FrozenEstimator):
+        if (given := self._for_the_mixture()) and isinstance(self.mixture, FrozenEstimator):
             raise ValueError(
-                "ignore_features cannot change a frozen mixture. Fit the mixture with it instead."
+                f"{min(given)} cannot change a frozen mixture. Fit the mixture with it instead."
             )
         return check_counts("n_clusters", self.n_clusters)
+
+    def _for_the_mixture(self) -> dict[str, Any]:
+        given = {"ignore_features": self.ignore_features, "missing_values": self.missing_values}
+        return {name: value for name, value in given.items() if value is not None}
 
     def _train(self, sampler: Any, X: Any, y: Any, per_row: dict[str, Any]) -> Any:
         """Voters stand in for the further iterations of a default mixture."""
         if self.mixture is None and self.n_voters != 1:
             sampler._samples_on = False
-        if self.ignore_features is not None:
-            sampler.set_params(ignore_features=self.ignore_features)
+        sampler.set_params(**self._for_the_mixture())
         if earlier := self._earlier():
             sampler._precedent = last.find_precedent(earlier._sampler(), sampler)
         sampler = super()._train(sampler, X, y, {"sample_weight": per_row.get("sample_weight")})

@@ -16,7 +16,7 @@ from .rule import Leaves, Rule, find_settled
 from .sample import Sample, fixed_rng, without_copies
 from .shapes.components import Graph
 from .shapes.curves import divide, find_curves
-from .space import Space, coordinates, half_sphered, measure_space, unrounded
+from .space import Space, coordinates, half_sphered, measure_space, unrounded, whitening
 from .splits import by_planes
 from .steering.guide import Guide, steer, trace
 from .vote import (
@@ -109,7 +109,14 @@ def _hold_vote(
         first, further = first[1::2], first[::2]
     voters = run(first)
     chains = [sample.shares, *mixture._voters_probabilities(voters, sample.encoded, threads)]
-    space, points, missing = place([each.argmax(axis=1) for each in chains])
+    space, points, missing = place(labellings := [each.argmax(axis=1) for each in chains])
+    if is_embedding := table.layout.is_embedding:  # its own distances are the best
+        points, axes = (
+            coordinates(space.with_one_unit(), rows, sample.shares)[0],
+            np.eye(points.shape[1]),
+        )
+    else:
+        axes = whitening(points, labellings)
     curve, placed = find_curves(points), space.place(sample.rows)[:, space.telling]
 
     varied = len(choose_structures(mixture, sample)) > 1
@@ -120,12 +127,12 @@ def _hold_vote(
             curves, of_leaves = divide(points, shares, curve)
             return cast_ballot(graph, curves.apply(shares, placed), curves, of_leaves, recurs)
 
-        if table.layout.has_many_directions:
+        if is_embedding:
             return cast_together(graph, chains)
         recurring = [each & varied for each in find_recurring(chains, sample.weight)]
         return threads.map(cast, zip(chains, recurring, strict=True), thread_cost(points))
 
-    graph = neighbour_graph(points, missing, chains, sample, threads)
+    graph = neighbour_graph(points, missing, axes, sample, threads)
     ballots = poll(graph, chains)
     may_grow = n_voters is None and are_cheap(mixture, sample)
     is_open = may_grow and not _is_clear(ballots, sample.weight)
@@ -164,7 +171,7 @@ def _grow_trees(mixture: Any, sample: Sample, vote: Vote, guide: Guide, threads:
     placed = np.nan_to_num(space.place(sample.rows))
     halve = by_planes(placed, space.emphasis, sample.weight)
     # Where like chains find a single cloud, the borders that they share are those of its tiles.
-    has_borders = vote.is_varied or membership.shape[1] > 1 or table.layout.has_many_directions
+    has_borders = vote.is_varied or membership.shape[1] > 1 or table.layout.is_embedding
     has_borders |= bool(len(table.layout.categories))
     leaves, steered = Leaves(vote.voters, [each.curves for each in vote.ballots], vote.space), None
     if guide.earlier is not None or guide.known:

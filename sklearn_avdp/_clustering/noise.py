@@ -22,8 +22,8 @@ _RIPPLE = 0.9
 _FIRST_SHARE, _STEPS = 0.1, 25
 # Heavy tails alone can pass for this much ground. Then only rows that are mostly ground count.
 _TAILS_ALONE = 0.05
-# Strangers spread at least this share as widely as all rows, and the usual other row's group at
-# most the second share as widely as they.
+# In mean squares: strangers lie at least this share as far from their centre as all rows do, and
+# the usual other row's group is at most the second share as wide as they.
 _STRANGERS, _TIGHTER = 0.9, 2 / 3
 
 
@@ -52,7 +52,7 @@ def find_fences(
 
 
 def _find_strangers(table: Table, sample: Sample, labels: Array) -> Array:
-    """Give the groups that are as wide as all rows and lie about their middle, beside tight ones.
+    """Give the groups whose rows are no nearer to their centre than any row is, beside tight ones.
 
     The leading directions are those of the real groups, so this looks at all columns.
     """
@@ -61,9 +61,12 @@ def _find_strangers(table: Table, sample: Sample, labels: Array) -> Array:
     z = subspace.standardised(table.warps.lift(sample.encoded)[:, table.layout.numeric])
     member = indicator(labels, weight=sample.weight).T
     size = member.sum(axis=1)
-    squares, offset = member @ (z**2).sum(axis=1) / size, ((member @ z).T ** 2).sum(axis=0) / size**2
+    squares, offset = (
+        member @ (z**2).sum(axis=1) / size,
+        ((member @ z).T ** 2).sum(axis=0) / size**2,
+    )
     spread = squares - offset
-    wide = (spread > _STRANGERS * np.average(squares, weights=size)) & (offset < spread / 3)
+    wide = spread > _STRANGERS * (np.average(squares, weights=size) + offset)
     if wide.all():
         return groups[:0]
     return groups[wide & (np.median(spread[labels][~wide[labels]]) < _TIGHTER * spread)]

@@ -51,7 +51,7 @@ def _from_1(state: State) -> None:
 
 
 def _from_2(state: State) -> None:
-    state.update(n_voters="auto", ignore_features=None, warm_start=False)
+    state.update(n_voters="auto", ignore_features=None, missing_values=None, warm_start=False)
 
 
 MIGRATIONS = {1: _from_1, 2: _from_2}

@@ -42,6 +42,11 @@ class Space(NamedTuple):
         """Idle columns are cut only when the rows differ in nothing else."""
         return np.where(self.telling, 1, LEAST_UNIT)
 
+    def with_one_unit(self) -> "Space":
+        """Give all numbers one unit, so that they keep their own distances."""
+        is_number = np.isnan(self.level)
+        return self._replace(unit=np.where(is_number, self.unit[is_number].mean(), self.unit))
+
     def place(self, rows: Array) -> Array:
         """Give the coordinates of encoded rows, with NaN for what is missing."""
         with np.errstate(over="ignore"):

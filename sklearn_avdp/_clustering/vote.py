@@ -18,7 +18,7 @@ from .shapes.borders import border_evidence
 from .shapes.components import Graph, measure_components
 from .shapes.curves import Curves, keep_curves
 from .shapes.joining import join
-from .space import draw_labels, fill_gaps, whitening
+from .space import draw_labels, fill_gaps
 
 #: Leaves are one cluster if more than this share of the chains put their rows together.
 MAJORITY = 0.5
@@ -42,10 +42,9 @@ class Ballot(NamedTuple):
 
 
 def neighbour_graph(
-    points: Array, missing: Array, chains: list[Array], sample: Sample, threads: Threads
+    points: Array, missing: Array, axes: Array, sample: Sample, threads: Threads
 ) -> Graph:
-    """Link the rows, in units in which all chains' components are round on average."""
-    axes = whitening(points, [each.argmax(axis=1) for each in chains])
+    """Link the rows that are closest on these axes."""
     # An incomplete row counts for less, since made-up entries crowd the middle of its component.
     weight = sample.weight * (1 - missing.sum(axis=1) / (missing.shape[1] + 0.5)) ** 2
     points = points @ axes

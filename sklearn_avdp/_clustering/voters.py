@@ -66,14 +66,14 @@ def choose_structures(mixture: Any, sample: Sample) -> tuple[str, ...]:
     layout = Table.of(mixture).layout
     n_entries = layout.n_numeric * (layout.n_numeric + 1) / 2
     # On embeddings, the others would need over twice the components.
-    is_ample = _count_rows(mixture, sample) >= _AMPLE_ROWS * n_entries or layout.has_many_directions
+    is_ample = _count_rows(mixture, sample) >= _AMPLE_ROWS * n_entries or layout.is_embedding
     priors = mixture.known_covariance, mixture.covariance_prior, mixture.degrees_of_freedom_prior
     return ("full",) if is_ample or any(each is not None for each in priors) else _STRUCTURES
 
 
 def count_voters(mixture: Any) -> int:
     """Give the chains that a default vote begins with. Those of embeddings are dear."""
-    return _N_VOTERS // 2 if Table.of(mixture).layout.has_many_directions else _N_VOTERS
+    return _N_VOTERS // 2 if Table.of(mixture).layout.is_embedding else _N_VOTERS
 
 
 def are_cheap(mixture: Any, sample: Sample) -> bool:

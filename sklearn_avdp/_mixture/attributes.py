@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from .._kernels.jit import Array
+from .._table.columns.compounds import Tags
 from .._table.columns.readers import Flag, is_binary
+from .._table.columns.schema import Schema
+from .._table.derived.lookups import Bins, known_codes
 from .._table.layout import Layout
 from .._table.roles.categories import Category
 from .._table.table import Table
 from .reading import MOST_FULL_COLUMNS
+from .stand_ins import SIMULATED, StandIns, level_shares, source_shares
 from .summary.fitted import Fitted
 
-#: With their first two moments made exact, so many rows give a mean to about 1%.
-SIMULATED = 4096
 # A component with less weight than this is known less well, and gets fewer, down to so many.
 _LIGHT, _LEAST_SIMULATED = 0.05, 512
 _NO_SCORES = np.zeros((1, 0, 0))
@@ -22,6 +24,13 @@ _NO_SCORES = np.zeros((1, 0, 0))
 
 def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     """Give the fitted attributes that have an entry per column. ``asked`` is the parameter."""
+    found = _by_encoded_columns(model, table, asked)
+    stand_ins = StandIns.of(model, table, found["category_probabilities_"])
+    found = _by_columns_of_x(found, table.schema, asked) if table.schema.compounds else found
+    return found | {"_stand_ins": tuple(stand_ins)}
+
+
+def _by_encoded_columns(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     layout, levels = table.layout, table.schema.levels
     weights, columns = np.exp(model.summary.log_weight), range(len(table.steps))
     probabilities = _level_probabilities(model, layout, len(weights))
@@ -51,7 +60,7 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     means, variances = means[:, : len(columns)], variances[:, : len(columns)]
     full = _matrices(block, variances, layout) if matrices else None
     probabilities = {j: each for j, each in probabilities.items() if j in levels}
-    if not table.warps.are_none or table.formulas:
+    if not table.warps.are_none or table.formulas or any(x.has_numbers for x in table.lookups):
         _simulate(model, table, means, variances, full, probabilities)
     probabilities |= _implied_probabilities(table, probabilities)
     for j, reader in table.schema.readers.items():
@@ -81,6 +90,28 @@ def describe(model: Fitted, table: Table, asked: str) -> dict[str, Any]:
     }
 
 
+def _by_columns_of_x(found: dict[str, Any], schema: Schema, asked: str) -> dict[str, Any]:
+    """Put the parts of each compound column in its place, or else sum them up there."""
+    shown, probabilities = schema.shown, found["category_probabilities_"]
+    for j, parts in schema.parts.items():
+        found["feature_importances_"][j] = found["feature_importances_"][parts].sum()
+        if isinstance(each := schema.compounds[j], Tags) and each.tags:
+            found["is_categorical_"][j], found["categories_"][j] = True, np.array(each.tags, object)
+            # Flags that count as numbers have their probabilities as their means.
+            probabilities[j] = found["means_"][:, parts].clip(0, 1)
+    covariances = found["covariances_"]
+    if asked != "spherical":
+        covariances = covariances[..., shown]
+    if asked == "tied" or covariances.ndim == 3:
+        covariances = covariances[..., shown, :]
+    return found | {
+        "columns_": {key: values[shown] for key, values in found["columns_"].items()},
+        "covariances_": covariances,
+        **{x: found[x][..., shown] for x in ("means_", "is_categorical_", "feature_importances_")},
+        **{x: [found[x][j] for j in shown] for x in ("categories_", "category_probabilities_")},
+    }
+
+
 def _level_probabilities(model: Fitted, layout: Layout, n_components: int) -> dict[int, Array]:
     """Give each categorical column's probabilities, by component and level."""
     tables = model.level_probabilities() if layout.categories else []
@@ -98,20 +129,12 @@ def _by_column(category: Category, table: Array) -> dict[int, Array]:
     return {j: np.column_stack([1 - x, x]) for j, x in zip(columns, table.T, strict=False)}
 
 
-def source_shares(source: Category, known: Any) -> Array:
-    """Undo ``_by_column``."""
-    start, stop, n_levels = source
-    if stop == start + 1:
-        return known[start].copy()
-    shares = np.column_stack([known[j][:, 1] for j in range(start, stop)])
-    return np.column_stack([shares, 1 - shares.sum(axis=1)])[:, :n_levels]
-
-
 def _implied_probabilities(table: Table, known: dict[int, Array]) -> dict[int, Array]:
     """Give those of the categories that follow from others."""
     result: dict[int, Array] = {}
-    for category, source, chances in table.implications:
-        result |= _by_column(category, source_shares(source, known) @ chances[:-1])
+    for target, source, chances in table.lookups:
+        if isinstance(target, Category) and isinstance(source, Category):
+            result |= _by_column(target, source_shares(source, known) @ chances[:-1])
     return result
 
 
@@ -126,11 +149,16 @@ def _simulate(
     """Describe the warped, ordered and derived columns by rows drawn from each component."""
     warps, rng = table.warps, np.random.default_rng(0)
     derived = [each.column for each in table.formulas]
+    derived += [each.target.start for each in table.lookups if isinstance(each.target, Bins)]
+    cut = [x.target for x in table.lookups if x.has_numbers and isinstance(x.target, Category)]
+    counted = [
+        *cut,
+        *(Category(j, j + 1, n) for j, n in zip(warps.ordered, warps.n_levels, strict=True)),
+    ]
+    tables = [np.empty((len(means), each.n_levels)) for each in counted]
     own = np.unique(np.r_[warps.logged, warps.bands.columns, derived]).astype(int)
     related = reduce(np.union1d, [own, table.layout.numeric, *(x.sources for x in table.formulas)])
     related = np.setdiff1d(related, warps.ordered)
-    for j, n_levels in zip(warps.ordered.tolist(), warps.n_levels, strict=True):
-        probabilities[j] = np.empty((len(means), n_levels))
     shares = (np.exp(model.summary.log_weight) / _LIGHT).clip(_LEAST_SIMULATED / SIMULATED, 1)
     for k, count in enumerate((2 * (shares * SIMULATED // 2)).astype(int).tolist()):
         rows = table.sample(model.sample_component(k, count, rng), rng)
@@ -140,9 +168,10 @@ def _simulate(
         )
         if full is not None and len(related):
             full[k, related[:, None], related] = np.cov(rows[:, related].T, ddof=0)
-        for j in warps.ordered.tolist():
-            counts = np.bincount(rows[:, j].astype(int), minlength=probabilities[j].shape[1]) + 0.5
-            probabilities[j][k] = counts / counts.sum()
+        for category, chances in zip(counted, tables, strict=True):
+            chances[k] = level_shares(known_codes(category, rows), category.n_levels)
+    for category, chances in zip(counted, tables, strict=True):
+        probabilities |= _by_column(category, chances)
     means[:, warps.ordered] = variances[:, warps.ordered] = np.nan
 
 

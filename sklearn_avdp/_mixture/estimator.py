@@ -26,7 +26,6 @@ from .prepared import PreparedData
 from .reading import Reading, read_table
 from .run import MixtureRun
 from .saved import MIGRATIONS
-from .stand_ins import StandIns
 from .summary.fitted import Fitted
 from .voters import run_voter
 
@@ -60,6 +59,13 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
     ignore_features : array-like or None, default=None
         The names or the numbers of columns that play no part, such as an outcome. Later
         DataFrames may lack these, and any other whose role in ``columns_`` is "ignored".
+    missing_values : entry, list, dict or None, default=None
+        Entries that stand for no value, such as ``[-1, "unknown"]``: in all columns, or by a dict
+        in those that it names or numbers.
+    guesses : "auto", False or list of str, default=False
+        Which :doc:`guesses at what entries mean </guesses>` may change or leave out a number:
+        all, none, or some of "codes", "dates", "tags", "vectors", "identifiers", "cuts",
+        "lengths" and "bits". Each warns where it applies, and shows in ``columns_``.
     select_features : bool, default=True
         Whether to set aside the idle columns, which depend on no other and have no groups of
         their own. Each then has one density for all components. So are those that only
@@ -142,9 +148,10 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         The structure that was used: one of the four, or "subspace" for wide data.
     columns_ : dict of ndarray of shape (n_features,)
         How each column was read, for ``pd.DataFrame(model.columns_)``: its "name"; its "kind",
-        which is "number", "date", "duration", "category", "ordered" or "text"; its "role", which
-        is "used", "idle" or "ignored"; the "step" that it is rounded to, or 0; its "warp", which
-        is "none" or "log"; and a "reason" wherever something was guessed.
+        which is "number", "date", "duration", "category", "ordered", "tags", "vector" or "text";
+        its "role", which is "used", "idle" or "ignored"; the "step" that it is rounded to, or 0;
+        its "warp", which is "none" or "log"; and a "reason" wherever something was guessed. Here
+        and in every other attribute, a column of lists or arrays of numbers is that many columns.
     is_categorical_ : ndarray of shape (n_features,)
         Which columns are categorical.
     categories_ : list of length n_features
@@ -152,7 +159,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         those of an ordered type are in its order.
     category_probabilities_ : list of length n_features
         For each categorical column, an array of shape (n_components, n_levels), and None for the
-        others.
+        others. A column of tags has the probability of each.
     feature_importances_ : ndarray of shape (n_features,)
         How much each column tells the components apart. They sum to 1, and are 0 for idle and
         ignored columns.
@@ -209,6 +216,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         covariance_type: str = "auto",
         categorical_features: Any = "from_dtype",
         ignore_features: Any = None,
+        missing_values: Any = None,
+        guesses: Literal["auto", False] | Sequence[str] = False,
         select_features: bool = True,
         warp: Literal["auto", False] = False,
         drop_duplicates: bool | Literal["auto"] = "auto",
@@ -236,6 +245,8 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         self.covariance_type = covariance_type
         self.categorical_features = categorical_features
         self.ignore_features = ignore_features
+        self.missing_values = missing_values
+        self.guesses = guesses
         self.select_features = select_features
         self.warp = warp
         self.drop_duplicates = drop_duplicates
@@ -340,7 +351,6 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
             asked = "full"
         for name, value in describe(model, table, asked).items():
             setattr(self, name, value)
-        self._stand_ins = tuple(StandIns.of(model, table, self.category_probabilities_))
         has_cells = bool(len(table.grid.columns))
         if encoded is None:
             width = table.layout.n_numeric + len(table.layout.categories)

@@ -12,7 +12,8 @@ from .._fitting.checks import check_integer
 from .._fitting.settings import generators
 from .._kernels.jit import Array
 from .._kernels.threads import Threads, open_threads
-from .._table.columns.readers import Ignored
+from .._table.columns.entries import NUMBER
+from .._table.columns.readers import Ignored, Measures
 from .._table.scoring import find_boxes
 from .._table.table import Table
 from .._table.values.weights import check_weights
@@ -195,6 +196,16 @@ class PredictionMixin(TransformerMixin):
         """Give what the sampler sees of X: numbers, and then a column of codes per category."""
         table = Table.of(self)
         return table.working(table.encode(self, X))
+
+    def _as_numbers(self, X: Any, columns: list[int]) -> Array | None:
+        """Give some columns of ``means_`` as they are read, unless one is no number."""
+        table = Table.of(self)
+        own = table.schema.shown[columns]
+        if not all(
+            isinstance(x, Measures) and x.kind == NUMBER for x in map(table.schema.reader, own)
+        ):
+            return None
+        return table.encode(self, X)[:, own]
 
     def _beside_working(self, X: Any) -> Array:
         """Give the log density of what the sampler does not see."""

@@ -46,7 +46,7 @@ def prepare(reading: Reading, settings: Settings, sharding: str, threads: Thread
     patch = neighbourhood(sample[:, :n_numeric])
     prior, learned = build_prior(given, units, sample, reach, patch)
     # Principal scores are uncorrelated by design, so one cloud would pass for many equal ones.
-    if layout.has_many_directions:
+    if layout.is_embedding:
         learned = learned._replace(diagonal=False)
 
     cells = reading.table.cells.within(layout.numeric, units.centre, units.scale)
@@ -63,9 +63,7 @@ def prepare(reading: Reading, settings: Settings, sharding: str, threads: Thread
     landmarks = np.nan_to_num(sample_rows(sample, 1024)[:, :n_numeric]) if spatial else None
     shards = n_shards, landmarks
     model = Model(prior, learned, settings.alpha, *shards, log_volume, n_rows, settings.thorough)
-    return PreparedData(
-        units, cells, model, source, sample, fingerprint, layout.has_many_directions
-    )
+    return PreparedData(units, cells, model, source, sample, fingerprint, layout.is_embedding)
 
 
 def _make_latent(

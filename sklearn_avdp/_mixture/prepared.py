@@ -39,7 +39,7 @@ class PreparedData(NamedTuple):
     sample: Array
     #: None on Dask: such an array is never recognised again.
     fingerprint: str | None
-    has_many_directions: bool = False
+    is_embedding: bool = False
 
     def start_chain(
         self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads
@@ -51,7 +51,7 @@ class PreparedData(NamedTuple):
             stages.label(
                 earlier.labels(stages.rows.X * self.units.scale + self.units.centre, threads)
             )
-        elif self.has_many_directions and _starts_freely(settings):
+        elif self.is_embedding and _starts_freely(settings):
             scale = self.units.scale[: self.units.n_numeric]
             stages = start_from_communities(rng, rows, self.model.prior, scale)
         elif isinstance(settings.init, str):
@@ -86,7 +86,7 @@ class PreparedData(NamedTuple):
         mixtures = [predictive(*draw, threads) for draw in draws]
         index = central_draw(mixtures, sample_rows(spread := self._spread(), 1000))
         run, central = runs[index // len(runs[0].draws)], draws[index]
-        summary = self._summarise(run, central, spread, overdue, self.has_many_directions)
+        summary = self._summarise(run, central, spread, overdue, self.is_embedding)
         if everything is not None:
             samples = self.sample, self.units.standardise(everything)
             summary, *mixtures = (reweigh(m, self.cells, *samples) for m in (summary, *mixtures))

@@ -8,6 +8,7 @@ import numpy as np
 from .._fitting.checks import check_values, is_auto
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
+from .._table.guesses.choice import chosen_guesses
 from .._table.layout import Layout
 from .._table.learning import Options, learn_table
 from .._table.rows import Chosen
@@ -54,6 +55,8 @@ def read_table(
     options = Options(
         estimator.categorical_features,
         estimator.ignore_features,
+        estimator.missing_values,
+        chosen_guesses(estimator.guesses),
         guess=free,
         select=free and estimator.select_features and given.covariance_type != "spherical",
         reduce=free and auto,

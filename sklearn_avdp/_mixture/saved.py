@@ -2,7 +2,7 @@
 
 from .._fitting.saved import add_mixing
 from .._fitting.saving import State
-from .._table.saved import take_old_table
+from .._table.saved import take_old_table, update_table
 from .attributes import describe
 from .summary.fitted import Fitted
 
@@ -30,10 +30,10 @@ def _from_2(state: State) -> None:
 
 
 def _from_3(state: State) -> None:
-    """Its derived columns stand in for nothing and it has no grid, so that it keeps its answers."""
-    state.update(ignore_features=None)
+    """Its derived columns stand in for nothing, so that it keeps its answers."""
+    state.update(ignore_features=None, missing_values=None, guesses=False)
     if "_model" in state:
-        state.update(_stand_ins=([], []), _table={**state["_table"], "grid": ()})
+        state.update(_stand_ins=([], []), _table=update_table(state["_table"]))
 
 
 MIGRATIONS = {1: _from_1, 2: _from_2, 3: _from_3}

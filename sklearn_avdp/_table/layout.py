@@ -92,9 +92,9 @@ class Layout(NamedTuple):
         return self.subspace is not None or self.gaussian is not None
 
     @property
-    def has_many_directions(self) -> bool:
-        """Whether the rows vary in far more directions than are clustered on, as embeddings do."""
-        return self.subspace is not None and self.subspace.has_many_directions
+    def is_embedding(self) -> bool:
+        """Whether the rows vary in more directions than can be clustered on."""
+        return self.subspace is not None and self.subspace.is_embedding
 
     @property
     def n_numeric(self) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._dask.blocks import Blocks
 from .._kernels.jit import Array
+from .columns.blanks import named_codes
 from .columns.containers import ORDERED
 from .columns.entries import NUMBER
 from .columns.levels import chosen_columns, mark_columns
@@ -17,16 +18,18 @@ from .columns.precedent import Precedent
 from .columns.readers import Measures
 from .columns.schema import Schema
 from .densities.subspace import is_wide
+from .derived.finding import find_derived
+from .guesses.choice import announce
 from .layout import lay_out
 from .remote import fetch_sample
+from .rereading import reread_entries
 from .roles.categories import Category
 from .roles.numbers import measure_steps
 from .rows import Chosen, drop_blanks, drop_copies, drop_repeats, weigh
-from .study import Source, Study
+from .study import Said, Source, Study
 from .table import Table
 from .values.bands import N_BANDS
 from .values.copies import distinct_rows
-from .values.derived import find_formulas, find_implications
 from .values.grid import Grid
 from .values.warps import find_warps
 
@@ -36,6 +39,9 @@ class Options(NamedTuple):
 
     categorical_features: Any
     ignore_features: Any
+    missing_values: Any
+    #: The names of those that may change or leave out a number.
+    guesses: frozenset[str]
     #: Whether numbers may be taken for yes and no, and ordered levels for numbers.
     guess: bool
     #: Whether columns may be set aside, wide rows be reduced, and amounts be warped.
@@ -56,7 +62,9 @@ def learn_table(
     """Give the decisions, all encoded rows unless they are on Dask, and the working rows."""
     named = chosen_columns(options.categorical_features, source.names)
     ignored = mark_columns("ignore_features", options.ignore_features, source.names)
-    study = Study(source, named, ignored, options.precedent)
+    said = Said(named, ignored, named_codes(options.missing_values, source.names))
+    study = Study(source, said, options.guesses, options.precedent)
+    reread_entries(study, options.guesses, named, sample_weight)
     whole, unweighted = study.X, None if sample_weight is None else fetch_sample(study.X)[1]
     chosen = weigh(whole, sample_weight)
     chosen = drop_repeats(chosen) if options.drop_repeats else chosen
@@ -99,12 +107,14 @@ def _give_roles(study: Study, sample: Array, categories: list[Category], options
     schema, steps = study.schema, np.zeros(sample.shape[1])
     is_number = schema.marks(Measures)
     steps[is_number] = measure_steps(sample if is_number.all() else sample[:, is_number])
-    formulas, implications = [], []
-    if options.select:
-        formulas = find_formulas(sample, is_number.nonzero()[0], steps)
-        implications = find_implications(sample, categories, 1 if is_number.any() else 2)
-    is_number[[each.column for each in formulas]] = False
-    categories = [each for each in categories if all(each != x.category for x in implications)]
+    given = sample, is_number.nonzero()[0], steps, categories, "cuts" in options.guesses
+    formulas, lookups = find_derived(*given) if options.select else ([], [])
+    guessed = [x.columns for x in formulas if x.knots is not None]
+    guessed += [x.columns for x in lookups if x.has_numbers]
+    if cut := [study.names[j] for each in guessed for j in each]:
+        announce("cuts", cut, "follow from others, as columns_ shows, and are not clustered on.")
+    derived = [j for each in (formulas, lookups) for x in each for j in x.columns]
+    is_number[derived], categories = False, [x for x in categories if x.start not in derived]
 
     # Two levels have no order that a category lacks.
     ordered = {
@@ -127,8 +137,8 @@ def _give_roles(study: Study, sample: Array, categories: list[Category], options
     categories = [each for each in categories if each.start not in ordered] + bands + zeros
     lifted = warps.lift(sample)
     layout = lay_out(is_number, categories, lifted, study.n_rows, options.select, options.reduce)
-    derived: dict[str, Any] = {"formulas": tuple(formulas), "implications": tuple(implications)}
-    return Table(schema, layout, steps, study.reasons, warps, **derived)
+    table = Table(schema, layout, steps, study.reasons, warps)
+    return table._replace(formulas=tuple(formulas), lookups=tuple(lookups))
 
 
 def _working_block(block: Array, state: None, index: int, shared: tuple[Schema, Table]) -> Array:

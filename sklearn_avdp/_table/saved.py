@@ -1,4 +1,4 @@
-"""Brings up to date what releases 0.1.0 and 0.2.0 saved of a table."""
+"""Brings up to date what releases up to 0.3.0 saved of a table."""
 
 from typing import Any
 
@@ -25,8 +25,15 @@ def take_old_table(state: dict[str, Any]) -> Table:
             readers[j] = Flag(levels.levels) if guessed and is_binary(levels) else levels
         elif kind != NUMBER:
             readers[j] = Measures(kind)
-    schema = Schema(
+    schema = Schema.plain(
         state.get("feature_names_in_", range(n_columns)), old and old["origin"], readers
     )
     layout = Layout.restore(layout) if layout else Layout.plain(n_columns)
     return Table(schema, layout, np.full(n_columns, np.nan), reasons, reads_only_floats=not old)
+
+
+def update_table(saved: dict[str, Any]) -> dict[str, Any]:
+    """Take one of format 3. It has no grid, so that it keeps its scores."""
+    saved = {"lookups" if key == "implications" else key: each for key, each in saved.items()}
+    schema = {"blanks": {}, "compounds": {}, "directions": None} | saved["schema"]
+    return saved | {"grid": (), "schema": schema}

@@ -1,7 +1,7 @@
 """Takes X out of its container, and chooses the reader of each column."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from .._dask.blocks import Blocks, by_rows, check_columns, is_dask, open_blocks
 from .._kernels.jit import Array
+from .columns.blanks import blank_column, keys_of
+from .columns.compounds import Compound, Tags, learn_compound
 from .columns.containers import (
     CATEGORY,
     Column,
@@ -24,10 +26,14 @@ from .columns.levels import learn_levels
 from .columns.precedent import Precedent
 from .columns.readers import Flag, Ignored, Levels, Measures, Reader
 from .columns.schema import Schema
+from .guesses.choice import announce
+from .guesses.embeddings import find_bits
 from .remote import distinct_values, fetch_sample, load_block, whole_extremes
 from .roles.categories import Category
+from .roles.dependence import dependent_columns, without_copies
 from .roles.flags import find_flags, has_two_values, is_lone_flag
 from .roles.numbers import (
+    is_issued,
     is_measure,
     is_running_number,
     looks_like_codes,
@@ -45,6 +51,16 @@ class Source(NamedTuple):
     origin: str | None
 
 
+class Said(NamedTuple):
+    """What the user has said of the columns of X."""
+
+    #: Masks: of the categories unless the types are to tell, and of those to leave out.
+    categorical: Array | None
+    ignored: Array
+    #: The entries that stand for no value.
+    codes: dict[int, list[Any]]
+
+
 def open_source(estimator: Any, X: Any, reset: bool, stack: ExitStack) -> Source:
     """Check the shape of X, and note its columns on the estimator."""
     if is_dask(X):
@@ -58,22 +74,25 @@ class Study:
     """A table as floats, while the readers of its columns are being chosen."""
 
     def __init__(
-        self, source: Source, chosen: Array | None, ignored: Array, precedent: Precedent | None
+        self, source: Source, said: Said, guesses: Collection[str], precedent: Precedent | None
     ) -> None:
-        """The masks are of the columns that the user calls categories, and wants left out."""
-        self.schema, self.names = Schema(source.names, source.origin, {}), source.names
+        self.schema, self.names = Schema.plain(source.names, source.origin, {}), source.names
         self.reasons: dict[int, str] = {}
         #: The readers that were chosen after X had become floats, and have yet to be applied.
         self.late: dict[int, Reader] = {}
-        self.ignored, self.precedent, rows = ignored, precedent, source.rows
+        self.ignored, self.guesses, self.precedent = said.ignored, guesses, precedent
+        rows = source.rows
         if isinstance(rows, np.ndarray) and precedent and not precedent.has_only_numbers:
             rows = take_columns(rows, self.names)
         self._leave_out(rows)
         if isinstance(rows, list):
             refuse_misread_file(rows)
-            rows = self.schema.stack([self._read(*each, chosen) for each in enumerate(rows)])
-        elif not isinstance(rows, Blocks):
-            rows = self.schema.encode(rows)
+            rows = self._read_all(rows, said)
+        else:
+            for j, entries in said.codes.items():
+                held = np.empty(0) if isinstance(rows, Blocks) else rows[:, j]
+                self._blank(j, Column(j, NUMBER, held), entries)
+            rows = rows if isinstance(rows, Blocks) else self.schema.encode(rows)
         self.X: Array | Blocks = rows
 
     def look_at(self, rows: Array | Blocks) -> None:
@@ -83,7 +102,7 @@ class Study:
 
     def take_chosen_numbers(self, chosen: Array) -> None:
         """Find the levels of the numbers that the user has named as categories."""
-        (columns,) = (chosen & self.schema.marks(Measures)).nonzero()
+        (columns,) = (chosen & self.schema.marks(Measures)[: len(chosen)]).nonzero()
         found = distinct_values(self.X, self.sample, columns)
         for j, values in zip(columns.tolist(), found, strict=True):
             reader, _, reason = learn_levels(Column(self.names[j], NUMBER, values))
@@ -104,7 +123,7 @@ class Study:
                 self._decide(j, Ignored(NUMBER), "It has no value at all.")
             elif np.isnan(between) and self._holds_numbers(j):
                 pairs[j] = low, high
-        if len(empty) + self.ignored.sum() == len(self.names):
+        if len(empty) + self.ignored.sum() + len(self.schema.compounds) == len(self.names):
             raise ValueError("Every entry of X is NaN. There must be some observed values to fit.")
         if empty:
             warnings.warn(
@@ -122,20 +141,28 @@ class Study:
         sample = self.sample if unweighted is None else unweighted
         whole = [j for j in whole_columns(self.sample).tolist() if self._holds_numbers(j)]
         known = self.precedent.numeric if self.precedent else ()
-        running = [j for j in whole if select and j not in known]
-        running = [j for j in running if is_running_number(sample[:, j])]
+        free = [j for j in whole if select and j not in known and j < len(self.ignored)]
+        running = [j for j in free if is_running_number(sample[:, j])]
         running = [j for j in running if not is_measure(sample[:, j], self.names[j])]
+        issued = self._find_issued(sample, [j for j in free if j not in running])
         texts = [j for j, reader in self.schema.readers.items() if reader.kind == TEXT]
         texts = [j for j in texts if not self.ignored[j]]
         if len(running) == len(self.names) and not any(map(names_rows, self.names)):
             running = []  # a table of nothing else means them as numbers
         for j in whole:
-            if j in running:
+            if j in running or j in issued:
                 moments = float(np.nanmean(self.sample[:, j])), float(np.nanvar(self.sample[:, j]))
                 reason = "It is a running number, as of an identifier."
+                reason = reason if j in running else "Its long numbers look like identifiers."
                 self._decide(j, Ignored(NUMBER, moments), reason)
             elif looks_like_codes(self.sample[:, j], self.names[j]):
-                self._note(j, "It looks like codes. List it in categorical_features if it is.")
+                self.note(j, "It looks like codes. List it in categorical_features if it is.")
+        if issued:
+            announce(
+                "identifiers",
+                [self.names[j] for j in issued],
+                "hold identifiers, and are left out.",
+            )
         if not (named := [self.names[j] for j in sorted(running + texts)]):
             return
         found = f"The columns {named} hold identifiers or free text"
@@ -155,6 +182,9 @@ class Study:
             pairs = {j: pair for j, pair in pairs.items() if j not in self.precedent.numeric}
         flags, blocks = find_flags(self.schema, sample, pairs)
         flags |= self.precedent.flags(pairs) if self.precedent else {}
+        if bits := self._find_bits(sample, flags):
+            flags = {j: each for j, each in flags.items() if j not in bits}
+            blocks = [each for each in blocks if each.start not in bits]
         found = self.schema._replace(readers=self.schema.readers | flags)
         inside = {j for block in blocks for j in range(block.start, block.stop)}
         single = [Category(j, j + 1, len(x)) for j, x in found.levels.items() if j not in inside]
@@ -168,6 +198,45 @@ class Study:
         for j, flag in flags.items():
             self._decide(j, flag, "It holds only two numbers, which count as no and yes.")
         return sorted(blocks + single)
+
+    def note(self, j: int, reason: str) -> None:
+        """Add a sentence to a column's reason."""
+        if reason:
+            self.reasons[j] = f"{self.reasons.get(j, '')} {reason}".strip()
+
+    def note_all(self, columns: Iterable[int], reason: str) -> None:
+        """Add one to that of several."""
+        for j in columns:
+            self.note(j, reason)
+
+    def _find_issued(self, sample: Array, columns: list[int]) -> list[int]:
+        """Where the name does not tell, a number must also say nothing of any other column."""
+        if "identifiers" not in self.guesses or not columns:
+            return []
+        rows, playing = without_copies(sample), ~self.schema.marks(Ignored)
+        found = {j: is_issued(rows[:, j], self.names[j]) for j in columns}
+        if None in found.values():
+            is_level = np.isin(np.arange(len(playing)), list(self.schema.levels))
+            alone = np.flatnonzero(playing)[~dependent_columns(rows[:, playing], is_level[playing])]
+            found = {j: j in alone if each is None else each for j, each in found.items()}
+        issued = [j for j, each in found.items() if each]
+        return issued if len(issued) < playing.sum() else []
+
+    def _find_bits(self, sample: Array, flags: dict[int, Reader]) -> list[int]:
+        """Take the signs of an embedding for numbers. ``flags`` are yet to be decided."""
+        if "bits" not in self.guesses or self.precedent:
+            return []
+        readers = self.schema.readers | flags
+        bits = sorted(j for j, x in readers.items() if isinstance(x, Flag))
+        if not (bits := find_bits(sample, bits)):
+            return []
+        for j in bits:
+            reader = self.schema.reader(j)
+            reader = reader if isinstance(reader, Measures) else Measures()
+            self._decide(j, reader, "It is one of many even bits, which count as numbers.")
+        finding = "look like the sign bits of an embedding, and count as numbers."
+        announce("bits", [self.names[j] for j in bits], finding)
+        return bits
 
     def _leave_out(self, rows: Array | list[Column] | Blocks) -> None:
         if self.ignored.all():
@@ -184,14 +253,47 @@ class Study:
         if not isinstance(rows, Blocks):  # they are applied at once
             self.late.clear()
 
-    def _read(self, j: int, column: Column, chosen: Array | None) -> Array:
+    def _read_all(self, columns: list[Column], said: Said) -> Array:
+        found = {j: self._find_compound(j, x, said.categorical) for j, x in enumerate(columns)}
+        # The parts of vectors come first, since a later fit may find other tags.
+        for is_tags in False, True:
+            self.schema.compounds.update(
+                {j: x for j, x in found.items() if x and isinstance(x, Tags) == is_tags}
+            )
+        self.names = self.schema.labels
+        for j, parts in self.schema.parts.items():
+            if isinstance(found[j], Tags):
+                flag = Flag(np.array([False, True]))
+                self.schema.readers.update(dict.fromkeys(range(parts.start, parts.stop), flag))
+        own = [self._read(j, column, said) for j, column in enumerate(columns)]
+        return self.schema.finish(self.schema.stack(own + self.schema.read_parts(columns)))
+
+    def _find_compound(self, j: int, column: Column, chosen: Array | None) -> Compound | None:
+        if j in self.schema.readers:
+            return None
+        before = self.precedent.schema.compounds.get(j) if self.precedent else None
+        is_settled = self.precedent or (chosen is not None and chosen[j])
+        if not (found := learn_compound(column, () if is_settled else self.guesses, before)):
+            return None
+        self.schema.readers[j] = Ignored(found[0].kind)
+        self.note(j, found[1])
+        return found[0]
+
+    def _blank(self, j: int, column: Column, entries: list[Any]) -> Column:
+        if keys := keys_of(entries, column.kind):
+            self.schema.blanks[j], (column, count) = keys, blank_column(column, keys)
+            self.note(j, f"{count:,} of its entries are in missing_values." * bool(count))
+        return column
+
+    def _read(self, j: int, column: Column, said: Said) -> Array:
         if j in self.schema.readers:
             return self.schema.readers[j].read(column)
+        column = self._blank(j, column, said.codes.get(j, []))
         verdict = self.precedent.read(j, column) if self.precedent else None
-        said = None if chosen is None else bool(chosen[j])
-        reader, values, reason = verdict or learn_column(column, said)
+        is_category = None if said.categorical is None else bool(said.categorical[j])
+        reader, values, reason = verdict or learn_column(column, is_category)
         self.schema.readers[j] = reader
-        self._note(j, reason)
+        self.note(j, reason)
         return values
 
     def _holds_numbers(self, j: int) -> bool:
@@ -203,8 +305,4 @@ class Study:
         if isinstance(reader, Flag) and isinstance(before, Measures):
             reader = reader._replace(numbers=tuple(before))
         self.schema.readers[j] = self.late[j] = reader
-        self._note(j, reason)
-
-    def _note(self, j: int, reason: str) -> None:
-        if reason:
-            self.reasons[j] = f"{self.reasons.get(j, '')} {reason}".strip()
+        self.note(j, reason)

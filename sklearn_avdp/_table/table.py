@@ -11,10 +11,11 @@ from .columns.containers import FLOATS, open_table
 from .columns.precedent import Precedent
 from .columns.readers import UNSEEN, Ignored
 from .columns.schema import Schema
+from .derived.formulas import Formula
+from .derived.lookups import Lookup
 from .layout import Layout
-from .roles.categories import Category, nearest
+from .roles.categories import nearest
 from .values.cells import Cells
-from .values.derived import Formula, Implication
 from .values.grid import Grid
 from .values.warps import Warps
 
@@ -36,7 +37,7 @@ class Table(NamedTuple):
     #: Those of the lifted columns.
     cells: Cells = Cells()
     formulas: tuple[Formula, ...] = ()
-    implications: tuple[Implication, ...] = ()
+    lookups: tuple[Lookup, ...] = ()
     #: Whether repeated rows were taken for copies.
     has_copies: bool = False
     #: A model of release 0.1.0 reads X as scikit-learn does, and so sees no mask and no type.
@@ -57,10 +58,7 @@ class Table(NamedTuple):
             "cells": Cells(*saved["cells"]),
             "grid": Grid.restore(saved["grid"]),
             "formulas": tuple(Formula(*each) for each in saved["formulas"]),
-            "implications": tuple(
-                Implication(Category(*a), Category(*b), table)
-                for a, b, table in saved["implications"]
-            ),
+            "lookups": tuple(map(Lookup.restore, saved["lookups"])),
         }
         return cls(**saved | parts)
 
@@ -73,7 +71,7 @@ class Table(NamedTuple):
             "cells": tuple(self.cells),
             "grid": self.grid.save(),
             "formulas": list(map(tuple, self.formulas)),
-            "implications": [(tuple(a), tuple(b), table) for a, b, table in self.implications],
+            "lookups": [each.save() for each in self.lookups],
         }
 
     def encode(self, estimator: Any, X: Any) -> Array:
@@ -91,9 +89,9 @@ class Table(NamedTuple):
         return Precedent(self.schema, self.reasons, *(each.tolist() for each in columns))
 
     @property
-    def derived(self) -> list[Formula | Implication]:
+    def derived(self) -> list[Formula | Lookup]:
         """The columns that follow from others."""
-        return [*self.formulas, *self.implications]
+        return [*self.formulas, *self.lookups]
 
     @property
     def has_fine_piles(self) -> bool:
@@ -136,7 +134,7 @@ class Table(NamedTuple):
         total = total + sum(each.log_density(encoded) for each in self.formulas)
         for formula, rows, log_slope in solved:  # the column is that source, in another unit
             total[rows] += log_slope - formula.log_density(encoded[rows])
-        return total + sum(each.log_density(encoded, unseen) for each in self.implications)
+        return total + sum(each.log_density(encoded, unseen) for each in self.lookups)
 
     def sample(self, working: Array, rng: np.random.Generator) -> Array:
         """Draw the rest of each row of latent values, and encode it as it would be recorded."""
@@ -189,13 +187,15 @@ class Table(NamedTuple):
         return coded, layout.used
 
     def report(self) -> dict[str, Array]:
-        """Say how each column was read, as ``columns_`` does."""
-        names, columns = self.schema.names, range(len(self.steps))
+        """Say how each encoded column was read, as ``columns_`` does."""
+        names, columns = self.schema.labels, range(len(self.steps))
         names = [f"x{j}" for j in columns] if isinstance(names, range) else names
         used = self.layout.used[: len(columns)]
         used[self.warps.zeroed] |= self.layout.used[len(columns) :]
         roles = np.where(used, "used", "idle").astype(object)
         roles[self.schema.marks(Ignored)] = "ignored"
+        for j, own in self.schema.parts.items():
+            roles[j] = "used" if used[own].any() else "idle"
         parts = self.reasons, self._explain_values(names), self.layout.reasons(names)
         warps = np.full(len(columns), "none", object)
         warps[self.warps.logged] = warps[self.warps.bands.columns] = "log"
@@ -222,9 +222,10 @@ class Table(NamedTuple):
             ]
             if found and j not in self.warps.ordered:
                 notes[j].append(f"Its values stop at a {' and a '.join(found)}.")
-        for formula in self.formulas:
-            notes[formula.column].append(f"It follows from {[names[j] for j in formula.sources]}.")
-        for category, source, _ in self.implications:
-            for j in range(category.start, category.stop):
-                notes[j].append(f"It follows from {list(names[source.start : source.stop])}.")
-        return {j: " ".join(each) for j, each in notes.items() if each}
+        for each in self.derived:
+            for j in each.columns:
+                notes[j].append(f"It follows from {[names[at] for at in each.sources]}.")
+        for j, own in self.schema.parts.items():
+            if j not in self.schema.shown:
+                notes[own.start].append(self.reasons.get(j, ""))
+        return {j: " ".join(texts) for j, texts in notes.items() if texts}

@@ -91,8 +91,9 @@ class ClusterDisplay:
         if features is None and model is not mixture:
             points, shown, columns = model._plane(X, labels)
         else:
-            columns, shown = _choose(model, _important(mixture) if features is None else features)
-            points = _points(X, columns, shown)
+            columns, shown = _choose(mixture, _important(mixture) if features is None else features)
+            points = mixture._as_numbers(X, columns)
+            points = _points(X, columns, shown) if points is None else points
         is_log = (mixture.columns_["warp"][columns] == "log").tolist() if columns else [False] * 2
         shapes: Any = np.empty((0, 2)), np.empty((0, 2, 2))
         if columns and not any(is_log):
@@ -160,9 +161,8 @@ def _important(mixture: Any) -> list[int]:
     )
 
 
-def _choose(model: Any, features: Sequence[Any]) -> tuple[list[int], list[str]]:
-    count = model.n_features_in_
-    names = list(getattr(model, "feature_names_in_", [f"x{j}" for j in range(count)]))
+def _choose(mixture: Any, features: Sequence[Any]) -> tuple[list[int], list[str]]:
+    count = len(names := mixture.columns_["name"].tolist())
     pair = [names.index(each) if each in names else each for each in features]
     if len(pair) != 2 or not all(each in range(count) for each in pair):
         raise ValueError(

@@ -1,5 +1,6 @@
 """Clusters against the columns that set them apart."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from numbers import Real
@@ -73,7 +74,7 @@ class ProfileDisplay:
         )
         by_rank = leading["column"][np.lexsort((-leading["strength"], rank))]
         shown = {name: at for at, name in enumerate(list(dict.fromkeys(by_rank))[:n_columns])}
-        whole = model.describe(model.n_features_in_)
+        whole = model.describe(sys.maxsize)
         places = np.array([shown.get(name, -1) for name in whole["column"]], int)
         kept = np.argsort(places, kind="stable")[(places < 0).sum() :]
         live = np.flatnonzero(model.weights_)

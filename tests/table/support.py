@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 
+import numpy as np
 import pandas as pd
 
 from sklearn_avdp import ParallelDPGaussianMixture
@@ -15,6 +16,18 @@ def report(X, **params):
     with ExitStack() as stack:
         table = read_table(ParallelDPGaussianMixture(**params), X, True, stack).table
     return pd.DataFrame(table.report()).set_index("name")
+
+
+def groups(rng, n_rows=600):
+    """Three round groups, far apart."""
+    y = np.arange(n_rows) % 3
+    return pd.DataFrame(8 * np.eye(3, 2)[y] + rng.normal(size=(n_rows, 2)), columns=["a", "b"]), y
+
+
+def brief(X, **params):
+    """Fit a short chain that makes every guess."""
+    params = {"guesses": "auto", "max_iter": 25, "burn_in": 18, "random_state": 0} | params
+    return ParallelDPGaussianMixture(**params).fit(X)
 
 
 def column(entries):

@@ -74,11 +74,6 @@ def test_an_arrow_dictionary_keeps_its_order(ordered, in_pandas):
             ValueError,
             "'s' is of type Struct.*unnest",
         ),
-        (
-            pl.DataFrame({"a": Y, "s": pl.Series(X.tolist(), dtype=pl.Array(pl.Float64, 3))}),
-            ValueError,
-            "'s' is of type Array.*to_struct",
-        ),
         (pl.DataFrame({"a": Y}).lazy(), ValueError, "LazyFrame.*collect"),
         ([{"a": each} for each in Y], TypeError, r"list of dicts.*pd\.DataFrame\(X\)"),
         ({"a": Y}, TypeError, r"a dict.*pd\.DataFrame\(X\)"),

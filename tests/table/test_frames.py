@@ -261,7 +261,8 @@ def test_spellings_are_merged_aloud_unless_they_are_declared():
     ("values", "cause"),
     [
         ([np.inf, *FRAME["size"][1:]], "finite value"),
-        ([[1, 2]] * 300, "column of its own"),
+        ([{"a": 1}] * 300, "column of its own"),
+        ([[1.5, 2]] * 299 + [[1.5]], "one length"),
     ],
 )
 def test_a_bad_column_is_named_with_a_remedy(values, cause):

@@ -55,7 +55,7 @@ def _describe_further(
     columns = [each for each in take_columns(X, keys) if each.name not in used]
     readers, values, _ = zip(*map(_read, columns), strict=True)
     names = [f"x{x.name}" if isinstance(x.name, int) else x.name for x in columns]
-    schema = Schema(names, None, dict(enumerate(readers)))
+    schema = Schema.plain(names, None, dict(enumerate(readers)))
     found = measure_profile(
         schema, np.transpose(values), weight, labels, model.n_clusters_, threads
     )
@@ -69,5 +69,5 @@ def _read(column: Column) -> Verdict:
     )
     try:
         return learn_column(column, True if is_pair else None)
-    except ValueError:  # it can be read in two ways, or not at all
+    except (TypeError, ValueError):  # it can be read in two ways, or not at all
         return Verdict(Ignored(column.kind), np.full(len(column.values), np.nan))

@@ -65,7 +65,9 @@ def find_plane(mixture: Any, X: Any, labels: Array) -> Plane:
     if rates and (is_all or max(rates) >= _agreement(blend[judged], own) - _ALLOWANCE):
         close = [x for x, rate in zip(pairs, rates, strict=True) if rate >= max(rates) - _ALLOWANCE]
         pair = plain[max(close, key=lambda each: _separation(lifted[:, each], own))].tolist()
-        return Plane(values[:, pair].astype(float), report["name"][pair].tolist(), pair)
+        shown = table.schema.shown.tolist()
+        columns = [shown.index(j) for j in pair] if set(pair) <= set(shown) else None
+        return Plane(values[:, pair].astype(float), report["name"][pair].tolist(), columns)
     return Plane(blend, names, None)
 
 

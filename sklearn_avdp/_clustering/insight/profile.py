@@ -87,12 +87,13 @@ def centres_of_components(mixture: Any, clusters: Array, count: int) -> Array:
 def centres_of_rows(mixture: Any, sample: Sample, own: Array) -> Array:
     """Average the rows. ``own`` has each one's share of each cluster."""
     values, weights = sample.encoded.astype(float), own.T * sample.weight
-    for j, reader in Table.of(mixture).schema.readers.items():
+    schema = Table.of(mixture).schema
+    for j, reader in schema.readers.items():
         if isinstance(reader, Flag):
             no, yes = reader.levels.astype(float)
             values[:, j] = no + (yes - no) * values[:, j]
     # A missing entry stands at its components' mean. That of a category is NaN, as is wanted.
-    expected = sample.shares @ mixture.means_
+    values, expected = values[:, schema.shown], sample.shares @ mixture.means_
     values = np.where(np.isfinite(values) & ~np.isnan(expected), values, expected)
     return _average(weights, values)
 

@@ -19,7 +19,14 @@ from ..vote import indicator
 # A cluster is strange if it lies so many of its standard deviations from where it was expected.
 _STRANGE = 4
 # With another value of one of these, the user asks for another reading.
-_READING = "categorical_features", "ignore_features", "warp", "select_features"
+_READING = (
+    "categorical_features",
+    "ignore_features",
+    "missing_values",
+    "guesses",
+    "warp",
+    "select_features",
+)
 
 
 def check_columns(earlier: Any, X: Any) -> Any:
@@ -68,8 +75,9 @@ def ask_last(
         order = np.arange(of_piece.max() + 1)
         by_root = rule._replace(groups=of_piece, further=Splits(), order=order, pins=None)
         roots = by_root.labels(shares, rows)
-    measured = old.layout.used[: encoded.shape[1]] & ~mixture.is_categorical_
-    errors = encoded[:, measured] - own @ mixture.means_[:, measured]
+    shown = old.schema.shown
+    measured = old.layout.used[shown] & ~mixture.is_categorical_
+    errors = encoded[:, shown[measured]] - own @ mixture.means_[:, measured]
     return Last(roots, numbers, earlier.weights_), _find_strange(np.nan_to_num(errors), fresh)
 
 

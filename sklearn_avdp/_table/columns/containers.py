@@ -185,11 +185,13 @@ def _from_series(name: Any, series: Any) -> Column:
     if dtype in (nw.Categorical, nw.Enum):
         values, order = np.fromiter(series.to_list(), object), _order_of_levels(series)
         return Column(name, ORDERED if order else CATEGORY, values, order=order)
-    if dtype in (nw.Struct, nw.Array) and series.implementation.is_polars():
+    if dtype == nw.Struct and series.implementation.is_polars():
         raise ValueError(
             f"Column {name!r} is of type {dtype}, with several values in each entry. Give each a "
-            "column of its own, as unnest does with a Struct, and arr.to_struct with an Array."
+            "column of its own, as unnest does."
         )
+    if dtype in (nw.List, nw.Array):
+        return Column(name, TEXT, np.fromiter(series.to_numpy(), object, len(series)))
     if dtype == nw.String and len(series) > SAMPLE_SIZE:
         with suppress(ImportError, TypeError, ValueError):  # no pyarrow, or not only strings
             return Column(name, TEXT, ArrowStrings(series.to_arrow()))

@@ -87,6 +87,7 @@ def _fill_series(series: Any, rows: Array, values: Array) -> Any:
     entries[rows] = _as_objects(values)
     filled = _new_series(series.name, entries, None, backend)
     keeps_type = dtype in (nw.Categorical, nw.Enum) and filled.dtype == nw.String
+    keeps_type |= dtype in (nw.List, nw.Array) and dtype.inner.is_float()
     return filled.cast(dtype) if keeps_type else filled
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from .containers import Column
-from .entries import NUMBER, TEXT
+from .entries import DATE, NUMBER, TEXT
 from .kinds import Verdict
 from .levels import extend_levels
+from .packed import pack, unpack
 from .readers import UNSEEN, Flag, Ignored, Levels, Measures, Reader
 from .schema import Schema
 
@@ -37,7 +38,8 @@ class Precedent(NamedTuple):
     def has_only_numbers(self) -> bool:
         """Whether the readers can be chosen after X has become floats."""
         readers = self.schema.readers.values()
-        return all(isinstance(each, Flag | Ignored) or each.kind == NUMBER for each in readers)
+        late = all(isinstance(each, Flag | Ignored) or each.kind == NUMBER for each in readers)
+        return late and not self.schema.compounds
 
     def read(self, j: int, column: Column) -> Verdict | None:
         """Give None for a column that sets no precedent, since it was empty or boolean."""
@@ -48,6 +50,8 @@ class Precedent(NamedTuple):
             reader = Measures(*reader.numbers)
         if not isinstance(reader, Measures):
             return None
+        if reader.digits and column.kind != DATE:  # they become dates with all other guesses
+            reader = reader._replace(kind=NUMBER, digits=0)
         reason = f"Text is read as {reader.describe()}." if reader.spelling else ""
         return Verdict(reader, reader.read(column), reason)
 
@@ -63,19 +67,26 @@ class Precedent(NamedTuple):
 
 def translate(encoded: Array, source: Schema, target: Schema) -> Array:
     """Give rows that one schema has encoded as another would have."""
-    encoded = encoded.astype(float)
-    for j in source.readers.keys() | target.readers.keys():
-        given, wanted, values = source.reader(j), target.reader(j), encoded[:, j]
+    n_own, places = len(source.names), {name: j for j, name in enumerate(source.labels)}
+    columns = [*range(n_own), *(places.get(name, -1) for name in target.labels[n_own:])]
+    encoded = np.where(np.array(columns) >= 0, encoded[:, columns], np.nan).astype(float)
+    for j in (j for j, at in enumerate(columns) if at in source.readers or j in target.readers):
+        given, wanted, values = source.reader(columns[j]), target.reader(j), encoded[:, j]
+        name = source.names[j] if j < n_own else j
         if isinstance(given, Ignored) or isinstance(wanted, Ignored):
             values[:] = np.nan
         elif isinstance(given, Levels | Flag):
             known = np.isin(values, np.arange(len(given.levels)))
-            codes = _read_levels(wanted, Column(source.names[j], TEXT, given.levels.astype(object)))
+            codes = _read_levels(wanted, Column(name, TEXT, given.levels.astype(object)))
             values[:] = np.where(known, codes[np.where(known, values, 0).astype(int)], np.nan)
         elif not isinstance(wanted, Measures):
-            values[:] = wanted.read(Column(source.names[j], NUMBER, values.copy()))
+            values[:] = wanted.read(Column(name, NUMBER, values.copy()))
+        elif given.digits != wanted.digits and given.kind != wanted.kind:
+            values[:] = (
+                pack(values, given.digits) if given.digits else unpack(values, wanted.digits)
+            )
         values[values == UNSEEN] = np.nan
-    return encoded
+    return target.finish(encoded)
 
 
 def _read_levels(reader: Reader, levels: Column) -> Array:

@@ -5,6 +5,7 @@ a given column has.
 """
 
 import warnings
+from collections import Counter
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ from .entries import (
     read_entry,
     write_like,
 )
+from .packed import PATTERNS, are_no_dates, pack, unpack
 from .strings import as_utf8, tally
 
 #: The code of a level that ``fit`` did not see.
@@ -52,6 +54,8 @@ class Measures(NamedTuple):
     storage: tuple[str, str | None] = ("us", None)
     #: The text that stood among the values in ``fit``, and counts as missing.
     strays: frozenset[Any] = frozenset()
+    #: Those of a date that is written as one number. The spelling is then that number's.
+    digits: int = 0
 
     def read(self, column: Column) -> Array:
         """New stray entries give a warning, or an error if they are many and ``fit`` had none."""
@@ -69,6 +73,11 @@ class Measures(NamedTuple):
     def parse(self, column: Column) -> tuple[Array, dict[Any, int]]:
         """Give the values, and how often each stray entry occurs. Those are NaN."""
         entries = column.values
+        if self.digits and column.kind != DATE:
+            numbers, strays = self._of_digits.parse(column)
+            values = unpack(numbers := numbers.astype(float), self.digits)
+            wrong = numbers[np.isnan(values) & ~are_no_dates(numbers)].tolist()
+            return values, strays | Counter(f"{each:.15g}" for each in wrong)
         if entries.dtype != object:
             if column.kind in (self.kind, NUMBER, BOOLEAN) or np.isnan(entries).all():
                 return entries, {}
@@ -93,6 +102,8 @@ class Measures(NamedTuple):
 
     def describe(self) -> str:
         """Say what is read."""
+        if self.digits:
+            return f"dates as {PATTERNS[self.digits]}"
         return self._spelling.describe() if self.spelling else f"{self.kind}s"
 
     def decode(self, values: Array) -> Array:
@@ -101,6 +112,8 @@ class Measures(NamedTuple):
 
     def write(self, values: Array, column: Column) -> Array:
         """Text is written in the column's own spelling."""
+        if self.digits and column.kind != DATE:
+            return self._of_digits.write(pack(values, self.digits), column)
         example = _example(column)
         if example is None:
             timed = column.kind == self.kind
@@ -115,6 +128,10 @@ class Measures(NamedTuple):
     def has_unit(self) -> bool:
         """Whether the text ends in letters."""
         return bool(self.kind == NUMBER and self.spelling and self._spelling.has_unit)
+
+    @property
+    def _of_digits(self) -> "Measures":
+        return self._replace(kind=NUMBER, digits=0)
 
     @property
     def _spelling(self) -> Any:

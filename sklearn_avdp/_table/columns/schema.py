@@ -12,9 +12,13 @@ import numpy as np
 
 from ..._kernels.jit import Array
 from ..._kernels.threads import spans
+from .blanks import Blanks, blank_column, blank_numbers
+from .compounds import COMPOUNDS, Compound, Vectors
 from .containers import Column, as_frame, as_table, take_columns
-from .entries import NUMBER
+from .entries import DURATION, NUMBER
 from .filling import assemble, fill
+from .lengths import Directions
+from .packed import pack
 from .readers import READERS, Flag, Ignored, Levels, Measures, Reader, is_binary
 
 
@@ -27,17 +31,56 @@ class Schema(NamedTuple):
     origin: str | None
     #: By the column's number. Plain numbers need none.
     readers: dict[int, Reader]
+    #: The entries that count as missing.
+    blanks: Blanks
+    #: The columns that are read as several, in the order of their parts. Their own is ignored.
+    compounds: dict[int, Compound]
+    directions: Directions | None = None
+
+    @classmethod
+    def plain(cls, names: Sequence[Any], origin: str | None, readers: dict[int, Reader]) -> Self:
+        """Give one that only applies readers."""
+        return cls(names, origin, readers, {}, {})
 
     def save(self) -> dict[str, Any]:
         """Give plain containers and arrays."""
         readers = {j: (type(each).__name__, *each) for j, each in self.readers.items()}
-        return self._asdict() | {"readers": readers}
+        return self._asdict() | {
+            "readers": readers,
+            "compounds": {j: tuple(each) for j, each in self.compounds.items()},
+            "directions": self.directions and tuple(self.directions),
+        }
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> Self:
         """Undo ``save``."""
         readers = {j: READERS[each[0]](*each[1:]) for j, each in saved["readers"].items()}
-        return cls(saved["names"], saved["origin"], readers)
+        compounds = {j: COMPOUNDS[each[-1]](*each) for j, each in saved["compounds"].items()}
+        directions = saved["directions"] and Directions(*saved["directions"])
+        return cls(saved["names"], saved["origin"], readers, saved["blanks"], compounds, directions)
+
+    @property
+    def labels(self) -> Sequence[Any]:
+        """The names of the encoded columns: those of X, and then those of the parts."""
+        if not self.compounds:
+            return self.names
+        own = [f"x{j}" for j in self.names] if isinstance(self.names, range) else list(self.names)
+        return own + [name for j, each in self.compounds.items() for name in each.names(own[j])]
+
+    @property
+    def parts(self) -> dict[int, slice]:
+        """Where each compound column's are."""
+        ends = np.cumsum([len(self.names), *(len(x.names("")) for x in self.compounds.values())])
+        return {j: slice(*ends[at : at + 2].tolist()) for at, j in enumerate(self.compounds)}
+
+    @property
+    def shown(self) -> Array:
+        """The encoded columns that the attributes describe: those of X, with vectors spelt out."""
+        columns, parts = np.arange(len(self.names)), self.parts
+        for j, each in sorted(self.compounds.items(), reverse=True):
+            if isinstance(each, Vectors) and not each.is_guessed:
+                columns = np.r_[columns[:j], parts[j], columns[j + 1 :]]
+        return columns
 
     def reader(self, j: int) -> Reader:
         """Give any column's reader."""
@@ -45,7 +88,7 @@ class Schema(NamedTuple):
 
     def marks(self, *types: type) -> Array:
         """Mark the columns whose readers are of some types."""
-        marked = np.full(len(self.names), Measures in types)
+        marked = np.full(len(self.labels), Measures in types)
         marked[list(self.readers)] = [isinstance(each, types) for each in self.readers.values()]
         return marked
 
@@ -85,18 +128,32 @@ class Schema(NamedTuple):
 
     def encode(self, X: Array | list[Column]) -> Array:
         """Encode columns of any type, or an array of floats, which is copied only if it must be."""
+        if self.compounds and not isinstance(X, list):
+            X = take_columns(X, self.names)
         if isinstance(X, list):
-            encoded = [self.reader(j).read(column) for j, column in enumerate(X)]
-            return self.stack(encoded)
+            columns = (blank_column(x, self.blanks.get(j, ()))[0] for j, x in enumerate(X))
+            own = [self.reader(j).read(column) for j, column in enumerate(columns)]
+            return self.finish(self.stack(own + self.read_parts(X)))
         self._refuse_infinity(X, ())
-        return self.recode(X)
+        return self.finish(self.recode(blank_numbers(X, self.blanks)))
+
+    def read_parts(self, X: list[Column]) -> list[Array]:
+        """Give the encoded columns that follow those of X."""
+        return [part for j, each in self.compounds.items() for part in each.read(X[j]).T]
+
+    def finish(self, X: Array) -> Array:
+        """Blank the codes among what has been read as measures, and scale the vectors."""
+        readers = {j: self.reader(j) for j in self.blanks}
+        measured = [j for j, x in readers.items() if isinstance(x, Measures) and x.kind != DURATION]
+        X = blank_numbers(X, {j: self.blanks[j] for j in measured})
+        return self.directions.apply(X) if self.directions else X
 
     def recode(self, X: Array) -> Array:
         """Apply the readers to floats that need no check."""
         changed = [j for j, reader in self.readers.items() if not _keeps_numbers(reader)]
-        X = X.astype(float) if changed else X
+        X, names = X.astype(float) if changed else X, self.labels
         for j in changed:
-            X[:, j] = self.readers[j].read(Column(self.names[j], NUMBER, X[:, j]))
+            X[:, j] = self.readers[j].read(Column(names[j], NUMBER, X[:, j]))
         return X
 
     def stack(self, columns: list[Array]) -> Array:
@@ -109,8 +166,13 @@ class Schema(NamedTuple):
 
     def decode(self, X: Array) -> Any:
         """Undo ``encode``, into the kind of container that ``fit`` had if floats will not do."""
-        readers = [self.reader(j) for j in range(X.shape[1])]
-        columns = [reader.decode(values) for reader, values in zip(readers, X.T, strict=True)]
+        readers = [self.reader(j) for j in range(len(self.names))]
+        columns = [
+            pack(x, each.digits) if isinstance(each, Measures) and each.digits else each.decode(x)
+            for each, x in zip(readers, X.T, strict=False)
+        ]
+        for j, parts in self.parts.items():
+            columns[j] = self.compounds[j].write(X[:, parts])
         zones = [each.storage[1] if isinstance(each, Measures) else None for each in readers]
         return assemble(columns, zones, self.names, self.origin)
 
@@ -128,17 +190,27 @@ class Schema(NamedTuple):
         """Copy X, with the encoded values for some of its rows wherever those are not NaN."""
         columns = take_columns(as_table(self.with_ignored(X)), self.names)
         absent = self._find_absent(X)
-        gaps = {
-            j - bisect(absent, j): (rows[known], self.reader(j).write(values[known, j], columns[j]))
-            for j, known in enumerate(~np.isnan(values.T))
-            if known.any() and j not in absent
-        }
-        return fill(X, gaps)
+        gaps: dict[int, tuple[Array, Array]] = {}
+        if (self.directions or self.compounds) and len(rows):
+            some = [each._replace(values=each.values[rows]) for each in columns]
+            given = self._replace(directions=None).encode(some)
+            if self.directions:
+                values = values.copy()
+                values[:, slice(*self.directions[:2])] *= self.directions.factors(given)
+            for j, parts in self.parts.items():
+                known = ~np.isnan(values[:, parts]).all(axis=1)
+                cells = np.where(np.isnan(values), given, values)[known, parts]
+                gaps |= {j: (rows[known], self.compounds[j].write(cells))} if known.any() else {}
+        for j, known in enumerate(~np.isnan(values.T[: len(columns)])):
+            if known.any() and j not in absent:
+                gaps[j] = rows[known], self.reader(j).write(values[known, j], columns[j])
+        return fill(X, {j - bisect(absent, j): each for j, each in gaps.items()})
 
     def _find_absent(self, X: Any) -> list[int]:
         if isinstance(self.names, range) or not hasattr(X, "columns"):
             return []
         ignored = sorted(j for j, each in self.readers.items() if isinstance(each, Ignored))
+        ignored = [j for j in ignored if j < len(self.names) and j not in self.compounds]
         frame = as_frame(X) if ignored else None
         present = set(self.names if frame is None else frame.columns)
         if not all(isinstance(name, str) for name in present):  # it is read by position
@@ -151,10 +223,12 @@ class Schema(NamedTuple):
             infinite[:, self.marks(Ignored)] = False
             if infinite.any():
                 raise ValueError(
-                    f"X holds infinity in column {self.names[infinite.nonzero()[1][0]]!r}. Replace "
-                    "it by a finite value, or by NaN to mark it as missing."
+                    f"X holds infinity in column {self.labels[infinite.nonzero()[1][0]]!r}. "
+                    "Replace it by a finite value, or by NaN to mark it as missing."
                 )
 
 
 def _keeps_numbers(reader: Reader) -> bool:
-    return isinstance(reader, Measures) or (isinstance(reader, Flag) and is_binary(reader))
+    if isinstance(reader, Measures):
+        return not reader.digits
+    return isinstance(reader, Flag) and is_binary(reader)

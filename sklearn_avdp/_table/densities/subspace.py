@@ -16,9 +16,9 @@ _MOST_FULL = 100
 _FEW_COLUMNS, _ROWS_PER_COLUMN = 16, 3
 # The most directions that are clustered on, and that have a variance of their own.
 _MOST_LEADING, _MOST_DIRECTIONS = 48, 96
-# Rows that vary in more directions than the first are embeddings. Their spectrum has no end to
-# reach, and the second number of directions parts their subjects as well as more would.
-_MANY_DIRECTIONS, _LEADING_OF_MANY = 64, 32
+# Rows that vary in more directions than can be clustered on are embeddings. Their spectrum has no
+# end to reach, and so many directions part their subjects as well as more would.
+_LEADING_OF_MANY = 32
 # The most entries that the directions are found from.
 _MOST_ENTRIES = 2**23
 # A row beyond this many standard deviations has no more say in the directions.
@@ -44,9 +44,9 @@ class Subspace(NamedTuple):
     one_scale: bool = False
 
     @property
-    def has_many_directions(self) -> bool:
-        """Whether the rows vary in far more directions than are clustered on."""
-        return len(self.directions) > _MANY_DIRECTIONS
+    def is_embedding(self) -> bool:
+        """Whether the rows vary in more directions than can be clustered on."""
+        return len(self.directions) > _MOST_LEADING
 
     def scores(self, X: Array) -> Array:
         """Give the coordinates along the leading directions, or NaN for an empty row."""
@@ -201,7 +201,7 @@ def fit_subspace(sample: Array) -> Subspace:
     count = max(min(2, count), int(signal.cumprod().sum()))
     # Directions that were chosen for their variance have less of it in new rows.
     variances = np.maximum(variances[:count] - 2 * ratio * noise[count - 1], noise[count - 1])
-    most = _LEADING_OF_MANY if count > _MANY_DIRECTIONS else _MOST_LEADING
+    most = _LEADING_OF_MANY if count > _MOST_LEADING else _MOST_LEADING
     n_leading = min(count, most, math.isqrt(n_rows))
     return Subspace(
         centre,

@@ -17,6 +17,7 @@ _CODE_NAME = re.compile(
 )
 # The words that name a row, and those that name a time or another measure that may not repeat.
 _ROW_NAME = re.compile(r"(?<![a-z])(id|uid|index|idx|key|row|rownames?|unnamed|serial)(?![a-z])")
+_NUMBERED_NAME = re.compile(r"(id|num|number|(?<![a-z])n[or]|account|acct|iban|ref)\W*$")
 _MEASURE_NAME = re.compile(
     r"(?<![a-z])(year|yr|quarter|month|week|day|doy|date|hour|minute|second|time|timestamp|period"
     r"|season|age|jahr|monat|woche|tag|annee|année|mois|semaine|jour|año|ano|anno|mes|semana|dia"
@@ -54,6 +55,23 @@ def is_measure(values: Array, name: Any) -> bool:
         return False
     are_years = _YEARS[0] <= np.nanmin(values) and np.nanmax(values) <= _YEARS[1]
     return bool(_MEASURE_NAME.search(_words(name)) or are_years)
+
+
+def is_issued(values: Array, name: Any) -> bool | None:
+    """Say whether whole numbers that hardly repeat are identifiers, by their name and their digits.
+
+    None leaves it open: they are long and all alike in that, but so are coordinates.
+    """
+    distinct = np.unique(known := values[~np.isnan(values)])
+    if len(distinct) < max(0.9 * len(known), _NEIGHBOURS_PER_REPEAT):
+        return False
+    if not 1000 <= distinct[0] <= distinct[-1] < 2**63 or is_measure(values, name):
+        return False
+    shortest, longest = (len(str(int(each))) for each in distinct[[0, -1]])
+    if names_rows(name) or (_NUMBERED_NAME.search(_words(name)) and shortest >= _CODE_DIGITS):
+        return names_rows(name) or longest <= shortest + 1
+    is_unix_time = longest in (10, 13, 16, 19) and distinct[-1] < 2.2 * 10 ** (longest - 1)
+    return None if shortest == longest >= 8 and not is_unix_time else False
 
 
 def looks_like_codes(values: Array, name: Any) -> bool:

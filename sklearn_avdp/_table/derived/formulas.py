@@ -1,24 +1,20 @@
-"""Columns that only restate others: a total of its parts, or the country of a city.
-
-One fact in two columns is no evidence of groups. So a derived column is not clustered on, and has
-one law for all components, given its sources. Where a source is missing, it stands in for that.
-"""
+"""Numbers that are a sum of other columns, a product of their powers, or a curve of one."""
 
 import math
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.jit import Array
 from ..densities.marginals import log_t3_mass
-from ..roles.categories import Category
 from ..sample import FAR, TESTED_ROWS, sample_rows
 
-# All pairs of more columns would take long, and among so many one fact more hardly counts.
-_MOST_COLUMNS = 64
-# The fewest rows per number that a rule is free to choose.
-_ROWS_PER_PARAMETER = 10
+#: All pairs of more columns would take long, and among so many one fact more hardly counts.
+MOST_COLUMNS = 64
+#: The fewest rows per number that a rule is free to choose.
+ROWS_PER_PARAMETER = 10
+#: A number with more values is no category.
+MOST_VALUES = 32
 # Rounding leaves a formula an error of 0.29 steps, and of this share of the spread at most.
 _ROUNDING, _MOST_ERROR = 0.35, 0.03
 # The relative error of a column that is not rounded, but may have been through float32.
@@ -26,8 +22,6 @@ _PRECISION = 1e-5
 # A source is pinned down if the formula's error is at most this share of its spread, and is zero
 # if it lies within so many errors of that.
 _PINNED, _ZERO_ERRORS = 0.1, 3
-# A level that nearly all rows have follows from anything.
-_LEAST_MINORITY = 0.05
 
 
 class Formula(NamedTuple):
@@ -42,6 +36,25 @@ class Formula(NamedTuple):
     alone: tuple[float, float]
     #: The places of the sources that the column and the other sources pin down.
     solvable: tuple[int, ...] = ()
+    #: Two rising rows, if a lone source goes through a curve: some of its values, and their images.
+    knots: Array | None = None
+
+    @property
+    def columns(self) -> range:
+        """The one that it gives."""
+        return range(self.column, self.column + 1)
+
+    def lift(self, sources: Array) -> Array:
+        """Put the sources on the scale on which they add up."""
+        if self.knots is None:
+            return on_scale(sources.astype(float), self.logs)
+        return np.interp(sources, *self.knots)
+
+    def lower(self, lifted: Array) -> Array:
+        """Undo ``lift``."""
+        if self.knots is None:
+            return np.exp(lifted) if self.logs else lifted
+        return np.interp(lifted, *self.knots[::-1])
 
     def solve(self, X: Array) -> tuple[Array, Array]:
         """Fill in a source where it alone is missing.
@@ -84,46 +97,20 @@ class Formula(NamedTuple):
         X[:, self.column] = np.exp(mean) if self.logs else mean
 
     def _law(self, X: Array) -> tuple[Array, Array]:
-        sources = on_scale(X.take(self.sources, axis=1).astype(float), self.logs)
+        sources = self.lift(X.take(self.sources, axis=1))
         mean = (sources * self.weights).sum(axis=1) + self.given[0]
         known = np.isfinite(mean)
         return np.where(known, mean, self.alone[0]), np.where(known, self.given[1], self.alone[1])
 
 
-class Implication(NamedTuple):
-    """A category whose level follows from another's."""
-
-    category: Category
-    source: Category
-    #: Its probabilities for each level of the source, and then for a row without one.
-    table: Array
-
-    def log_density(self, X: Array, log_unseen: float) -> Array:
-        """Give the log probability of each row's level."""
-        logs = np.log(self.table)
-        logs = np.column_stack([logs, np.zeros(len(logs)), np.full(len(logs), log_unseen)])
-        own = np.nan_to_num(self.category.codes(X), nan=-2, neginf=-1).astype(int)
-        return logs[self._source_codes(X), own]
-
-    def write(self, X: Array, rng: np.random.Generator | None = None) -> None:
-        """Set the level from the source's: the most probable one, or a random one."""
-        chances = self.table[self._source_codes(X)]
-        if rng is not None:
-            chances = chances.cumsum(axis=1) > rng.random((len(X), 1))
-        self.category.write(X, chances.argmax(axis=1))
-
-    def _source_codes(self, X: Array) -> Array:
-        return np.nan_to_num(self.source.codes(X), nan=-1, neginf=-1).astype(int)
-
-
 def find_formulas(sample: Array, columns: Array, steps: Array) -> list[Formula]:
     """Find the columns that equal a formula of others, up to the rounding of them all."""
     formulas: list[Formula] = []
-    if not 1 < len(columns) <= _MOST_COLUMNS:
+    if not 1 < len(columns) <= MOST_COLUMNS:
         return formulas
     rows = sample_rows(sample, TESTED_ROWS).astype(float)
     rows = np.unique(rows[np.isfinite(rows[:, columns]).all(axis=1)], axis=0)
-    if len(rows) < _ROWS_PER_PARAMETER * (len(columns) + 1):
+    if len(rows) < ROWS_PER_PARAMETER * (len(columns) + 1):
         return formulas
     for logs in False, True:
         free = [j for j in columns if np.ptp(rows[:, j]) and (not logs or rows[:, j].min() > 0)]
@@ -172,46 +159,6 @@ def _best_formula(
             alone = centre[at], spread[at]
             return Formula(int(free[at]), free[own], factors, logs, given, alone, solvable)
     return None
-
-
-def find_implications(sample: Array, categories: list[Category], least: int) -> list[Implication]:
-    """Find the categories that follow from finer ones, and leave at least ``least`` others."""
-    found: dict[Category, Implication] = {}
-    if not 1 < len(categories) <= _MOST_COLUMNS:
-        return []
-    codes = {each: np.nan_to_num(each.codes(sample), nan=-1, neginf=-1) for each in categories}
-    finest_first = sorted(categories, key=lambda each: -each.n_levels)
-    for source, category in permutations(finest_first, 2):
-        spare = len(categories) - len(found) > least and category.n_levels <= source.n_levels
-        is_source = any(category == each.source for each in found.values())
-        if spare and not is_source and source not in found and category not in found:
-            pairs = np.column_stack([codes[source], codes[category]]).astype(int)
-            shape = source.n_levels, category.n_levels
-            if _counts_if_implied(pairs[:256], shape) is None:
-                continue
-            counts = _counts_if_implied(pairs, shape)
-            if counts is not None and _is_telling(counts):
-                counts = np.vstack([counts, counts.sum(axis=0)]) + 0.5 / category.n_levels
-                table = counts / counts.sum(axis=1, keepdims=True)
-                found[category] = Implication(category, source, table)
-    return list(found.values())
-
-
-def _counts_if_implied(pairs: Array, shape: tuple[int, int]) -> Array | None:
-    """Count the pairs of levels, unless some row's second level does not follow from its first."""
-    first, second = pairs[pairs[:, 1] >= 0].T
-    follows = np.zeros(shape[0], int)
-    follows[first] = second
-    if (first < 0).any() or (follows[first] != second).any():
-        return None
-    return np.bincount(first * shape[1] + second, minlength=math.prod(shape)).reshape(shape)
-
-
-def _is_telling(counts: Array) -> bool:
-    n_rows = counts.sum()
-    minority = n_rows - counts.sum(axis=0).max()
-    enough = n_rows >= _ROWS_PER_PARAMETER / 2 * np.count_nonzero(counts)
-    return bool(enough and minority >= max(_LEAST_MINORITY * n_rows, _ROWS_PER_PARAMETER))
 
 
 def on_scale(values: Array, logs: bool) -> Array:
