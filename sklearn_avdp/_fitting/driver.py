@@ -144,7 +144,9 @@ class Driver:
         self.n_iter = 0
         self.kept_at: list[int] = []
         self.cut_by: str | None = None
-        self.sampling_length = schedule.n_draws * runs[0].thinning
+        # Where nobody waits for the chains to mix, draws that differ less will do.
+        thinning = runs[0].thinning if schedule.samples_on else min(runs[0].thinning, 2)
+        self.sampling_length = schedule.n_draws * thinning
         self.iteration_seconds = 0.0
         # Of the last two timings the shorter counts, so that one stall does not end the run.
         self.round_seconds: deque[float] = deque(maxlen=2)

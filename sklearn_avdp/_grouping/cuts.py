@@ -121,6 +121,8 @@ def _absorb_small(tree: Tree, level: int, sizes: Array, least: float) -> Cut:
     """Merge the smallest group of a level into its closest, until none has too few rows."""
     groups, strays = tree.level(level), np.zeros(len(sizes), bool)
     large = np.bincount(groups, sizes) >= least
+    if large.all():
+        return Cut(groups, strays)
     while len(present := np.unique(groups)) > 1:
         totals = np.bincount(groups, sizes)[present]
         if totals.min() >= least:

@@ -24,6 +24,16 @@ class Replica(NamedTuple):
     shared: Array
 
 
+class _Match(NamedTuple):
+    """A replica, as every level needs it."""
+
+    tree: Tree
+    sizes: Array
+    #: The pieces of the answer and of this tree that share any rows, and how many.
+    pairs: tuple[Array, ...]
+    shared: Array
+
+
 class Levels(NamedTuple):
     """A tree, and the replicas that rate it."""
 
@@ -41,19 +51,13 @@ class Levels(NamedTuple):
 
     def stability(self, groups: Array, count: int | None, sizes: Array, least: float) -> Array:
         """Give each group's mean Jaccard overlap with its best match, in replicas cut alike."""
-        overlaps = []
-        for tree, shared in self.replicas:
-            scale = sizes / shared.sum(axis=1).clip(1e-300)
-            other = cut_tree(tree, count, scale @ shared, least).groups
-            (a, b), both = shared.nonzero(), np.zeros((groups.max() + 1, other.max() + 1))
-            np.add.at(both, (groups[a], other[b]), shared[a, b])
-            overlaps.append(best_overlaps(both))
-        return np.mean(overlaps, axis=0).clip(0, 1)
+        return _stability(self._matches(sizes), groups, count, least)
 
     def table(self, sizes: Array) -> dict[str, Array]:
         """Give each count from 2 on, with its groups' mean stability and smallest share."""
         counts = np.arange(2, len(sizes) + 1)
-        rated = np.reshape([self._rate(count, sizes, 0)[1:] for count in counts.tolist()], (-1, 2))
+        matches = self._matches(sizes)
+        rated = np.reshape([self._rate(matches, x, sizes, 0)[1:] for x in counts.tolist()], (-1, 2))
         return {"count": counts, "stability": rated[:, 0].copy(), "smallest": rated[:, 1].copy()}
 
     def choose(self, counts: Counts, sizes: Array, least: float) -> int | None:
@@ -61,18 +65,40 @@ class Levels(NamedTuple):
         if counts is None:
             return None
         low, high = counts
-        found = {}
+        found, matches = {}, self._matches(sizes)
         for count in range(low, min(high, len(sizes)) + 1) if low < high else ():
-            met, stability, _ = self._rate(count, sizes, least)
+            met, stability, _ = self._rate(matches, count, sizes, least)
             if met:
                 found[count] = round(stability, 9), -abs(count - self.tree.n_found)
         return max(found, key=found.__getitem__, default=low)
 
-    def _rate(self, count: int, sizes: Array, least: float) -> tuple[bool, float, float]:
+    def _matches(self, sizes: Array) -> list[_Match]:
+        found = []
+        for tree, shared in self.replicas:
+            scale, pairs = sizes / shared.sum(axis=1).clip(1e-300), shared.nonzero()
+            found.append(_Match(tree, scale @ shared, pairs, shared[pairs]))
+        return found
+
+    def _rate(
+        self, matches: list[_Match], count: int, sizes: Array, least: float
+    ) -> tuple[bool, float, float]:
         cut = cut_tree(self.tree, count, sizes, least)
         shares = np.bincount(cut.groups, sizes) / sizes.sum()
-        stability = min(shares @ self.stability(cut.groups, count, sizes, least), 1.0)
+        stability = min(shares @ _stability(matches, cut.groups, count, least), 1.0)
         return cut.n_groups == count, stability, shares.min()
+
+
+def _stability(matches: list[_Match], groups: Array, count: int | None, least: float) -> Array:
+    total = np.zeros(groups.max() + 1)
+    for tree, sizes, (a, b), shared in matches:
+        other = cut_tree(tree, count, sizes, least).groups
+        first, second, width = groups[a], other[b], other.max() + 1
+        cells, place = np.unique(first * width + second, return_inverse=True)
+        both, (own, theirs), best = np.bincount(place, shared), np.divmod(cells, width), 0 * total
+        either = np.bincount(first, shared)[own] + np.bincount(second, shared)[theirs] - both
+        np.maximum.at(best, own, both / either)
+        total += best
+    return (total / len(matches)).clip(0, 1)
 
 
 def best_overlaps(shared: Array) -> Array:

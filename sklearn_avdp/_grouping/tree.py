@@ -41,10 +41,10 @@ def as_tree(merges: Merges, heights: Sequence[float] | Array) -> Array:
 
 def merged(merges: Merges, n_leaves: int) -> Array:
     """Label the groups that some merges make, in the order of the leaves that stand for them."""
-    root = np.arange(n_leaves)
+    root = list(range(n_leaves))
     for a, b in reversed(merges):
         root[b] = root[a]
-    return np.unique(root, return_inverse=True)[1]
+    return (np.bincount(root).astype(bool).cumsum() - 1)[root]
 
 
 def agglomerate(

@@ -12,8 +12,11 @@ def disjoint_pairs(first: Array, second: Array, score: Array) -> Array:
     """
     taken: set[int] = set()
     chosen = []
-    for position in np.argsort(-score, kind="stable"):
-        pair = {first[position], second[position]}
+    order = np.argsort(-score, kind="stable")
+    for position, *ends in zip(
+        *(x.tolist() for x in (order, first[order], second[order])), strict=True
+    ):
+        pair = set(ends)
         if len(pair) == 2 and taken.isdisjoint(pair):
             taken |= pair
             chosen.append(position)

@@ -9,7 +9,8 @@ from scipy import special, stats
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._kernels.threads import Threads
 from sklearn_avdp._mixture.model.marginals import marginal_distances
-from sklearn_avdp._mixture.model.state import Components, pool
+from sklearn_avdp._mixture.model.pooling import pool
+from sklearn_avdp._mixture.model.state import Components
 from sklearn_avdp._mixture.model.units import Units, standardise_rows
 from sklearn_avdp._mixture.sampler import missing as missing_module
 from sklearn_avdp._mixture.sampler import sweep

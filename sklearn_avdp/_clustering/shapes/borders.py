@@ -4,11 +4,13 @@ A mixture has a dip between any two of its Gaussians, also where they merely til
 slab. So the components say only where to look, and the rows are counted there.
 """
 
+import math
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._heuristics.graph import NEIGHBOURS
-from ..._kernels.jit import Array
+from ..._kernels.jit import Array, as_plain, helper, kernel
 from .components import LEAST_SHARE, Components
 from .valleys import valley
 
@@ -21,9 +23,24 @@ def border_evidence(components: Components) -> Array:
     near = components.links > 0
     nearest = np.argsort(cdist(components.mean, components.mean), axis=1, kind="stable")
     np.put_along_axis(near, nearest[:, : _NEAREST + 1], True, axis=1)
+    a, b = (pairs := np.argwhere(np.triu(near | near.T, 1))).T
+    graph, mean, covariance = components.graph, components.mean, components.covariance
+    gaps, is_linked = mean[b] - mean[a], components.links[a, b] > 0
+    gaps[~gaps.any(axis=1)] = 1e-12
+    directions = np.linalg.solve(covariance[a] + covariance[b], gaps[:, :, None])
+    widths = sum(np.sqrt(directions.swapaxes(1, 2) @ covariance[k] @ directions) for k in (a, b))
+    overlap = np.ravel(widths) > abs((gaps * directions[:, :, 0]).sum(axis=1))
+    # A side with fewer rows than a row has neighbours is too few to surround another.
+    may_surround = is_linked & overlap & (components.size[pairs].min(axis=1) > NEIGHBOURS)
+    rows = graph.points, graph.weight, float(graph.thinning)
+    shapes, found = (
+        (components.shares.astype(float, copy=False), mean, np.linalg.inv(covariance)),
+        np.empty(len(a)),
+    )
+    _fill_evidence(*as_plain((rows, shapes, pairs, directions[:, :, 0], may_surround, found)))
     evidence = np.full(near.shape, np.inf)
-    for a, b in np.argwhere(np.triu(near | near.T, 1)):
-        evidence[a, b] = evidence[b, a] = _evidence(components, a, b)
+    # Where no neighbours cross, the rows that were not sampled would show the gap too.
+    evidence[a, b] = evidence[b, a] = found * np.where(is_linked, 1, graph.thinning)
     return evidence
 
 
@@ -48,20 +65,42 @@ def have_two_peaks(components: Components, a: int, b: int) -> bool:
     return bool((np.diff(np.sign(slope)) > 0).any())
 
 
-def _evidence(components: Components, a: int, b: int) -> float:
-    points, weights = _rows_of(components, *(sides := np.array([[a], [b]])))
-    direction, thinning = _parting_direction(components, *sides), components.graph.thinning
-    evidence = valley(points @ direction, weights, thinning, True)
-    if not components.links[a, b]:  # the rows that were not sampled would show this gap too
-        return evidence * thinning
-    widths = np.sqrt(components.covariance[[a, b]] @ direction @ direction)
-    overlap = widths.sum() > abs((components.mean[b] - components.mean[a]) @ direction)
-    # A side with fewer rows than a row has neighbours is too few to surround another.
-    if overlap and components.size[[a, b]].min() > NEIGHBOURS:
-        for k in a, b:  # one may lie inside the other, with the valley all around it
-            radii = _log_radius(components, k, points)
-            evidence = max(evidence, valley(radii, weights, thinning, False))
-    return evidence
+@kernel
+def _fill_evidence(
+    graph: tuple[Array, Array, float],
+    shapes: tuple[Array, Array, Array],
+    pairs: Array,
+    directions: Array,
+    may_surround: Array,
+    evidence: Array,
+) -> None:
+    """Count along each pair's direction, and in shells about each side if one may lie inside."""
+    (points, weight, thinning), (shares, means, precisions) = graph, shapes
+    held, values, least = (
+        np.empty(len(points), np.int64),
+        np.empty(len(points)),
+        np.zeros(len(means)),
+    )
+    for k in range(len(means)):
+        for row in range(len(points)):
+            least[k] = min(max(least[k], shares[k, row]), LEAST_SHARE)
+    for at in range(len(pairs)):
+        a, b, count = pairs[at, 0], pairs[at, 1], 0
+        for row in range(len(points)):
+            held[count] = row
+            count += shares[a, row] + shares[b, row] >= min(least[a], least[b])
+        weights, evidence[at] = np.empty((2, count)), -math.inf
+        for side in range(2):
+            for place in range(count):
+                weights[side, place] = shares[pairs[at, side], held[place]] * weight[held[place]]
+        for line in range(1 + 2 * may_surround[at]):
+            k = pairs[at, line % 2]
+            for place in range(count):
+                x = points[held[place]]
+                values[place] = (
+                    _log_radius(x, means[k], precisions[k]) if line else _dot(x, directions[at])
+                )
+            evidence[at] = max(evidence[at], valley(values[:count], weights, thinning, line == 0))
 
 
 def _rows_of(components: Components, first: Array, second: Array) -> tuple[Array, Array]:
@@ -85,7 +124,21 @@ def _parting_direction(components: Components, first: Array, second: Array) -> A
     return np.linalg.solve(both, gap if gap.any() else gap + 1e-12)
 
 
-def _log_radius(components: Components, k: int, points: Array) -> Array:
+@helper
+def _log_radius(point: Array, mean: Array, precision: Array) -> float:
     """On this scale a skewed or heavy-tailed cloud has a single peak."""
-    offsets = points - components.mean[k]
-    return np.log1p((offsets @ np.linalg.inv(components.covariance[k]) * offsets).sum(axis=1))
+    total = 0.0
+    for i in range(len(mean)):
+        pull = 0.0
+        for j in range(len(mean)):
+            pull += precision[i, j] * (point[j] - mean[j])
+        total += pull * (point[i] - mean[i])
+    return math.log1p(total)
+
+
+@helper
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total

@@ -16,7 +16,7 @@ def posterior_components(
     components, log_evidence = empty_components(count, prior), np.empty(count)
     threads.map(
         lambda span: fill_components(prior, stats, components, log_evidence, *span, seed),
-        *_tasks(prior, count),
+        *tasks(prior, count),
     )
     return components, log_evidence
 
@@ -26,7 +26,7 @@ def log_evidences(prior: Prior, stats: Statistics, threads: Threads) -> Array:
     log_evidence = np.empty(len(stats.size))
     threads.map(
         lambda span: fill_evidence(prior, stats, log_evidence, *span),
-        *_tasks(prior, len(log_evidence)),
+        *tasks(prior, len(log_evidence)),
     )
     return log_evidence
 
@@ -43,7 +43,7 @@ def one_family(prior: Prior, family: int) -> Prior:
     )
 
 
-def _tasks(prior: Prior, count: int) -> tuple[list[tuple[int, int]], float]:
-    # In nanoseconds, roughly.
+def tasks(prior: Prior, count: int) -> tuple[list[tuple[int, int]], float]:
+    """Share out the algebra of so many components, and give its cost in nanoseconds, roughly."""
     each = prior.whiten.size * (prior.whiten.shape[1] // 4 + 30) + 60 * len(prior.level_prior)
     return spans(count, max(1, 1_200_000 // each)), count * each

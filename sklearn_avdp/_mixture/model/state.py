@@ -129,31 +129,6 @@ def scaled(statistics: Statistics, factor: float) -> Statistics:
     return Statistics(factor * size, mean, factor * scatter, factor * counts)
 
 
-def pool(statistics: Statistics, target: Array, count: int = 0) -> Statistics:
-    """Add up the statistics of the components that have the same target."""
-    count = max(count, target.max() + 1)
-    size = np.bincount(target, statistics.size, count)
-    mean = _add_by(target, statistics.size[:, None] * statistics.mean, count)
-    mean /= np.where(size > 0, size, 1)[:, None]
-    gaps = np.sqrt(statistics.size)[:, None] * (statistics.mean - mean[target])
-    scatter = statistics.scatter + outer(gaps, statistics.scatter.shape[2])
-    counts = _add_by(target, statistics.counts, count)
-    return Statistics(size, mean, _add_by(target, scatter, count), counts)
-
-
-def _add_by(target: Array, values: Array, count: int) -> Array:
-    each = values[0].size
-    if not each:
-        return np.empty((count, *values.shape[1:]))
-    if each > 500:  # a call to NumPy per component then costs less than an index per entry
-        totals = np.zeros((count, *values.shape[1:]))
-        for k, value in zip(target, values, strict=True):
-            totals[k] += value
-        return totals
-    cells = (target[:, None] * each + np.arange(each)).ravel()
-    return np.bincount(cells, values.ravel(), count * each).reshape(count, *values.shape[1:])
-
-
 def outer(vectors: Array, width: int) -> Array:
     """Give each vector's outer product with itself, or just its diagonal if the width is 1."""
     return vectors[:, :, None] * (vectors[:, :, None] if width == 1 else vectors[:, None, :])

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import Array, helper, kernel
+from ..._kernels.jit import Array, as_plain, helper, kernel
 from ..._kernels.simd import DOUBLES, load, prefetch, splat_double, store
 from ..model.levels import count_levels
-from ..model.state import Statistics, outer
+from ..model.state import Statistics
 
 _BATCH = 8
 # Entries of X are sent for this long before they are read.
@@ -124,12 +124,23 @@ def add_sums(parts: Iterable[Sums]) -> Sums:
 
 
 def to_statistics(sums: Sums, means: Array) -> Statistics:
-    """Move sums about ``means`` to the rows' own means."""
-    root = np.sqrt(np.maximum(sums.size, 1))[:, None]
-    scaled = sums.first / root
-    scatter = outer(scaled, sums.second.shape[2])
-    np.subtract(sums.second, scatter, out=scatter)
-    return Statistics(sums.size, means + scaled / root, scatter, sums.counts)
+    """Move sums about ``means`` to the rows' own means. The sums are used up."""
+    centre_sums(sums := as_plain(sums), means)
+    return Statistics(*sums[:4])
+
+
+@kernel
+def centre_sums(sums: Sums, means: Array) -> None:
+    """Turn the first and second moments into means and scatters, in place."""
+    count, n_columns, width = sums.second.shape
+    for k in range(count):
+        size = max(sums.size[k], 1.0)
+        for i in range(n_columns):
+            offset = sums.first[k, i] / size
+            for j in range(i + 1 if width > 1 else 1):
+                sums.second[k, i, j] -= offset * sums.first[k, j if width > 1 else i]
+        for i in range(n_columns):
+            sums.first[k, i] = means[k, i] + sums.first[k, i] / size
 
 
 def zero_sums(shape: tuple[int, ...], n_levels: int) -> Sums:

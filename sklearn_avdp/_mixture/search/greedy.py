@@ -16,20 +16,22 @@ from ..._kernels.jit import Array
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import Threads
 from ..model.distances import squared_distances
+from ..model.pooling import merge_gains, pool
 from ..model.posterior import log_evidences, posterior_components
-from ..model.state import Learned, Prior, Statistics, concatenate, pool, take
+from ..model.state import Learned, Prior, Statistics, concatenate
 from ..sampler.effort import latent_stride
 from ..sampler.global_step import redraw_prior
 from ..sampler.rows import Rows, RowStore
 from ..sampler.sweep import Plan
 from .proposals import Proposal, cores, halves
+from .sweeps import EMPTY, Request, sweep_often, takes
 
 #: Up to this many rows, an extra round or restart costs little.
 FEW_ROWS = 70_000
 #: A component of up to this many rows is a speck: such come and go in any chain.
 SPECK = 4
 # Two overlapping parts need about this many sweeps to find their sides.
-_SPLIT_SWEEPS = 8
+_SPLIT_SWEEPS = 9
 # A component that gains from a merge nearly always does so with one of its nearest few.
 _NEIGHBOURS = 4
 # Each matching costs a sweep, and three try most of the pairs.
@@ -68,8 +70,8 @@ class Search:
         would adapt.
         """
         stride = stride or latent_stride(len(self.rows))
-        for _ in range(n_sweeps):
-            self.stats = self.sweep(self.rows, self.stats, stride=stride)[0]
+        for count in [n_sweeps] if takes(self.rows) else [1] * n_sweeps:
+            self.stats = self.sweep(self.rows, self.stats, stride=stride, count=count)[0]
             self.regroup(np.arange(len(self.stats.size)))
 
     def adapt_prior(self, n_steps: int) -> None:
@@ -99,13 +101,9 @@ class Search:
         count = len(self.stats.size)
         parent = np.arange(2 * count) // 2
         trial = self.rows.fork()
-        parts, _ = self.sweep(
-            trial, propose(self.rng, self.stats), parent, relabel=2 * np.arange(count)
-        )
-        for remaining in reversed(range(_SPLIT_SWEEPS)):
-            parts, surprise = self.sweep(trial, parts, parent, measure=not remaining)
-        gain = (self.score(parts) + surprise).reshape(count, 2).sum(axis=1)
-        gain -= self.score(pool(parts, parent))
+        pairs, parts = np.arange(2 * count).reshape(count, 2), propose(self.rng, self.stats)
+        parts, surprise = self.sweep(trial, parts, parent, pairs[:, 0], True, count=_SPLIT_SWEEPS)
+        gain = surprise[pairs].sum(axis=1) - self._merge_gain(parts, pairs)
         accepted = (gain > 0) & parts.size.reshape(count, 2).all(axis=1)
         self.rows, self.stats = trial, parts
         self.regroup(np.where(accepted[parent], np.arange(2 * count), 2 * parent))
@@ -116,7 +114,7 @@ class Search:
         stats, count = self.stats, len(self.stats.size)
         pairs, overlap = self.overlapping()
         overlap *= self.rng.uniform(0.5, 1, len(overlap))
-        target = np.arange(count)
+        target, is_merged = np.arange(count), np.zeros(count, bool)
         for _ in range(_MATCHINGS):
             if not len(pairs):
                 break
@@ -127,7 +125,8 @@ class Search:
             gain = self._merge_gain(redrawn, tried) - surprise[tried].sum(axis=1)
             merged = tried[(gain > 0) | ~redrawn.size[tried].all(axis=1)]
             target[merged[:, 1]] = merged[:, 0]
-            untried = np.isin(pairs, merged).sum(axis=1) == 0
+            is_merged[merged] = True
+            untried = ~is_merged[pairs].any(axis=1)
             untried[chosen] = False
             pairs, overlap = pairs[untried], overlap[untried]
         self.regroup(target)
@@ -175,22 +174,29 @@ class Search:
         relabel: Array | None = None,
         measure: bool = False,
         stride: int = 0,
+        count: int = 1,
     ) -> tuple[Statistics, Array]:
-        """Redraw all labels within groups, from the posterior means of the parameters."""
-        if self.overdue and self.overdue():
-            raise Overdue
-        count = len(stats.size)
-        plan = Plan(
-            relabel=(np.arange(count) if relabel is None else relabel).astype(np.int32),
-            components=posterior_components(self.prior, stats, self.threads)[0],
-            log_weight=np.log(np.maximum(stats.size, 1e-3)),
-            group=np.zeros(count, np.int64) if group is None else group,
-            lead=_NO_ROWS,
-            measure=measure,
-            seed=new_seed(self.rng),
-            stride=stride,
-        )
-        return rows.sweep(plan)
+        """Redraw all labels within groups ``count`` times, from the posterior means.
+
+        Only the first sweep relabels, and only the last one measures.
+        """
+        same = np.arange(len(stats.size), dtype=np.int32)
+        relabel = same if relabel is None else relabel.astype(np.int32)
+        drops, group = group is None and count > 1, 0 * same.astype(int) if group is None else group
+        for left in range(count, 0, -1):
+            if self.overdue and self.overdue():
+                raise Overdue
+            seed = new_seed(self.rng)
+            if takes(rows):
+                request = Request(count, relabel, group, measure, seed, int(stride), drops)
+                return sweep_often(rows, self.prior, stats, request)
+            components = posterior_components(self.prior, stats, self.threads)[0]
+            log_weight, is_last = np.log(np.maximum(stats.size, EMPTY)), left == 1
+            plan = Plan(
+                relabel, components, log_weight, group, _NO_ROWS, measure and is_last, seed, stride
+            )
+            (stats, surprise), relabel = rows.sweep(plan), same
+        return stats, surprise
 
     def trial_sweep(self) -> tuple[Statistics, float]:
         """Redraw a copy of the labels and latent values, and estimate the entropy of both."""
@@ -208,10 +214,7 @@ class Search:
         return math.sqrt(len(self.rows)) / _TAIL_DIVISOR
 
     def _merge_gain(self, stats: Statistics, pairs: Array) -> Array:
-        if not len(pairs):
-            return np.empty(0)
-        united = pool(take(stats, pairs.ravel()), np.arange(pairs.size) // 2)
-        return self.score(united) - self.score(stats)[pairs].sum(axis=1)
+        return merge_gains(self.prior, stats, pairs, self.threads) - self.log_alpha
 
     def _neighbours(self) -> Array:
         """Pair each component with those that would best explain its mean."""

@@ -5,8 +5,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._kernels.jit import Array
 from ..model.distances import squared_distances
+from ..model.pooling import pool
 from ..model.posterior import posterior_components
-from ..model.state import Components, Statistics, concatenate, pool, scaled, take
+from ..model.state import Components, Statistics, concatenate, scaled, take
 from ..sampler.rows import Rows
 from ..search.greedy import SPECK, Search
 from .predictive import Mixture, gaussians

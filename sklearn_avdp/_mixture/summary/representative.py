@@ -9,8 +9,9 @@ import numpy as np
 from ..._fitting.driver import Deadline
 from ..._kernels.jit import Array
 from ..._table.sample import sample_rows
+from ..model.pooling import pool
 from ..model.posterior import posterior_components
-from ..model.state import Statistics, concatenate, pool, scaled, take
+from ..model.state import Statistics, concatenate, scaled, take
 from ..sampler.global_step import tie_covariance
 from ..search.greedy import FEW_ROWS, Overdue, Search
 from ..search.restarts import ROWS_PER_COLUMN, try_fewer

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import chdtrc, ndtri
+from scipy.stats import false_discovery_control
 
 from ..._kernels.jit import Array
 from ..sample import TESTED_ROWS, sample_index, sample_rows
@@ -46,10 +47,7 @@ def dependent_columns(sample: Array, categorical: Array) -> Array:
         n_rows = max(_FIRST_ROWS[0], int(_MOST_PRODUCTS / 25 / len(rest) / len(partners)))
         columns = categorical[read], read.searchsorted(rest), partners
         p[rest] = np.minimum(p[rest], 3 * _by_bins(sample_rows(ranks, n_rows), *columns))
-    # The procedure of Benjamini and Hochberg.
-    ordered = np.sort(p)
-    passing = ordered[ordered <= _level(len(sample)) * np.arange(1, n_columns + 1) / n_columns]
-    dependent = p <= passing.max(initial=0)
+    dependent = false_discovery_control(np.fmin(p, 1)) <= _level(len(sample))
 
     # Groups may show faintly in many columns, and clearly in none. Each pair counts twice here.
     faint = -ndtri(summed[~dependent[doubtful]].clip(1e-3, 1 - 1e-3))
