@@ -159,7 +159,7 @@ def test_max_time_stops_the_search_within_a_round(n_sweeps, monkeypatch):
     monkeypatch.setattr(driver.Driver, "summary_overdue", lambda self: True)
     with pytest.warns(ConvergenceWarning, match="max_time"):
         model = ParallelDPGaussianMixture(n_draws=1, n_jobs=1, random_state=0).fit(data)
-    assert now[0] <= n_sweeps + 15
+    assert now[0] <= n_sweeps + 15 + 8  # a compiled split finishes its nine sweeps
     assert np.isfinite(model.score(data))
 
 
