@@ -93,6 +93,15 @@ TABLES = {
     "ordered levels": lambda: frame(size=pd.Categorical(SIZES[GROUP], SIZES, ordered=True)),
     "a multiple": lambda: frame(gross=1.2 * numbers()[:, 0]),
     "a total": lambda: beside(numbers().sum(axis=1)),
+    "codes": lambda: frame(sensor=np.where(noise(11) > 1, -999, noise(12) + GROUP)),
+    "dates as digits": lambda: beside(days().strftime("%Y%m%d").astype(int)),
+    "tags as text": lambda: frame(tags=[f"t{k + i % 2}|t{k + 2}" for i, k in enumerate(GROUP)]),
+    "vectors as text": lambda: frame(place=list(map(str, noise(13, 2).round(3).tolist()))),
+    "account numbers": lambda: frame(account=(7e8 + 1e7 * noise(14)).astype(int)),
+    "a band": lambda: frame(age=(45 + 9 * noise(15)).round(), senior=noise(15) > 0.5),
+    "a log": lambda: frame(spent=amounts(), log_spent=np.log(amounts())),
+    "sign bits": lambda: noise(16, 110) + noise(17, 110)[GROUP] > 0,
+    "unequal lengths": lambda: (noise(16, 110) + noise(17, 110)[GROUP]) * np.exp(noise(18, 1)),
     "a city's country": lambda: frame(
         city=[f"{k}{'pq'[i % 2]}x" for i, k in enumerate(GROUP)], country=SIZES[GROUP]
     ),
