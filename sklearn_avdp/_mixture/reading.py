@@ -11,8 +11,8 @@ from .._kernels.jit import Array
 from .._table.guesses.choice import chosen_guesses
 from .._table.layout import Layout
 from .._table.learning import Options, learn_table
+from .._table.opening import open_source
 from .._table.rows import Chosen
-from .._table.study import open_source
 from .._table.table import Table
 from .model.prior import Given
 from .model.state import FULL

@@ -21,12 +21,13 @@ from .densities.subspace import is_wide
 from .derived.finding import find_derived
 from .guesses.choice import announce
 from .layout import lay_out
+from .opening import Said, Source
 from .remote import fetch_sample
 from .rereading import reread_entries
 from .roles.categories import Category
 from .roles.numbers import measure_steps
 from .rows import Chosen, drop_blanks, drop_copies, drop_repeats, weigh
-from .study import Said, Source, Study
+from .study import Study
 from .table import Table
 from .values.bands import N_BANDS
 from .values.copies import distinct_rows

@@ -80,6 +80,7 @@ def test_a_code_is_missing_in_fit_and_later(values, code):
         RNG.choice([-1, 1], 600),
         RNG.choice([1, 2, 3, 9, 9], 600),
         RNG.poisson(2.5, 600),
+        np.r_[7, 8, 9, 9, 9, RATING[5:]],
     ],
 )
 def test_a_real_pile_stays(values):
