@@ -191,7 +191,9 @@ def _from_series(name: Any, series: Any) -> Column:
             "column of its own, as unnest does."
         )
     if dtype in (nw.List, nw.Array):
-        return Column(name, TEXT, np.fromiter(series.to_numpy(), object, len(series)))
+        cells = np.fromiter(series.to_numpy(), object, len(series))
+        cells[series.is_null().to_numpy()] = None  # older polars gives an empty array
+        return Column(name, TEXT, cells)
     if dtype == nw.String and len(series) > SAMPLE_SIZE:
         with suppress(ImportError, TypeError, ValueError):  # no pyarrow, or not only strings
             return Column(name, TEXT, ArrowStrings(series.to_arrow()))
