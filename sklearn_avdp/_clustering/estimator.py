@@ -328,16 +328,16 @@ class ParallelDPClustering(ClusterMixin, GroupingEstimator, ClustersMixin):
         given = {"ignore_features": self.ignore_features, "missing_values": self.missing_values}
         return {name: value for name, value in given.items() if value is not None}
 
-    def _train(self, sampler: Any, X: Any, y: Any, per_row: dict[str, Any]) -> Any:
+    def _needs_only_a_summary(self) -> bool:
         """Voters stand in for the further iterations of a default mixture."""
-        if self.mixture is None and self.n_voters != 1:
-            sampler._samples_on = False
+        return super()._needs_only_a_summary() and self.n_voters != 1
+
+    def _train(self, sampler: Any, X: Any, y: Any, per_row: dict[str, Any]) -> Any:
         sampler.set_params(**self._for_the_mixture())
         if earlier := self._earlier():
             sampler._precedent = last.find_precedent(earlier._sampler(), sampler)
         sampler = super()._train(sampler, X, y, {"sample_weight": per_row.get("sample_weight")})
-        for name in "_samples_on", "_precedent":
-            vars(sampler).pop(name, None)
+        vars(sampler).pop("_precedent", None)
         return sampler
 
     def _restore(self) -> Rule | OldRule:

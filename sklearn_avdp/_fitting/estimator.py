@@ -132,7 +132,7 @@ class SamplingEstimator(
             runs, summarise = self._start_chains(X, settings, rngs, threads, stack, **per_row)
             driver = Driver(
                 runs,
-                schedule,
+                schedule if self._samples_on else self._for_a_summary(schedule, runs),
                 lambda *news: show(*news) | tasks.end_iteration(),
                 tasks.begin_iteration,
             )
@@ -143,6 +143,10 @@ class SamplingEstimator(
         return outcome._replace(
             cut_by=outcome.cut_by or ("summary" if driver.summary_cut else None)
         )
+
+    def _for_a_summary(self, schedule: Schedule, runs: Sequence[Any]) -> Schedule:
+        """Give the limits of a default run, for an estimator that only groups its components."""
+        return schedule
 
     def _shortfall(self, outcome: Outcome) -> str | None:
         """Say what a limit has cost, if anything."""

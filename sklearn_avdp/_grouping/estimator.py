@@ -203,7 +203,15 @@ class GroupingEstimator(
 
     def _train(self, sampler: Any, X: Any, y: Any, per_row: dict[str, Any]) -> Any:
         # A subclass may have a ``fit`` that takes none of these.
-        return sampler.fit(X, y, **{name: x for name, x in per_row.items() if x is not None})
+        given = {name: x for name, x in per_row.items() if x is not None}
+        if self._needs_only_a_summary():
+            sampler._samples_on = False
+        vars(sampler := sampler.fit(X, y, **given)).pop("_samples_on", None)
+        return sampler
+
+    def _needs_only_a_summary(self) -> bool:
+        """A sampler that the user gave runs as it would alone."""
+        return getattr(self, self._sampler_parameter) is None
 
     def _sampler(self) -> Any:
         """Give the fitted sampler, on as many threads as ``n_jobs`` now allows."""

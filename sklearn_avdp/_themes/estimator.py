@@ -62,8 +62,8 @@ class ParallelHDPThemes(ThemesMixin, GroupingEstimator):
         Cloned and fitted to count the words of texts. None takes the words, in lower case, that
         two or more texts have, in any language that is written with spaces.
     topic_model : ParallelHDPTopicModel, default=None
-        It is cloned and fitted; None is the default one. A fitted one in a
-        :class:`~sklearn.frozen.FrozenEstimator` is used as it is.
+        It is cloned and fitted; None is the default one, with a short chain on over a million
+        tokens. A fitted one in a :class:`~sklearn.frozen.FrozenEstimator` is used as it is.
     seed_words : list of lists of str or int, default=None
         Words, or their column numbers. Each list gets a theme of its own: the one that is about
         those words already, or else a new one, of the documents that gather around them.

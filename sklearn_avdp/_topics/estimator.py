@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 
 from .._dask.blocks import by_rows, check_columns, is_dask, open_blocks
 from .._fitting.checks import concentration_or_auto
-from .._fitting.driver import Deadline
+from .._fitting.driver import Deadline, Schedule
 from .._fitting.estimator import SamplingEstimator
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
@@ -26,6 +26,10 @@ from .remote.worker import load_block
 from .run import TopicRun
 from .sampler.global_step import Fixed
 from .saved import MIGRATIONS
+
+# Beyond so many tokens, the themes' own topic model runs a short chain.
+_LARGE = 1_000_000
+_SHORT_CHAIN: dict[str, Any] = {"burn_in": 6, "max_iter": 9, "n_draws": 3}
 
 
 class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
@@ -234,6 +238,10 @@ class ParallelHDPTopicModel(TopicsMixin, SamplingEstimator):
         else:
             runs = [prepared.start_chain(topics, rng, threads) for rng in rngs]
         return runs, partial(self._summarise, prepared.vocabulary, runs)
+
+    def _for_a_summary(self, schedule: Schedule, runs: Sequence[Any]) -> Schedule:
+        """On a large corpus a long chain is dear, and gives no better themes."""
+        return schedule._replace(**_SHORT_CHAIN) if len(runs[0].chain.tokens) > _LARGE else schedule
 
     def _summarise(self, vocabulary: Array, runs: list[TopicRun], overdue: Deadline) -> None:
         """None of this can be skipped, overdue or not."""

@@ -165,3 +165,13 @@ def test_saved_themes_keep_their_answers():
     assert model.score(saved["X"]) == pytest.approx(saved["score"])
     np.testing.assert_array_equal(model.top_words(), saved["top_words"])
     assert model.grouped_by_ == "documents"
+
+
+def test_only_the_default_model_of_a_large_corpus_runs_a_short_chain(monkeypatch):
+    usual = ParallelHDPThemes(random_state=0).fit(X).topic_model_.n_iter_
+    monkeypatch.setattr("sklearn_avdp._topics.estimator._LARGE", X.sum() - 1)
+    short = ParallelHDPThemes(random_state=0).fit(X)
+    assert short.topic_model_.n_iter_ < 10 < usual
+    assert adjusted_rand_score(Y, short.predict(X)) > 0.95
+    given = ParallelHDPThemes(topic_model=ParallelHDPTopicModel(), random_state=0).fit(X)
+    assert given.topic_model_.n_iter_ == usual
