@@ -366,7 +366,7 @@ def test_rejects_rows_that_are_chosen_by_their_label(monkeypatch):
     right = missing_module._redraw_by_district
 
     def wrong(X, missing, labels, rows, *rest):
-        right(X, missing, labels, rows[labels[rows] == labels[0]], *rest)
+        right(X, missing, labels, rows[labels[rows] == labels[-1]], *rest)
 
     monkeypatch.setattr(missing_module, "_DISTRICT", 2)
     monkeypatch.setattr(missing_module, "_redraw_by_district", wrong)
