@@ -15,7 +15,7 @@ from .shapes.curves import Curves
 from .vote import MAJORITY, Ballot, indicator, neighbour_steps
 
 # Groups are plain enough once at most this share of all companions lie in another group.
-_ASTRAY = 1 / 7
+_ASTRAY = 1 / 8
 
 
 def cast_together(graph: Graph, chains: list[Array]) -> list[Ballot]:
