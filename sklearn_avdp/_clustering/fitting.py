@@ -111,10 +111,8 @@ def _hold_vote(
     chains = [sample.shares, *mixture._voters_probabilities(voters, sample.encoded, threads)]
     space, points, missing = place(labellings := [each.argmax(axis=1) for each in chains])
     if is_embedding := table.layout.is_embedding:  # its own distances are the best
-        points, axes = (
-            coordinates(space.with_one_unit(), rows, sample.shares)[0],
-            np.eye(points.shape[1]),
-        )
+        points = coordinates(space.with_one_unit(), rows, sample.shares)[0]
+        axes = np.eye(points.shape[1])
     else:
         axes = whitening(points, labellings)
     curve, placed = find_curves(points), space.place(sample.rows)[:, space.telling]

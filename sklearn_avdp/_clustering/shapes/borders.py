@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ..._heuristics.graph import NEIGHBOURS
 from ..._kernels.jit import Array, as_plain, helper, kernel
+from ..._kernels.products import dot
 from .components import LEAST_SHARE, Components
 from .valleys import valley
 
@@ -33,10 +34,8 @@ def border_evidence(components: Components) -> Array:
     # A side with fewer rows than a row has neighbours is too few to surround another.
     may_surround = is_linked & overlap & (components.size[pairs].min(axis=1) > NEIGHBOURS)
     rows = graph.points, graph.weight, float(graph.thinning)
-    shapes, found = (
-        (components.shares.astype(float, copy=False), mean, np.linalg.inv(covariance)),
-        np.empty(len(a)),
-    )
+    shapes = components.shares.astype(float, copy=False), mean, np.linalg.inv(covariance)
+    found = np.empty(len(a))
     _fill_evidence(*as_plain((rows, shapes, pairs, directions[:, :, 0], may_surround, found)))
     evidence = np.full(near.shape, np.inf)
     # Where no neighbours cross, the rows that were not sampled would show the gap too.
@@ -98,7 +97,7 @@ def _fill_evidence(
             for place in range(count):
                 x = points[held[place]]
                 values[place] = (
-                    _log_radius(x, means[k], precisions[k]) if line else _dot(x, directions[at])
+                    _log_radius(x, means[k], precisions[k]) if line else dot(x, directions[at])
                 )
             evidence[at] = max(evidence[at], valley(values[:count], weights, thinning, line == 0))
 
@@ -134,11 +133,3 @@ def _log_radius(point: Array, mean: Array, precision: Array) -> float:
             pull += precision[i, j] * (point[j] - mean[j])
         total += pull * (point[i] - mean[i])
     return math.log1p(total)
-
-
-@helper
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total

@@ -182,7 +182,8 @@ class Search:
         """
         same = np.arange(len(stats.size), dtype=np.int32)
         relabel = same if relabel is None else relabel.astype(np.int32)
-        drops, group = group is None and count > 1, 0 * same.astype(int) if group is None else group
+        drops = group is None and count > 1
+        group = np.zeros(len(same), np.int64) if group is None else group
         for left in range(count, 0, -1):
             if self.overdue and self.overdue():
                 raise Overdue

@@ -45,7 +45,7 @@ def _outside(column: Array, are_dates: bool) -> tuple[Array, Array]:
         is_code = np.isin(values, np.r_[_NUMBERS, _OTHERS])
         if _are_prices(values[~is_code], counts[~is_code]):
             is_code &= values < 0
-    # Among values that nearly all repeat, one that does not is a typing error, or a count's tail.
+    # Among values that nearly all repeat, one that does not is a typing error, unless under 10.
     is_usual = (counts > 1) | ((counts == 1).sum() > counts[~is_code].sum() / 100) | (values < 10)
     is_usual |= is_code
     while len(measured := values[~is_code & is_usual]) > 1 and is_code.any():

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._kernels.jit import Array, helper, kernel
+from ..._kernels.products import dot
 from ..._kernels.simd import LANES, cumulative_sum, last_lane, load, maximum, splat, store
 from ..._kernels.streams import normal, scramble, stream_state, uniform
 from ..._kernels.threads import Threads
@@ -119,14 +120,6 @@ def _known(words: Array, values: Array, word_topic: WordTopic) -> Array:
     if isinstance(word_topic, np.ndarray):
         return values
     return values * (words < len(word_topic.columns))
-
-
-@helper
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
 
 
 @kernel
@@ -291,7 +284,7 @@ def _add_probabilities(
     for document in range(len(proportions)):
         for entry in range(starts[document], starts[document + 1]):
             if values[entry]:
-                total[entry] += _dot(word_topic[words[entry]], proportions[document])
+                total[entry] += dot(word_topic[words[entry]], proportions[document])
 
 
 @kernel
