@@ -1,9 +1,5 @@
 """How time and memory change with threads and with size, and what bounds the kernels."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -277,28 +273,3 @@ def kernels(context):
                 }
             )
     context.table("kernels", rows)
-
-
-def compilation(context):
-    scripts = {
-        "clustering, iris": "from sklearn.datasets import load_iris as l; "
-        "import sklearn_avdp as a; a.ParallelDPClustering().fit(l().data)",
-        "topics, 100 documents": "from sklearn_avdp.datasets import make_topic_corpus as m; "
-        "import sklearn_avdp as a; a.ParallelHDPTopicModel().fit_transform(m(100)[0])",
-    }
-    rows = []
-    for label, script in (
-        scripts.items() if not context.quick else [("import", "import sklearn_avdp")]
-    ):
-        with tempfile.TemporaryDirectory() as empty:
-            run = [sys.executable, "-c", script]
-            first, second = (
-                timed(
-                    subprocess.run, run, env={**os.environ, "NUMBA_CACHE_DIR": empty}, check=True
-                )[1]
-                for _ in range(2)
-            )
-        rows.append(
-            {"script": label, "first run, s": f"{first:.1f}", "next run, s": f"{second:.1f}"}
-        )
-    context.table("compilation", rows)

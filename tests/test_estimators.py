@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
 from sklearn_avdp._fitting import driver
 from sklearn_avdp._mixture.sampler.rows import Rows
-from sklearn_avdp._mixture.search.sweeps import sweep_often
+from sklearn_avdp._mixture.search.access import Block
 from sklearn_avdp.datasets import make_topic_corpus
 
 from .support import assert_same_fit, blobs, inapplicable_checks
@@ -142,24 +142,19 @@ def test_max_time_stops_the_search_within_a_round(n_sweeps, monkeypatch):
         assert rows.labels.max() < len(plan.relabel)
         return sums(rows, plan)
 
-    def slow_compiled(rows, prior, stats, request):
-        now[0] += request.n_sweeps
-        assert rows.labels.max() < len(request.relabel)
-        return sweep_often(rows, prior, stats, request)
-
     def checked(chain):
         np.testing.assert_array_equal(np.bincount(chain.rows.labels), chain.stats.size)
         return iterate(chain)
 
     iterate = driver.iterate
     monkeypatch.setattr(Rows, "sums", slow)
-    monkeypatch.setattr("sklearn_avdp._mixture.search.greedy.sweep_often", slow_compiled)
+    monkeypatch.setattr(Block, "of", lambda rows: None)  # a block ends its round, which is brief
     monkeypatch.setattr(driver, "iterate", checked)
     monkeypatch.setattr(driver.Driver, "_overdue", lambda self: now[0] >= n_sweeps)
     monkeypatch.setattr(driver.Driver, "summary_overdue", lambda self: True)
     with pytest.warns(ConvergenceWarning, match="max_time"):
         model = ParallelDPGaussianMixture(n_draws=1, n_jobs=1, random_state=0).fit(data)
-    assert now[0] <= n_sweeps + 15 + 8  # a compiled split finishes its nine sweeps
+    assert now[0] <= n_sweeps + 15
     assert np.isfinite(model.score(data))
 
 

@@ -6,13 +6,12 @@ few of them, and the tiles of one subject many.
 """
 
 import numpy as np
-from scipy import sparse
 
 from .._grouping.tree import agglomerate, merged
 from .._kernels.jit import Array
 from .shapes.components import Graph
 from .shapes.curves import Curves
-from .vote import MAJORITY, Ballot, indicator, neighbour_steps
+from .vote import MAJORITY, Ballot, indicator, indicators, neighbour_steps
 
 # Groups are plain enough once at most this share of all companions lie in another group.
 _ASTRAY = 1 / 8
@@ -20,7 +19,7 @@ _ASTRAY = 1 / 8
 
 def cast_together(graph: Graph, chains: list[Array]) -> list[Ballot]:
     """Give a ballot for each chain's probabilities."""
-    leaves = sparse.hstack([indicator(each.argmax(axis=1)) for each in chains], "csr")
+    leaves = indicators([each.argmax(axis=1) for each in chains])
     leaves = leaves * (len(chains) * (graph.weight @ leaves).clip(1e-300)) ** -0.5
     ballots = []
     for shares in chains:

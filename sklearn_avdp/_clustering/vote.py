@@ -4,7 +4,7 @@ The *leaves* are the components of all chains, the mixture's first, with the par
 take from them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -54,7 +54,7 @@ def neighbour_graph(
 def find_recurring(chains: list[Array], weight: Array) -> list[Array]:
     """Mark each chain's components that the other chains have too."""
     starts = np.cumsum([0, *(each.shape[1] for each in chains)])
-    member = sparse.hstack([indicator(each.argmax(axis=1), each.shape[1]) for each in chains])
+    member = indicators([each.argmax(axis=1) for each in chains], np.diff(starts))
     shared = (member.T @ (member * weight[:, None])).toarray()
     overlap = shared / (shared.diagonal() + shared.diagonal()[:, None] - shared).clip(1e-300)
     in_others = np.maximum.reduceat(overlap, starts[:-1], axis=1).sum(axis=1) - 1
@@ -101,8 +101,8 @@ def neighbour_steps(neighbours: Array, labels: Array | None = None) -> sparse.cs
 def count_votes(ballots: list[Ballot], weight: Array) -> tuple[Array, Array]:
     """Give each leaf's share in each cluster, and each row's cluster. Every cluster wins a row."""
     shares = side_by_side(ballots)
-    leaves = sparse.hstack([indicator(x.labels, len(x.groups), weight) for x in ballots])
-    groups = sparse.hstack([indicator(x.groups[x.labels]) for x in ballots])
+    leaves = indicators([x.labels for x in ballots], [len(x.groups) for x in ballots], weight)
+    groups = indicators([x.groups[x.labels] for x in ballots])
     size = leaves.sum(axis=0)
     (live,) = size.nonzero()
     shared = (leaves.T @ groups).toarray()[live]
@@ -122,11 +122,12 @@ def _find_backed(ballots: list[Ballot], chances: Array, weight: Array) -> Array:
 
     The others are rows on a border, which the chains put now here and now there.
     """
-    groups = [indicator(each.groups[each.labels], weight=weight).T for each in ballots]
+    rows = indicators([each.groups[each.labels] for each in ballots], weight=weight).T
+    voter = np.arange(len(ballots)).repeat([each.groups.max() + 1 for each in ballots])
     kept = np.ones(chances.shape[1], bool)
     while True:
         member = indicator(np.where(kept, chances, -1).argmax(axis=1), len(kept))
-        homes = np.concatenate([np.unique((x @ member).toarray().argmax(axis=1)) for x in groups])
+        homes = np.unique(voter * len(kept) + (rows @ member).toarray().argmax(axis=1)) % len(kept)
         backing = np.where(kept, np.bincount(homes, minlength=len(kept)), np.inf)
         if backing.min() > _BACKING * len(ballots):
             return kept
@@ -163,6 +164,19 @@ def indicator(
     values = np.ones(len(labels)) if weight is None else weight
     shape = len(labels), count or labels.max() + 1
     return sparse.csr_array((values, labels, np.arange(len(labels) + 1)), shape)
+
+
+def indicators(
+    labellings: list[Array], counts: Any = None, weight: Array | None = None
+) -> sparse.csr_array:
+    """Give the ``indicator`` of each labelling, side by side."""
+    labels = np.column_stack(labellings)
+    starts = np.append(0, np.cumsum(labels.max(axis=0) + 1 if counts is None else counts))
+    values = np.ones(labels.size) if weight is None else weight.repeat(len(labellings))
+    edges = len(labellings) * np.arange(len(labels) + 1)
+    return sparse.csr_array(
+        (values, (labels + starts[:-1]).ravel(), edges), (len(labels), starts[-1])
+    )
 
 
 def pool(shares: Array, membership: Array) -> Array:

@@ -40,9 +40,12 @@ def run_voters(
 
     They start from k-means on the ``points``.
     """
+    if not numbers or perf_counter() > deadline:
+        return []
     table, labels = Table.of(mixture), sample.shares.argmax(axis=1)
     working, structures = table.working(sample.encoded), choose_structures(mixture, sample)
-    wanted = _count_rows(mixture, sample)
+    kinds = {each: mixture._voters(working, each) for each in set(structures)}
+    wanted, is_cheap = _count_rows(mixture, sample), are_cheap(mixture, sample)
     rates = np.maximum(wanted / len(labels), RARE_ROWS / np.bincount(labels)[labels])
 
     def run(task: tuple[int, np.random.Generator]) -> dict[str, Any] | None:
@@ -52,10 +55,9 @@ def run_voters(
         structure = structures[number // N_PARTS % len(structures)]
         rows = np.flatnonzero(rng.random(len(rates)) < rates)
         start = _start(mixture, points[rows], labels[rows], rng)
-        return mixture._run_voter(working[rows], start, structure, rng)
+        return kinds[structure].run(rows, start, is_cheap, rng)
 
-    cost = thread_cost(working[:wanted])
-    voters = threads.map(run, zip(numbers, rng.spawn(len(numbers)), strict=True), cost)
+    voters = threads.map(run, zip(numbers, rng.spawn(len(numbers)), strict=True))
     return [each for each in voters if each is not None]
 
 

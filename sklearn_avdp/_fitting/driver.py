@@ -12,7 +12,6 @@ from numba.core import event
 from .._kernels.jit import Array
 from .mixing import has_mixed, is_precise
 
-_WINDOW = 10  # the fewest iterations over which the log joint is averaged
 _WARM_UP_SHARE = 0.75  # of max_time
 _EXTENSION = 1.4  # by which a run grows while it has not mixed
 
@@ -89,6 +88,10 @@ class Schedule(NamedTuple):
     target_ess: float | None = None
     #: Whether to sample on, without that target, while it is cheap and the chains have not mixed.
     samples_on: bool = True
+    #: The iterations between two draws, if not the run's own.
+    thinning: int | None = None
+    #: The fewest iterations over which the log joint is averaged.
+    window: int = 10
 
 
 class Outcome(NamedTuple):
@@ -119,9 +122,9 @@ def iterate(chain: Chain) -> dict[str, float]:
     return record
 
 
-def has_levelled(log_joint: Sequence[float], negligible_drift: float) -> bool:
+def has_levelled(log_joint: Sequence[float], negligible_drift: float, window: int) -> bool:
     """Say whether the last two stretches of a series differ by no more than its noise."""
-    window = max(_WINDOW, len(log_joint) // 4)
+    window = max(window, len(log_joint) // 4)
     if len(log_joint) < 2 * window:
         return False
     earlier, later = np.reshape(log_joint[-2 * window :], (2, window))
@@ -144,9 +147,7 @@ class Driver:
         self.n_iter = 0
         self.kept_at: list[int] = []
         self.cut_by: str | None = None
-        # Where nobody waits for the chains to mix, draws that differ less will do.
-        thinning = runs[0].thinning if schedule.samples_on else min(runs[0].thinning, 2)
-        self.sampling_length = schedule.n_draws * thinning
+        self.sampling_length = schedule.n_draws * (schedule.thinning or runs[0].thinning)
         self.iteration_seconds = 0.0
         # Of the last two timings the shorter counts, so that one stall does not end the run.
         self.round_seconds: deque[float] = deque(maxlen=2)
@@ -197,7 +198,9 @@ class Driver:
             if searching:
                 search_ended = self.n_iter + 1
                 self.cut_by = "max_time" if self._overdue() else None
-            expected = max(search_ended + 2 * _WINDOW, self.n_iter + 1) + self.sampling_length
+            expected = (
+                max(search_ended + 2 * self.schedule.window, self.n_iter + 1) + self.sampling_length
+            )
             self._advance(min(expected, max_iter) if burn_in is None else max_iter)
             self.round_seconds.append(self._work_clock() - start)
         else:
@@ -283,7 +286,7 @@ class Driver:
 
     def _levelled(self, since: int) -> bool:
         return all(
-            has_levelled(trace["log_joint"][since:], run.negligible_drift)
+            has_levelled(trace["log_joint"][since:], run.negligible_drift, self.schedule.window)
             for run, trace in zip(self.runs, self.traces, strict=True)
         )
 

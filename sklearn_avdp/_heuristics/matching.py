@@ -2,29 +2,32 @@
 
 import numpy as np
 
-from .._kernels.jit import Array
+from .._kernels.jit import Array, helper, kernel
 
 
-def disjoint_pairs(first: Array, second: Array, score: Array) -> Array:
-    """Choose pairs greedily, best score first, so that no component is in two of them.
+@kernel
+def disjoint_pairs(pairs: Array, score: Array) -> Array:
+    """Choose pairs of positive score, best first, so that no component is in two of them.
 
-    Returns the positions of the chosen pairs.
+    Returns their positions.
     """
-    taken: set[int] = set()
-    chosen = []
-    order = np.argsort(-score, kind="stable")
-    for position, *ends in zip(
-        *(x.tolist() for x in (order, first[order], second[order])), strict=True
-    ):
-        pair = set(ends)
-        if len(pair) == 2 and taken.isdisjoint(pair):
-            taken |= pair
-            chosen.append(position)
-    return np.array(chosen, dtype=np.intp)
+    left, chosen, count = np.empty(len(score)), np.empty(len(score), np.int64), 0
+    for at in range(len(score)):
+        left[at] = score[at] * (pairs[at, 0] != pairs[at, 1])
+    while True:
+        best, most = -1, 0.0
+        for at in range(len(left)):
+            if left[at] > most:
+                best, most = at, left[at]
+        if best < 0:
+            return chosen[:count]
+        chosen[count], count = best, count + 1
+        close_pairs(pairs, pairs[best, 0], pairs[best, 1], left)
 
 
-def unordered_pairs(nearest: Array) -> Array:
-    """Give the distinct pairs of a row's number and an entry of that row, smaller first."""
-    own, count = np.arange(len(nearest))[:, None], len(nearest)
-    codes = np.unique(np.minimum(own, nearest) * count + np.maximum(own, nearest))
-    return np.column_stack(np.divmod(codes, count))
+@helper
+def close_pairs(pairs: Array, a: int, b: int, score: Array) -> None:
+    """Give no score to the pairs that hold either of two components."""
+    for at in range(len(pairs)):
+        if pairs[at, 0] == a or pairs[at, 0] == b or pairs[at, 1] == a or pairs[at, 1] == b:
+            score[at] = 0.0

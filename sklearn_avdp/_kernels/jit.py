@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import binding as llvm
 from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
+from numba.extending import overload
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -26,7 +27,7 @@ _HELPER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 #: Whether ``linking.py`` and ``pointers.py`` were checked with this numba. Else neither is used.
 IS_CHECKED_NUMBA = numba.version_info.short <= (0, 68)  # type: ignore[attr-defined]
 if IS_CHECKED_NUMBA:
-    from .linking import HelperCompiler, KernelCompiler
+    from .linking import CACHED, HelperCompiler, KernelCompiler
 
     _KERNEL["pipeline_class"], _HELPER["pipeline_class"] = KernelCompiler, HelperCompiler
 _njit: Any = numba.njit  # its stubs list only some of the options
@@ -41,15 +42,7 @@ def kernel(function: Function) -> Function:
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _refusal(function)
-    compiled = _njit(function, **_KERNEL, **_OPTIONS)
-    # There may be no source to read, or no folder to write to.
-    with suppress(OSError, RuntimeError, ValueError):
-        # numba checks only the function's own file for changes, but names the cache file after
-        # the function. With this digest in the name, a change to a callee is never missed.
-        module = Path(function.__globals__["__file__"]).with_suffix("")
-        function.__qualname__ += "_" + _digest(module)
-        compiled._cache = _ForgivingCache(function)
-    return compiled
+    return _with_cache(_njit(function, **_KERNEL, **_OPTIONS))
 
 
 def helper(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -58,6 +51,29 @@ def helper(function: Callable[..., Result]) -> Callable[..., Result]:
     In exchange it counts no references, which threads would otherwise contend for.
     """
     return _njit(function, **_HELPER, **_OPTIONS)
+
+
+def routine(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Compile a large helper to machine code of its own, which all of its callers share."""
+    if not IS_CHECKED_NUMBA or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return helper(function)
+    return _with_cache(_njit(function, **_HELPER | _KERNEL | {"nogil": False}, **_OPTIONS))
+
+
+def in_kernels(function: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Say what kernels are to run where they call a Python function. That may allocate."""
+
+    def register(twin: Function) -> Function:
+        options = _HELPER | _OPTIONS | {"_nrt": True}
+        overload(function, jit_options=options, strict=False)(lambda *types: twin)
+        return twin
+
+    return register
+
+
+def either(function: Function) -> Function:
+    """Let Python interpret a function, and kernels compile it."""
+    return in_kernels(function)(function)
 
 
 def inline(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -74,6 +90,20 @@ def as_plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return getattr(value, "_make", type(value))(map(as_plain, value))
     return value
+
+
+def _with_cache(compiled: Any) -> Any:
+    function = compiled.py_func
+    # There may be no source to read, or no folder to write to.
+    with suppress(OSError, RuntimeError, ValueError):
+        # numba checks only the function's own file for changes, but names the cache file after
+        # the function. With this digest in the name, a change to a callee is never missed.
+        module = Path(function.__globals__["__file__"]).with_suffix("")
+        function.__qualname__ += "_" + _digest(module)
+        if IS_CHECKED_NUMBA:
+            CACHED[function.__module__, function.__qualname__] = compiled
+        compiled._cache = _ForgivingCache(function)
+    return compiled
 
 
 class _ForgivingCache(FunctionCache):

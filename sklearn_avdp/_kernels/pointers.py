@@ -58,3 +58,12 @@ def point_to(typing: Any, target: Any) -> Any:
         return cgutils.alloca_once_value(builder, args[0])
 
     return _ReferenceType(target)(target), emit
+
+
+def read_whole(typing: Any, reference: Any) -> Any:
+    """Define an intrinsic that gives the named tuple at an address."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return impl_ret_borrowed(context, builder, reference.target, builder.load(args[0]))
+
+    return reference.target(reference), emit

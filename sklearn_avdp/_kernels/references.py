@@ -20,9 +20,11 @@ def _itself(named: Any) -> Any:
 #: Gives a reference with the same fields. Call it at the top of a kernel, and only on the
 #: kernel's own arguments: a reference does not keep its arrays alive.
 refer: Callable[[Any], Any]
+#: Undoes that, for a call of another kernel.
+follow: Callable[[Any], Any]
 if IS_CHECKED_NUMBA:
-    from .pointers import point_to
+    from .pointers import point_to, read_whole
 
-    refer = intrinsic(point_to)
+    refer, follow = intrinsic(point_to), intrinsic(read_whole)
 else:
-    refer = register_jitable(_itself)
+    refer = follow = register_jitable(_itself)

@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from .._dask.blocks import is_dask
 from .._dask.lazy import map_rows
 from .._fitting.checks import check_choice, check_option
-from .._fitting.driver import Deadline
+from .._fitting.driver import Deadline, Schedule
 from .._fitting.estimator import SamplingEstimator
 from .._fitting.settings import Settings
 from .._kernels.jit import Array
@@ -27,7 +27,7 @@ from .reading import Reading, read_table
 from .run import MixtureRun
 from .saved import MIGRATIONS
 from .summary.fitted import Fitted
-from .voters import run_voter
+from .voters import Voters
 
 _COVARIANCE_TYPES = ("auto", "full", "tied", "diag", "spherical")
 
@@ -327,11 +327,13 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
             runs = [prepared.start_chain(settings, earlier, rng, threads) for rng in rngs]
         return runs, partial(self._summarise, X, reading, prepared, runs, threads)
 
-    def _run_voter(
-        self, working: Array, labels: Array, covariance_type: str, rng: np.random.Generator
-    ) -> dict[str, Any]:
-        """Give a short chain's components, for ``_voters_probabilities``."""
-        return run_voter(self, working, labels, covariance_type, rng).save()
+    def _voters(self, working: Array, covariance_type: str) -> Voters:
+        """Give what runs short chains, for ``_voters_probabilities``."""
+        return Voters(self, working, covariance_type)
+
+    def _for_a_summary(self, schedule: Schedule, runs: Sequence[Any]) -> Schedule:
+        """Where other chains vote, a few draws in a row will do, soon after the search."""
+        return schedule._replace(n_draws=schedule.n_draws // 2, thinning=1, window=4)
 
     def _summarise(
         self,

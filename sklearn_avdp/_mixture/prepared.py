@@ -1,6 +1,6 @@
 """The data as the sampler takes it: starts chains on it, and summarises them."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -41,11 +41,21 @@ class PreparedData(NamedTuple):
     fingerprint: str | None
     is_embedding: bool = False
 
+    def take(self, index: Array, working: Array) -> Self:
+        """Keep the model for some of the ``working`` rows that it was made from."""
+        X, missing, intervals = self.source
+        gaps = None if missing is None or not missing[index].any() else missing[index]
+        return self._replace(
+            model=self.model._replace(n_rows=len(index)),
+            source=(X[index], gaps, intervals and intervals.take(index)),
+            sample=self.units.standardise(working[index]),
+        )
+
     def start_chain(
         self, settings: Settings, earlier: Fitted | None, rng: np.random.Generator, threads: Threads
     ) -> MixtureRun:
         """Start from an earlier fit's components, or else as the settings say."""
-        rows = self._rows(threads)
+        rows = self.rows(threads)
         if earlier is not None:
             stages = first_stage(rng, rows, len(rows) if isinstance(rows, Rows) else SAMPLE_SIZE)
             stages.label(
@@ -72,7 +82,7 @@ class PreparedData(NamedTuple):
         self, saved: dict[str, Any], rng: np.random.Generator, threads: Threads
     ) -> MixtureRun:
         """Continue a saved chain."""
-        stages = first_stage(rng, rows := self._rows(threads), len(rows))
+        stages = first_stage(rng, rows := self.rows(threads), len(rows))
         stages.rows.restore(saved["rows"])
         run = MixtureRun(self.model, stages, rng)
         run.restore(saved)
@@ -123,7 +133,8 @@ class PreparedData(NamedTuple):
             summary.mean[:, ~np.nan_to_num(self.sample[:, : self.units.n_numeric]).any(axis=0)] = 0
         return summary
 
-    def _rows(self, threads: Threads) -> RowStore:
+    def rows(self, threads: Threads) -> RowStore:
+        """Give all rows, with one label."""
         if isinstance(self.source[0], Blocks):
             blocks, edges = self.source
             return RemoteRows(blocks, edges, self.sample.shape[1], self.cells, threads)

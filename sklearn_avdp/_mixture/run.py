@@ -1,6 +1,7 @@
 """Puts a chain together with the search that warms it up, and keeps its draws."""
 
 import copy
+import math
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,11 @@ from .._fitting.driver import Deadline
 from .._kernels.jit import Array, as_plain
 from .._kernels.streams import new_seed
 from .model.prior import with_scale
-from .model.state import Components
+from .model.state import Components, Statistics
 from .sampler.chain import MixtureChain, Model
 from .sampler.effort import affordable_iterations
 from .sampler.rows import Rows
 from .search.greedy import FEW_ROWS, Overdue, Search
-from .search.restarts import loosen, settle_alike
 from .search.warm_up import Stages
 from .summary.draws import Draw
 
@@ -25,9 +25,15 @@ _LEAST_TIMED_ROWS = 16_000
 class MixtureRun:
     """What the driver advances."""
 
-    def __init__(self, model: Model, stages: Stages, rng: np.random.Generator) -> None:
-        self.stages, n_columns = stages, stages.rows.n_columns
-        self.chain = MixtureChain(model, stages.rows, stages.rows.statistics(model.prior), rng)
+    def __init__(
+        self,
+        model: Model,
+        stages: Stages,
+        rng: np.random.Generator,
+        stats: Statistics | None = None,
+    ) -> None:
+        self.stages, rows, n_columns = stages, stages.rows, stages.rows.n_columns
+        self.chain = MixtureChain(model, rows, stats or rows.statistics(model.prior), rng)
         self.negligible_drift = 3e-4 * model.n_rows * n_columns**0.5
         self.negligible_drift += 2e-3 * model.prior.whiten.size  # large matrices settle slowly
         # Draws differ most, and iterations cost least, when the data are small.
@@ -53,21 +59,12 @@ class MixtureRun:
         """Whether the search has more to do."""
         return not self.stages.finished
 
-    def settle_start(self) -> None:
-        """Fit the prior to first labels that have components to spare."""
-        search = self._search()
-        if search.learned.tied_covariance:
-            search.adapt_prior(1)
-        settle_alike(search)
-        loosen(search)
-        self.chain.adopt(search.rows, search.stats, search.prior)
-
     def search(self, rounds_left: float, overdue: Deadline) -> bool:
         """Run a round of the search."""
         search = self._search()
         search.overdue, hurried = overdue, False
         try:
-            hurried = self.stages.run_round(search, rounds_left)
+            search, hurried = self.stages.run_round(search, rounds_left)
         except Overdue:
             search.overdue = None
             search.settle(1)
@@ -107,7 +104,7 @@ class MixtureRun:
             typical = np.mean([each.scale[0] / each.dof[0] for each in priors], axis=0)
             prior = with_scale(prior, dof, dof * typical)
         alpha = _geometric_mean([each.alpha for each in self.draws])
-        return Search(rng, rows, draw.stats, prior, learned, float(alpha), chain.threads)
+        return Search(rng, rows, draw.stats, prior, learned, math.log(alpha))
 
     def save(self) -> dict[str, Any]:
         """Give what a warm start needs."""
@@ -125,8 +122,8 @@ class MixtureRun:
 
     def _search(self) -> Search:
         chain = self.chain
-        state = chain.rows, chain.stats, chain.prior, chain.model.learned, chain.alpha
-        return Search(chain.rng, *state, chain.threads)
+        state = chain.rows, chain.stats, chain.prior, chain.model.learned
+        return Search(chain.rng, *state, math.log(chain.alpha))
 
 
 def _geometric_mean(values: list[Any]) -> Array:

@@ -1,5 +1,6 @@
 """Short chains beside a fitted mixture, on rows that it has read. They only assign rows."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,25 +11,42 @@ from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .preparation import prepare
 from .reading import reread
-from .summary.fitted import Fitted
+from .run import MixtureRun
+from .search.greedy import Search
+from .search.restarts import loosen, settle_alike
+from .search.warm_up import Stages
 
-# Each is a round of the search and an iteration. From a start with components to spare, more
-# would cost time and change little.
+# From a start with components to spare, more rounds of the search would change little.
 _ROUNDS = 3
 
 
-def run_voter(
-    mixture: Any, working: Array, labels: Array, covariance_type: str, rng: np.random.Generator
-) -> Fitted:
-    """Run a chain from these labels, on the calling thread. Other parameters are the mixture's."""
-    threads = Threads()
-    settings = check_settings(mixture)._replace(init=labels, burn_in=None, target_ess=None)
-    reading = reread(mixture, working, covariance_type)
-    prepared = prepare(reading, settings, mixture.sharding, threads)
-    run = prepared.start_chain(settings, None, rng, threads)
-    run.settle_start()
-    for rounds_left in range(_ROUNDS, 0, -1):
-        run.search(rounds_left, lambda: False)
+class Voters:
+    """What the chains with one kind of covariances share. Other parameters are the mixture's."""
+
+    def __init__(self, mixture: Any, working: Array, covariance_type: str) -> None:
+        settings = check_settings(mixture)._replace(target_ess=None)
+        reading, self._working = reread(mixture, working, covariance_type), working
+        self._prepared = prepare(reading, settings, mixture.sharding, Threads())
+
+    def run(
+        self, index: Array, labels: Array, is_cheap: bool, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """Run a chain on the calling thread, from labels of some rows; give its saved summary.
+
+        If it is not cheap, it gets a single round of the search.
+        """
+        prepared = self._prepared.take(index, self._working)
+        model, rows = prepared.model, prepared.rows(Threads())
+        (stages := Stages(rows, index[:0], rows)).label(labels)
+        stats, log_alpha = rows.statistics(model.prior), math.log(model.alpha or 1)
+        search = Search(rng, rows, stats, model.prior, model.learned, log_alpha)
+        if model.learned.tied_covariance:
+            search.adapt_prior(1)
+        settle_alike(search)
+        loosen(search)
+        search.improve(with_cores=is_cheap, with_seeds=True, n_rounds=_ROUNDS if is_cheap else 1)
+        run = MixtureRun(model._replace(prior=search.prior), stages, rng, search.stats)
+        run.chain.prior_drawn = True
         iterate(run.chain)
         run.keep_draw()
-    return prepared.sketched(run)
+        return prepared.sketched(run).save()

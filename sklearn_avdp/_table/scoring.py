@@ -61,8 +61,10 @@ def find_boxes(table: Table, encoded: Array) -> Boxes:
     if layout.marginals:
         rest += layout.marginals.log_gain(*(x[:, layout.idle_numeric] for x in (lifted, low, high)))
     for law, own in (layout.gaussian, layout.idle_block), (layout.subspace, layout.numeric):
-        if law and np.isin(own, columns).any():
-            rest += _gain_alone(law, lifted[:, own], low[:, own], high[:, own])
+        if law and (has_cells := np.isin(own, columns)).any():
+            rest += _gain_alone(
+                law, has_cells, *(x[:, own[has_cells]] for x in (lifted, low, high))
+            )
     if layout.subspace or not np.isin(layout.numeric, columns).any():
         return Boxes(None, None, rest)
     return Boxes(low[:, layout.numeric], high[:, layout.numeric], rest)
@@ -85,11 +87,11 @@ def _among(X: Array, columns: Array, low: Array, high: Array) -> tuple[Array, Ar
     return bounds
 
 
-def _gain_alone(law: Subspace, X: Array, low: Array, high: Array) -> Array:
+def _gain_alone(law: Subspace, chosen: Array, X: Array, low: Array, high: Array) -> Array:
     """Give the cells' log probabilities over their values' densities, in each column's own law."""
-    spread = np.sqrt(law.column_variances())
+    centre, spread = law.centre[chosen], np.sqrt(law.column_variances()[chosen])
     with np.errstate(all="ignore"):
-        z, a, b = (((x - law.centre) / spread).clip(-FAR, FAR) for x in (X, low, high))
+        z, a, b = (((x - centre) / spread).clip(-FAR, FAR) for x in (X, low, high))
         above, beyond = log_ndtr(np.minimum(-a, b)), log_ndtr(np.minimum(-b, a))
         gain = above + np.log(-np.expm1(beyond - above)) + (z**2 + np.log(2 * np.pi)) / 2
         is_near = np.isfinite(gain) & (abs(z) < _FAR_TAIL)

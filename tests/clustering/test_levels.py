@@ -63,7 +63,7 @@ def test_a_recut_is_a_fresh_fit(model, params):
 
 
 def test_a_recut_runs_no_chain(model, monkeypatch):
-    monkeypatch.delattr(type(model.mixture_), "_run_voter")
+    monkeypatch.delattr(type(model.mixture_), "_voters")
     monkeypatch.setattr(type(model.mixture_), "fit", None)
     lazy = model.recut(da.from_array(X, chunks=(100, 2)), n_clusters=3)
     assert ari(lazy.labels_.compute(), np.maximum(Y, 1)) == 1

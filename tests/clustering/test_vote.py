@@ -1,6 +1,8 @@
 """The chains that vote, and how far their answer repeats."""
 
+import math
 import pickle
+from collections import Counter
 from itertools import combinations, permutations
 
 import numpy as np
@@ -16,6 +18,7 @@ from sklearn_avdp._clustering.space import fill_gaps
 from sklearn_avdp._clustering.splits import _leading_eigenpair
 from sklearn_avdp._clustering.vote import Ballot, count_votes, find_recurring
 from sklearn_avdp._mixture import voters
+from sklearn_avdp._mixture.model.state import DIAGONAL, FULL
 
 from ..support import blobs
 
@@ -25,14 +28,14 @@ X, Y = blobs(50)
 
 @pytest.fixture
 def chains(monkeypatch):
-    """What each voter was given."""
-    heard, prepare = [], voters.prepare
+    """The search of each voter."""
+    heard, search = [], voters.Search
 
-    def listen(reading, settings, *args):
-        heard.append((reading.given, settings))
-        return prepare(reading, settings, *args)
+    def listen(*args):
+        heard.append(search(*args))
+        return heard[-1]
 
-    monkeypatch.setattr(voters, "prepare", listen)
+    monkeypatch.setattr(voters, "Search", listen)
     return heard
 
 
@@ -68,8 +71,8 @@ def test_a_component_recurs_if_other_chains_have_it():
 def test_voters_differ_in_structure(chains):
     model = ParallelDPClustering(random_state=0).fit(X)
     assert ari(Y, model.labels_) == 1
-    kinds = sorted(given.covariance_type for given, _ in chains)
-    assert kinds == ["diag"] * 3 + ["full"] * 5 + ["tied"] * 3
+    kinds = Counter((x.prior.form, x.prior.shared) for x in chains)
+    assert kinds == {(DIAGONAL, False): 3, (FULL, False): 5, (FULL, True): 3}
 
 
 @pytest.mark.parametrize("n_voters", [1, 2, 5])
@@ -88,8 +91,8 @@ def test_a_frozen_mixture_has_no_vote(chains):
 def test_the_mixtures_parameters_hold_for_every_voter(chains):
     mixture = ParallelDPGaussianMixture(covariance_type="diag", alpha=0.3, mean_precision_prior=0.1)
     ParallelDPClustering(mixture=mixture, n_voters=12, random_state=0).fit(X)
-    heard = {(x.covariance_type, x.mean_precision_prior, y.alpha) for x, y in chains}
-    assert len(chains) == 11 and heard == {("diag", 0.1, 0.3)}
+    heard = {(x.prior.form, x.prior.mean_precision[0], x.log_alpha) for x in chains}
+    assert len(chains) == 11 and heard == {(DIAGONAL, 0.1, math.log(0.3))}
 
 
 def test_a_given_mixture_is_the_fit_that_it_would_be_alone():

@@ -7,6 +7,7 @@ import numba
 import pytest
 
 from sklearn_avdp._kernels import compiling
+from sklearn_avdp._kernels.jit import IS_CHECKED_NUMBA
 from sklearn_avdp._mixture.sampler import rounds
 
 from ..support import python
@@ -61,3 +62,21 @@ def test_an_unchecked_numba_may_rename_its_private_classes():
 @pytest.mark.slow
 def test_an_unchecked_numba_compiles_in_its_usual_way_and_in_one_process(installation):
     assert python(UNCHECKED + FIT, **installation).stdout.strip() == "1.0"
+
+
+MATCH = """
+import numpy as np
+from sklearn_avdp._mixture.search.choices import disjoint_pairs, match
+tried = match(np.array([[0, 1], [1, 2]]), np.array([1.0, 2.0]), np.empty(3, np.int64))
+print(tried.tolist(), *(len(each.stats.cache_misses) for each in (match, disjoint_pairs)))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not IS_CHECKED_NUMBA, reason="callees are linked in")
+def test_a_cached_kernel_finds_its_callee_even_if_that_must_be_compiled_again(installation):
+    answers = [python(MATCH, **installation).stdout.strip() for _ in range(2)]
+    for path in installation["cwd"].rglob("*disjoint_pairs*"):
+        path.unlink()
+    answers.append(python(MATCH, **installation).stdout.strip())
+    assert answers == ["[[1, 2]] 1 1", "[[1, 2]] 0 0", "[[1, 2]] 0 1"]

@@ -69,7 +69,7 @@ def test_spans_cover_every_row_once(size):
 
 def test_levelling_off():
     noise = np.random.default_rng(0).normal(size=80)
-    assert has_levelled(noise, 0)
-    assert not has_levelled(noise[:15], 0)
-    assert not has_levelled(noise + np.arange(80), 0.5)
-    assert has_levelled(noise + np.arange(80), 2)
+    assert has_levelled(noise, 0, 10)
+    assert not has_levelled(noise[:15], 0, 10)
+    assert not has_levelled(noise + np.arange(80), 0.5, 10)
+    assert has_levelled(noise + np.arange(80), 2, 10)

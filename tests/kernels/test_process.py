@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import joblib
 import numpy as np
 import pytest
-from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
@@ -129,7 +128,7 @@ def test_k_means_neither_warns_nor_silences_warnings(monkeypatch):
     assert "ignore" not in added
 
 
-@pytest.mark.parametrize("container", [np.asarray, np.float32, sparse.csr_matrix])
+@pytest.mark.parametrize("container", [np.asarray, np.float32, np.asfortranarray])
 def test_k_means_finds_blobs(container):
     X, y = blobs()
     assert adjusted_rand_score(y, kmeans_labels(np.random.default_rng(0), container(X), 3)) == 1

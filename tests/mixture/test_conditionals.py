@@ -145,14 +145,14 @@ def test_a_tied_covariance_weighs_each_mean_by_its_own_family():
     chain = default_chain(X, covariance_type="tied")
     labels, family, prior = np.array([0, 0, 1, 1, 2]), np.array([1, 0, 1]), chain.prior
     chain.rows.labels[:], rows = labels, chain.rows.X
-    tied = global_step.tie_covariance(prior, chain.rows.statistics(prior), family, Threads())
+    tied = global_step.tie_covariance(prior, chain.rows.statistics(prior), family)
     between = np.eye(5) + np.equal.outer(labels, labels) / prior.mean_precision[family[labels]]
     scale = prior.scale[0] + rows.T @ np.linalg.solve(between, rows)
     np.testing.assert_allclose(tied.precision, (prior.dof[0] + 5) * np.linalg.inv(scale))
 
 
 def redrawn_priors(chain, prior):
-    state = chain.model.learned, chain.stats, chain.components, Threads()
+    state = chain.model.learned, chain.stats, chain.components
     return [global_step.redraw_prior(chain.rng, prior, *state) for _ in range(200)]
 
 

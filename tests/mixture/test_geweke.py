@@ -5,8 +5,8 @@ import pytest
 
 from sklearn_avdp import ParallelDPGaussianMixture
 from sklearn_avdp._fitting.driver import iterate
+from sklearn_avdp._mixture.model.state import with_shared_whiten
 from sklearn_avdp._mixture.sampler import chain as chain_module
-from sklearn_avdp._mixture.sampler import global_step
 
 from .. import reference
 from ..support import start_chain
@@ -110,9 +110,7 @@ def geweke(kind, moves=ORDINARY, n_iterations=10_000, d=2, diagonal=True):
         hyper = prior.mean_precision[0], prior.dof[0], prior.scale[0]
         chain.rows.X[:], tied = draw_rows(rng, kind, chain.rows.labels, hyper, broad)
         if kind == "tied":
-            prior = global_step.with_shared_whiten(
-                prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied)))
-            )
+            prior = with_shared_whiten(prior, np.tril(np.linalg.inv(np.linalg.cholesky(tied))))
         chain.adopt(chain.rows, chain.rows.statistics(prior), prior)
         chain.moves = moves
         iterate(chain)
@@ -143,12 +141,23 @@ def test_rejects_alpha_from_a_wrong_count(monkeypatch):
     assert geweke("diag") > reference.Z_LIMIT
 
 
+def test_rejects_a_tied_covariance_from_a_wrong_scatter(monkeypatch):
+    """Of the prior's updates, only that of a tied covariance reads its statistics."""
+    right = chain_module.redraw_prior
+
+    def wrong(rng, prior, learned, stats, components):
+        return right(rng, prior, learned, stats._replace(scatter=1.3 * stats.scatter), components)
+
+    monkeypatch.setattr(chain_module, "redraw_prior", wrong)
+    assert geweke("tied") > reference.Z_LIMIT
+
+
 @pytest.mark.parametrize("part", ["scale", "mean_precision", "dof"])
 def test_rejects_a_prior_learned_from_wrong_components(monkeypatch, part):
     """Each fault reaches the update of one part."""
     right = chain_module.redraw_prior
 
-    def wrong(rng, prior, learned, stats, components, threads):
+    def wrong(rng, prior, learned, stats, components):
         if part == "dof":  # the Metropolis steps, which read only the statistics
             stats = stats._replace(size=2 * stats.size)
         elif part == "scale":
@@ -157,7 +166,7 @@ def test_rejects_a_prior_learned_from_wrong_components(monkeypatch, part):
             )
         else:
             components = components._replace(mean=1.2 * components.mean)
-        return right(rng, prior, learned, stats, components, threads)
+        return right(rng, prior, learned, stats, components)
 
     monkeypatch.setattr(chain_module, "redraw_prior", wrong)
     assert geweke("full") > reference.Z_LIMIT

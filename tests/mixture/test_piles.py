@@ -161,12 +161,17 @@ def clipped(n_rows, seed, n_floors=1, correlation=0.8):
     return rows
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_default_fit_finds_what_lies_below_a_full_floor(seed):
-    model = ParallelDPGaussianMixture(random_state=seed).fit(clipped(5000, seed))
-    fitted = Fitted.restore(model._model)
-    mean = fitted.latent_summary.mean[0] * fitted.units.scale + fitted.units.centre
-    assert model.converged_ and mean == pytest.approx([-0.85, -0.85], abs=0.15)
+def test_a_default_fit_finds_what_lies_below_a_full_floor():
+    """One fit's error has a standard deviation of 0.1, so that of their mean is 0.04."""
+    errors = []
+    for seed in range(6):
+        model = ParallelDPGaussianMixture(random_state=seed).fit(clipped(5000, seed))
+        assert model.converged_
+        fitted = Fitted.restore(model._model)
+        errors.append(
+            fitted.latent_summary.mean[0] * fitted.units.scale + fitted.units.centre + 0.85
+        )
+    assert abs(np.mean(errors, axis=0)).max() < 0.12 and np.abs(errors).max() < 0.35
 
 
 @pytest.mark.parametrize("forgets", [False, True])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._kernels.jit import Array, helper, inline, kernel
+from ..._kernels.jit import Array, helper, inline, kernel, routine
 from ..._kernels.references import refer
 from ..._kernels.streams import gamma, normal, stream_state, uniform
 from .levels import column_evidence, set_levels
@@ -30,10 +30,10 @@ def squared_distance(whiten: Array, mean: Array, x: Array, enough: float) -> flo
     return total
 
 
-@helper
-def cholesky(matrix: Array, size: int) -> float:
-    """Factor the leading block's lower triangle in place, and return its log determinant."""
-    log_det = 0.0
+@routine
+def cholesky(matrix: Array) -> float:
+    """Factor the lower triangle in place, and return its log determinant."""
+    size, log_det = len(matrix), 0.0
     for j in range(size):  # by columns, whose entries need not wait for each other
         pivot = matrix[j, j]
         for m in range(j):
@@ -73,7 +73,7 @@ def _factor_scale(prior: Prior, family: int, stats: Statistics, k: int, root: Ar
             root[i, 0] = stats.scatter[k, i, 0] + pull * offset * offset
             total += root[i, 0]
     if prior.form == FULL:
-        return cholesky(root, n_columns)
+        return cholesky(root)
     log_det = 0.0
     for i in range(n_columns):
         value = prior.scale[family, i, 0] + (root[i, 0] if prior.form == DIAGONAL else total)
@@ -82,7 +82,7 @@ def _factor_scale(prior: Prior, family: int, stats: Statistics, k: int, root: Ar
     return log_det if prior.form == DIAGONAL else log_det / n_columns
 
 
-@helper
+@routine
 def family_evidence(prior: Prior, family: int, stats: Statistics, k: int, root: Array) -> float:
     """Give the log marginal likelihood of a component's numbers, times the family's share.
 
@@ -117,7 +117,7 @@ def family_evidence(prior: Prior, family: int, stats: Statistics, k: int, root: 
     return total + (before * prior.log_det[family] - after * log_det) / 2
 
 
-@helper
+@routine
 def evidence(prior: Prior, stats: Statistics, k: int, root: Array) -> tuple[float, float]:
     """Give the log marginal likelihood, and the probability of the broad family.
 
@@ -134,7 +134,7 @@ def evidence(prior: Prior, stats: Statistics, k: int, root: Array) -> tuple[floa
     return total, chance
 
 
-@helper
+@routine
 def set_whiten(form: int, dof: float, root: Array, whiten: Array, stream: Array) -> None:
     """Draw Bartlett's factor, or take its root mean square, and divide it by ``root``."""
     n_columns, random, chi = len(root), len(stream) > 0, math.sqrt(dof)
@@ -159,7 +159,7 @@ def set_whiten(form: int, dof: float, root: Array, whiten: Array, stream: Array)
                 whiten[row, m] -= value * root[pivot, m]
 
 
-@helper
+@routine
 def set_component(
     prior: Prior,
     family: int,
@@ -225,18 +225,36 @@ def fill_components(
     stats: Statistics,
     components: Components,
     log_evidence: Array,
+    group: Array,
     start: int,
     stop: int,
     seed: int,
 ) -> None:
-    """Redraw a span of components. A negative seed asks for posterior means instead."""
+    """Redraw a span of components. A negative seed asks for posterior means instead.
+
+    ``group`` may be empty. A component for which it is negative gets only a centre.
+    """
     root = np.empty(prior.whiten.shape)
     stream = np.empty(int(seed >= 0), np.uint64)
     refs = refer(prior), refer(stats), refer(components)
     for k in range(start, stop):
+        if len(group) and group[k] < 0:
+            _centre(refs[1], k, refs[2])
+            continue
         if seed >= 0:
             stream[0] = stream_state(seed, k)
         log_evidence[k] = redraw_component(refs[0], refs[1], k, refs[2], k, root, stream)
+
+
+@helper
+def _centre(stats: Statistics, k: int, components: Components) -> None:
+    components.log_peak[k], components.family[k] = 0.0, 0
+    for i in range(stats.mean.shape[1]):
+        components.mean[k, i] = stats.mean[k, i]
+        for j in range(components.whiten.shape[2]):
+            components.whiten[k, i, j] = 0.0
+    for level in range(stats.counts.shape[1]):
+        components.log_level[k, level] = 0.0
 
 
 @kernel

@@ -17,7 +17,7 @@ def pool(statistics: Statistics, target: Array, count: int = 0) -> Statistics:
     """Add up the statistics of the components that have the same target."""
     count = max(count, target.max() + 1)
     pooled = Statistics(*(np.zeros((count, *each.shape[1:])) for each in statistics))
-    _pool(as_plain(statistics), target.astype(np.int64), pooled)
+    fill_pooled(as_plain(statistics), target.astype(np.int32), pooled)
     return pooled
 
 
@@ -27,14 +27,15 @@ def merge_gains(prior: Prior, stats: Statistics, pairs: Array, threads: Threads)
 
     def run(span: tuple[int, int]) -> None:
         own = slice(*span)
-        _fill_gains(prior, stats, pairs[own], zero_statistics(1, prior), gains[own])
+        fill_gains(prior, stats, pairs[own], zero_statistics(1, prior), gains[own])
 
     threads.map(run, *tasks(prior, len(pairs)))
     return gains
 
 
 @kernel
-def _pool(stats: Statistics, target: Array, pooled: Statistics) -> None:
+def fill_pooled(stats: Statistics, target: Array, pooled: Statistics) -> None:
+    """Do what ``pool`` does, into empty statistics."""
     parts, wholes = refer(stats), refer(pooled)
     for k in range(len(target)):
         if stats.size[k] > 0:
@@ -42,9 +43,10 @@ def _pool(stats: Statistics, target: Array, pooled: Statistics) -> None:
 
 
 @kernel
-def _fill_gains(
+def fill_gains(
     prior: Prior, stats: Statistics, pairs: Array, united: Statistics, gains: Array
 ) -> None:
+    """Do what ``merge_gains`` does. ``united`` is room for one component."""
     root, alone, slot = np.empty(prior.whiten.shape), np.empty(len(stats.size)), np.int64(0)
     base, parts, whole = refer(prior), refer(stats), refer(united)
     for k in range(len(alone)):

@@ -7,15 +7,17 @@ from ..._kernels.threads import Threads, spans
 from .conjugate import fill_components, fill_evidence
 from .state import Components, Prior, Statistics, empty_components
 
+NO_GROUPS = np.empty(0, np.int64)
+
 
 def posterior_components(
-    prior: Prior, stats: Statistics, threads: Threads, seed: int = -1
+    prior: Prior, stats: Statistics, threads: Threads, seed: int = -1, group: Array = NO_GROUPS
 ) -> tuple[Components, Array]:
     """Give draws of the parameters (posterior means without a seed) and each log evidence."""
     count = len(stats.size)
     components, log_evidence = empty_components(count, prior), np.empty(count)
     threads.map(
-        lambda span: fill_components(prior, stats, components, log_evidence, *span, seed),
+        lambda span: fill_components(prior, stats, components, log_evidence, group, *span, seed),
         *tasks(prior, count),
     )
     return components, log_evidence

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._kernels.jit import Array
+from ..._kernels.jit import Array, either
 
 FULL, DIAGONAL, SPHERICAL = range(3)
 
@@ -80,6 +80,7 @@ def with_shared_whiten(prior: Prior, whiten: Array) -> Prior:
     return prior._replace(whiten=np.ascontiguousarray(whiten), precision=precision)
 
 
+@either
 def zero_statistics(count: int, prior: Prior) -> Statistics:
     """Allocate the statistics of ``count`` empty components."""
     n_columns, width = prior.whiten.shape
@@ -91,6 +92,7 @@ def zero_statistics(count: int, prior: Prior) -> Statistics:
     )
 
 
+@either
 def empty_components(count: int, prior: Prior) -> Components:
     """Allocate room for ``count`` components."""
     n_columns, width = prior.whiten.shape

@@ -44,6 +44,11 @@ class Distances:
         self.unsettled[rows, components] = False
         return found
 
+    def settle_all(self) -> None:
+        """Settle every pair, which is quicker than listing most of them."""
+        X, mean, whiten = self._parts
+        _fill_all(X, mean, whiten.reshape(len(whiten), -1), workspace(X.shape[1]), self.values)
+
 
 def pairs(chosen: Array) -> tuple[Array, Array]:
     """Give the rows and components at which a matrix is true, sorted by component."""
@@ -88,6 +93,19 @@ def _fill_pairs(
         if stop == len(rows) or stop - start == WIDE or components[stop] != k:
             store(result, start, tile_distances(tile, mean[k], whiten[k], False, work[1]))
             start = stop
+
+
+@kernel
+def _fill_all(X: Array, mean: Array, whiten: Array, work: Array, result: Array) -> None:
+    tile, gap = work[0], work[1]
+    for start in range(0, len(X), WIDE):
+        n_lanes = min(WIDE, len(X) - start)
+        for lane in range(n_lanes):
+            put_row(X, start + lane, tile, lane)
+        for k in range(len(mean)):
+            store(gap, 0, tile_distances(tile, mean[k], whiten[k], False, gap))
+            for lane in range(n_lanes):
+                result[start + lane, k] = gap[0, lane]
 
 
 def _pair_distances(X: Array, rows: Array, components: Array, mean: Array, whiten: Array) -> Array:

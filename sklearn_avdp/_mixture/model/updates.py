@@ -1,11 +1,11 @@
 """Changes single entries of the tables of statistics and components, inside kernels."""
 
-from ..._kernels.jit import Array, helper, inline
+from ..._kernels.jit import Array, helper, inline, routine
 from .levels import count_levels
 from .state import Components, Statistics
 
 
-@helper
+@routine
 def add_row(stats: Statistics, k: int, x: Array, weight: float) -> None:
     """Add a row by Welford's update, or take it away with a weight of -1."""
     mean, before = stats.mean[k], stats.size[k]
@@ -28,7 +28,7 @@ def clear(stats: Statistics, k: int) -> None:
         stats.counts[k, level] = 0
 
 
-@helper
+@routine
 def add_component(stats: Statistics, k: int, source: Statistics, other: int) -> None:
     """Add all the rows of another component."""
     before, added = stats.size[k], source.size[other]
@@ -42,7 +42,7 @@ def add_component(stats: Statistics, k: int, source: Statistics, other: int) -> 
         stats.counts[k, level] += source.counts[other, level]
 
 
-@helper
+@routine
 def copy_statistics(source: Statistics, k: int, target: Statistics, slot: int) -> None:
     """Copy one component's statistics."""
     target.size[slot] = source.size[k]
@@ -54,7 +54,7 @@ def copy_statistics(source: Statistics, k: int, target: Statistics, slot: int) -
         target.counts[slot, level] = source.counts[k, level]
 
 
-@helper
+@routine
 def copy_component(source: Components, k: int, target: Components, slot: int) -> None:
     """Copy one component's parameters."""
     for i in range(source.mean.shape[1]):

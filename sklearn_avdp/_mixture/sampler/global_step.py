@@ -5,23 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import Array, helper, kernel
+from ..._kernels.jit import Array, helper, kernel, routine
 from ..._kernels.references import refer
 from ..._kernels.streams import gamma, new_seed, normal, stream_state, uniform
-from ..._kernels.threads import Threads
 from ..model.conjugate import cholesky, family_evidence, set_whiten, squared_distance
 from ..model.levels import column_evidence
-from ..model.posterior import one_family, posterior_components
-from ..model.state import (
-    DIAGONAL,
-    FULL,
-    Components,
-    Learned,
-    Prior,
-    Statistics,
-    outer,
-    with_shared_whiten,
-)
+from ..model.state import DIAGONAL, FULL, Components, Learned, Prior, Statistics
 
 # The range of the degrees of freedom, above the size of a covariance block.
 _LEAST_EXCESS, _MOST_EXCESS = 1.0, 1e4
@@ -47,40 +36,64 @@ def redraw_prior(
     learned: Learned,
     stats: Statistics,
     components: Components,
-    threads: Threads,
 ) -> Prior:
     """Redraw the learned parts of the prior. The components must be redrawn next."""
     if not any(learned) and not len(prior.level_prior):
         return prior
-    prior, room = with_own_arrays(prior), Matrices(*np.empty((2, *prior.whiten.shape)))
-    _learn_prior(prior, learned, stats, components, room, new_seed(rng))
-    if learned.tied_covariance:
-        prior = tie_covariance(prior, stats, components.family, threads, new_seed(rng))
+    redraw_in_place(prior := with_own_arrays(prior), learned, stats, components, new_seed(rng))
+    return prior
+
+
+def tie_covariance(prior: Prior, stats: Statistics, family: Array) -> Prior:
+    """Estimate the shared covariance, with the means integrated out."""
+    _tie(prior := with_own_arrays(prior), stats, family, np.empty(0, np.uint64))
     return prior
 
 
 def with_own_arrays(prior: Prior) -> Prior:
-    """Copy what ``learn_prior`` changes in place."""
-    names = "mean_precision", "dof", "scale", "log_det", "level_prior"
+    """Copy what is redrawn in place."""
+    names = "mean_precision", "dof", "scale", "log_det", "precision", "whiten", "level_prior"
     return prior._replace(**{name: getattr(prior, name).copy() for name in names})
 
 
 @kernel
-def _learn_prior(
-    prior: Prior,
-    learned: Learned,
-    stats: Statistics,
-    components: Components,
-    room: Matrices,
-    seed: int,
+def redraw_in_place(
+    prior: Prior, learned: Learned, stats: Statistics, components: Components, seed: int
 ) -> None:
+    """Do what ``redraw_prior`` does, to a prior that has its own arrays."""
     stream = np.empty(1, np.uint64)
     stream[0] = stream_state(seed, 0)
+    room = Matrices(np.empty(prior.whiten.shape), np.empty(prior.whiten.shape))
     tables = refer(stats), refer(components)
-    learn_prior(refer(prior), learned, *tables, len(stats.size), np.int64(1), refer(room), stream)
+    learn_prior(refer(prior), learned, *tables, len(stats.size), np.int64(1), room, stream)
+    if learned.tied_covariance:
+        _tie(prior, stats, components.family, stream)
 
 
-@helper
+@kernel
+def _tie(prior: Prior, stats: Statistics, family: Array, stream: Array) -> None:
+    """Draw the shared covariance with the means integrated out, or estimate it without a stream."""
+    (n_columns, width), dof, root = prior.whiten.shape, prior.dof[0], np.empty(prior.whiten.shape)
+    for i in range(n_columns):
+        for j in range(width):
+            root[i, j] = prior.scale[0, i, j]
+    for k in range(len(family)):
+        size, precision = stats.size[k], prior.mean_precision[family[k]]
+        dof += size
+        for i in range(n_columns):
+            pull = precision * size / (precision + size) * (stats.mean[k, i] - prior.mean[i])
+            for j in range(min(i + 1, width)):
+                root[i, j] += stats.scatter[k, i, j] + pull * (stats.mean[k, j] - prior.mean[j])
+    cholesky(root)
+    set_whiten(prior.form, dof, root, prior.whiten, stream)
+    _fill(prior.precision, 0.0)
+    _add_gram(prior.precision, prior.whiten, 1.0)
+    for i in range(width):
+        for j in range(i):
+            prior.precision[j, i] = prior.precision[i, j]
+
+
+@routine
 def learn_prior(
     prior: Prior,
     learned: Learned,
@@ -147,7 +160,7 @@ def _redraw_scale(
         if width == 1:
             rate[i, 0] = math.sqrt(rate[i, 0])
     if not may_be_diagonal and width > 1:
-        cholesky(rate, n_columns)
+        cholesky(rate)
     if not may_be_diagonal or not _draw_uncorrelated(total, rate, room.whiten, stream):
         set_whiten(prior.form, total, rate, room.whiten, stream)
     _fill(scale, 0.0)
@@ -173,7 +186,7 @@ def _draw_uncorrelated(dof: float, rate: Array, whiten: Array, stream: Array) ->
         log_odds += math.lgamma(dof / 2) - math.lgamma((dof - i) / 2)
         log_odds += math.lgamma((width - i) / 2) - math.lgamma(width / 2)
         log_odds -= dof / 2 * math.log(rate[i, i])
-    log_odds += dof / 2 * cholesky(rate, width)
+    log_odds += dof / 2 * cholesky(rate)
     return uniform(stream) * (1 + math.exp(min(-log_odds, 700.0))) < 1
 
 
@@ -276,21 +289,3 @@ def _redraw_strength(prior: Prior, column: int, counts: Array, stream: Array) ->
     if math.log(uniform(stream)) < log_ratio:
         for level in levels:
             prior.level_prior[level] *= factor
-
-
-def tie_covariance(
-    prior: Prior, stats: Statistics, family: Array, threads: Threads, seed: int = -1
-) -> Prior:
-    """Redraw the shared covariance with the means integrated out; without a seed, estimate it."""
-    precision = prior.mean_precision[family]
-    pull = precision * stats.size / (precision + stats.size)
-    between = pull[:, None, None] * outer(stats.mean - prior.mean, prior.whiten.shape[1])
-    pooled = Statistics(
-        stats.size.sum(keepdims=True),
-        prior.mean[None],
-        (stats.scatter + between).sum(axis=0, keepdims=True),
-        stats.counts[:1],
-    )
-    unshared = one_family(prior, 0)._replace(shared=False)
-    drawn, _ = posterior_components(unshared, pooled, threads, seed)
-    return with_shared_whiten(prior, drawn.whiten[0])

@@ -121,7 +121,7 @@ def _run(
             log_alpha = _redraw_log_alpha(log_alpha, count, len(X), stream)
         _redraw_components(state, base, count, work, stream)
         learn_prior(
-            base, learned, state.stats, state.components, count, n_steps, work.matrices, stream
+            base, learned, state.stats, state.components, count, n_steps, room.matrices, stream
         )
     _redraw_components(state, base, count, work, stream)
     return count, math.exp(log_alpha), accepted

@@ -1,6 +1,6 @@
 """Restarts from a wholly different mixture, for traps that no single split or merge escapes."""
 
-import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from ..model.posterior import posterior_components
 from ..model.prior import with_scale
 from ..model.state import FULL, SPHERICAL, Prior, Statistics, scaled, symmetric
 from ..sampler.rows import Rows
-from .greedy import SPECK, Search
+from .choices import SPECK
+from .greedy import Search
+from .steps import Step
 
 # A restart that gains this many nats per component has found other structure, not just noise.
 _CLEAR_GAIN = 2
@@ -39,76 +41,70 @@ _NARROW_SHARE = 1 / 8
 _TIGHTNESS, _MOST_DOF = 4, 5000
 
 
-def try_restarts(search: Search, n_rows: int) -> bool:
-    """Try fewer components and then more, and say whether either was much better.
+def try_restarts(search: Search, n_rows: int) -> tuple[Search, bool]:
+    """Try fewer components and then more; give the best, and whether that is much better.
 
     The search holds some or all of the ``n_rows`` that X has.
     """
     last, more_to_come = n_rows == len(search.rows), n_rows > 2 * len(search.rows)
     clearly = _CLEAR_GAIN * len(search.stats.size)
-    if try_fewer(search) > clearly:
-        return True
+    search, gain = try_fewer(search)
+    if gain > clearly:
+        return search, True
     # Clusters hide under components that overlap. Where many stand apart, the restart would be
     # costly and in vain.
-    surprise = search.sweep(search.rows.fork(), search.stats, measure=True)[1]
-    entropy = surprise.sum() / len(search.rows)
+    entropy = search.trial_sweep(stride=0)[1] / len(search.rows)
     cheap = len(search.rows) * len(search.stats.size) ** 2 <= _CHEAP
     if entropy <= _APART and not cheap:
-        return False
+        return search, False
     count = int((search.stats.size > SPECK).sum())
     cells = _cells(search, int(_OVERSUPPLY * count) + 2)
-    if _try_more(search, cells) > clearly:
-        return True
-    if not search.learned.dof:
-        return False
+    search, gain = _try_more(search, cells)
+    if gain > clearly or not search.learned.dof:
+        return search, gain > clearly
     # Round groups can hide in the correlations of one component, as few rows cannot afford both.
-    correlates = cheap and search.learned.diagonal
-    if correlates and _try_more(search, cells, _uncorrelated(_pooled(cells))) > clearly:
-        return True
+    if cheap and search.learned.diagonal:
+        search, gain = _try_more(search, cells, _uncorrelated(_pooled(cells)))
     # Narrow components win only on many rows, and are hard to find by then. So while most rows
     # are still to come, they get the benefit of the doubt.
     doubt = _DOUBT * clearly if more_to_come and len(search.rows) > _TELLING_ROWS else 0
-    overlapping = entropy > (_APART if doubt else _OVERLAPPING)
-    if overlapping and _try_more(search, cells, _narrow(search), doubt) > clearly:
-        return True
+    if gain <= clearly and entropy > (_APART if doubt else _OVERLAPPING):
+        search, gain = _try_more(search, cells, _narrow(search), doubt)
     # A small table has no further stage to show what its few broad components hide. They need not
     # overlap: each may be a whole line of a grid.
     affordable = len(search.rows) // (ROWS_PER_COLUMN * max(search.rows.n_columns, 2))
     many = min(_LAST_OVERSUPPLY * count, affordable)
-    if last and many > len(cells.size) and len(search.rows) <= 2 * _TELLING_ROWS:
-        return _try_more(search, _cells(search, many)) > clearly
-    return False
+    if gain <= clearly and last and many > len(cells.size) and n_rows <= 2 * _TELLING_ROWS:
+        search, gain = _try_more(search, _cells(search, many))
+    return search, gain > clearly
 
 
-def try_fewer(search: Search) -> float:
-    """Merge all that overlaps and split again; adopt that if it gains.
+def try_fewer(search: Search) -> tuple[Search, float]:
+    """Merge all that overlaps and split again; give the better search, and what the new one gained.
 
     One cluster can be cut into slices that only fit if all of them merge.
     """
-    restart = _loosened(search)
+    loosen(restart := search.fork())
     while len((overlapping := restart.overlapping())[0]):
         restart.join(*overlapping)
     if (restart.stats.size > SPECK).sum() >= (search.stats.size > SPECK).sum():
-        return 0.0
+        return search, 0.0
     return _split_again(search, restart)
 
 
-def try_labels(search: Search, labels: Array) -> bool:
+def try_labels(search: Search, labels: Array) -> tuple[Search, bool]:
     """Start again from a few broad components if they are ahead; say whether that gained much."""
-    restart, clearly = _loosened(search), _CLEAR_GAIN * len(search.stats.size)
+    restart, clearly = search.fork(), _CLEAR_GAIN * len(search.stats.size)
+    loosen(restart)
     assert isinstance(restart.rows, Rows)
     restart.rows.labels = labels.copy()
     restart.stats = restart.rows.statistics(restart.prior)
     restart.adapt_prior(2)
     restart.settle(2)
-    return _judge(restart) > _judge(search) and _split_again(search, restart) > clearly
-
-
-def _loosened(search: Search) -> Search:
-    restart = copy.copy(search)
-    restart.rows = search.rows.fork()
-    loosen(restart)
-    return restart
+    if _judge(restart) <= _judge(search):
+        return search, False
+    search, gain = _split_again(search, restart)
+    return search, gain > clearly
 
 
 def loosen(search: Search) -> None:
@@ -119,13 +115,13 @@ def loosen(search: Search) -> None:
         search.prior = with_scale(prior, dof, prior.scale[0] * dof / prior.dof[0])
 
 
-def _split_again(search: Search, restart: Search) -> float:
+def _split_again(search: Search, restart: Search) -> tuple[Search, float]:
     restart.adapt_prior(2)
     for _ in range(3):
         if not restart.improve():
             break
     restart.settle(3)
-    return _adopt_if_better(search, restart, 0.0)
+    return _better(search, restart, 0.0)
 
 
 def _cells(search: Search, count: int) -> Statistics:
@@ -160,25 +156,20 @@ def _is_uncorrelated(matrix: Array) -> bool:
 
 def _try_more(
     search: Search, cells: Statistics, covariance: Array | None = None, margin: float = 0.0
-) -> float:
-    """Start again from more components that are all alike, and adopt the result if it gains.
+) -> tuple[Search, float]:
+    """Start again from more components that are all alike; give the better search, and the gain.
 
     Evenly spread clusters can hide under a few broad components, none of which gains from a
     split of its own. The new ones resemble ``covariance``, or else their own average.
     """
-    restart = copy.copy(search)
-    restart.rows, restart.stats = search.rows.fork(), cells
-    restart.rows.relabel(np.zeros(len(search.stats.size)))
-    settle_alike(restart, covariance)
+    settle_alike(restart := search.fork(cells), covariance)
     for _ in range(8):
         count = len(restart.stats.size)
-        restart.merge()
-        restart.adapt_prior(2)
-        restart.settle(2)
+        restart.take(Step.MERGE, *[Step.ADAPT] * 2, *[Step.SETTLE] * 2)
         if len(restart.stats.size) == count:
             break
     restart.improve()
-    return _adopt_if_better(search, restart, margin)
+    return _better(search, restart, margin)
 
 
 def settle_alike(search: Search, covariance: Array | None = None) -> None:
@@ -187,9 +178,7 @@ def settle_alike(search: Search, covariance: Array | None = None) -> None:
     if search.learned.dof:
         covariance = _pooled(stats) if covariance is None else covariance
         search.prior = alike(search.prior, covariance, n_rows / len(stats.size), n_rows)
-    for _ in range(3):
-        search.settle(3)
-        search.adapt_prior(1)
+    search.take(*[*[Step.SETTLE] * 3, Step.ADAPT] * 3)
 
 
 def alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:
@@ -205,11 +194,9 @@ def alike(prior: Prior, covariance: Array, size: float, n_rows: int) -> Prior:
     return with_scale(prior, dof, dof * typical)
 
 
-def _adopt_if_better(search: Search, restart: Search, margin: float) -> float:
+def _better(search: Search, restart: Search, margin: float) -> tuple[Search, float]:
     gain = _judge(restart) - _judge(search)
-    if gain > -margin:
-        vars(search).update(vars(restart))
-    return gain
+    return restart if gain > -margin else search, gain
 
 
 def _judge(search: Search) -> float:
@@ -218,17 +205,16 @@ def _judge(search: Search) -> float:
     A learned scale has been fitted to the rows, so it is charged as BIC would charge it.
     """
     stats, entropy = search.trial_sweep()
-    judge, n_rows = copy.copy(search), len(search.rows)
+    n_rows = len(search.rows)
     if not search.learned.dof:
-        return judge.score(stats)[stats.size > 0].sum() + entropy
+        return search.score(stats)[stats.size > 0].sum() + entropy
     n_columns, width = search.prior.whiten.shape
     n_parameters = 1 if search.prior.form == SPHERICAL else n_columns * (width + 1) / 2
     pooled, scores = _pooled(stats), []
     if width > 1 and _is_uncorrelated(search.prior.scale[0]):
         pooled, n_parameters = _uncorrelated(pooled), n_columns
     for prior in search.prior, alike(search.prior, pooled, n_rows, n_rows):
-        judge.prior = prior
-        informative = (stats.size * judge.prior.dof[0] / (stats.size + judge.prior.dof[0])).sum()
+        informative = (stats.size * prior.dof[0] / (stats.size + prior.dof[0])).sum()
         charge = n_parameters / 2 * np.log1p(informative / (width + 1))
-        scores.append(judge.score(stats)[stats.size > 0].sum() - charge)
+        scores.append(replace(search, prior=prior).score(stats)[stats.size > 0].sum() - charge)
     return max(scores) + entropy

@@ -57,8 +57,11 @@ class Stages:
         """Set the labels of the first subsample."""
         self.rows.labels = renumber(labels)
 
-    def run_round(self, search: Search, rounds_left: float) -> bool:
-        """Search once, on more rows if these have no more to show; say whether it was hurried."""
+    def run_round(self, search: Search, rounds_left: float) -> tuple[Search, bool]:
+        """Search once, on more rows if these have no more to show; also say whether it was hurried.
+
+        The search that comes back may be a restart.
+        """
         size = len(search.rows)
         # Each stage to come needs a few rounds.
         hurried = rounds_left < _STAGE_ROUNDS * math.log(self.n_rows / size, _GROWTH)
@@ -66,9 +69,7 @@ class Stages:
             in_steps = rounds_left > _STAGE_ROUNDS - 1
             self.grow(search, _next_stage(size, self.n_rows) if in_steps else self.n_rows)
         before = len(search.stats.size)
-        if self.complete:
-            search.seed()
-        changes, count = search.improve(with_cores=not self.brisk), len(search.stats.size)
+        changes, count = search.improve(not self.brisk, self.complete), len(search.stats.size)
         quiet = changes <= _hovering(count)
         self.rounds, self.quiet_rounds = self.rounds + 1, self.quiet_rounds + 1 if quiet else 0
         patience = 1 if self.brisk or not self.complete else 3 if self.n_rows <= FEW_ROWS else 2
@@ -77,19 +78,21 @@ class Stages:
         self.settled = self.quiet_rounds >= patience or self.rounds >= _MOST_ROUNDS * patience
         if self.settled and self._restarts_due(len(search.rows)) and rounds_left > _RESTART_ROUNDS:
             self.restarts, self.tried_on = self.restarts + 1, len(search.rows)
-            if self._restart(search):
+            search, has_gained = self._restart(search)
+            if has_gained:
                 self.settled, self.rounds, self.quiet_rounds = False, 0, 0
         self.finished = self.complete and self.settled
         if self.finished and self.n_rows > FEW_ROWS:
             search.adapt_prior(_PRIOR_STEPS)
-        return hurried
+        return search, hurried
 
-    def _restart(self, search: Search) -> bool:
+    def _restart(self, search: Search) -> tuple[Search, bool]:
         if self.coarse is None:
             return try_restarts(search, self.n_rows)
         # In many directions the pieces of one cloud do not merge, so that is tried as a whole.
-        gained = [try_labels(search, each) for each in (self.coarse, np.zeros_like(self.coarse))]
-        return any(gained)
+        search, has_gained = try_labels(search, self.coarse)
+        search, has_gained_more = try_labels(search, np.zeros_like(self.coarse))
+        return search, has_gained or has_gained_more
 
     def _restarts_due(self, size: int) -> bool:
         """Restarts go on until enough rows have had them. Large data skip the first stages."""

@@ -9,7 +9,8 @@ from ..model.pooling import pool
 from ..model.posterior import posterior_components
 from ..model.state import Components, Statistics, concatenate, scaled, take
 from ..sampler.rows import Rows
-from ..search.greedy import SPECK, Search
+from ..search.choices import SPECK
+from ..search.greedy import Search
 from .predictive import Mixture, gaussians
 
 # The share of an inner component's rows that the outer explains: where they touch at all, where

@@ -174,13 +174,22 @@ class Terms:
             add_levels(self._heights, mixture.log_level, X[:, n_numeric:])
         self.values = self._falls(self.distances, n_numeric)
         self.values += self._heights
-        if (missing := np.isnan(numbers)).any():
+        missing = np.isnan(numbers)
+        self._are_plain = not mixture.by_column and not missing.any()
+        if missing.any():
             self._settle_incomplete(missing.any(axis=1), X[:, n_numeric:])
 
     def settle_above(self, least: Array) -> None:
         """Settle the terms that may reach a value, which is given for each row."""
         if self._unsettled is not None:
-            self._settle(*pairs((self.values >= least[:, None]) & self._unsettled))
+            wanted = (self.values >= least[:, None]) & self._unsettled
+            if self._are_plain and 2 * np.count_nonzero(wanted) > wanted.size:
+                self._distances.settle_all()
+                values = self._falls(self.distances, self._numbers.shape[1]) + self._heights
+                np.copyto(self.values, values, where=wanted)
+                self._unsettled &= ~wanted
+            else:
+                self._settle(*pairs(wanted))
 
     def settle_near_best(self, margin: float, count: int | None = None) -> None:
         """Settle the terms that may be within a margin of the best of the first ``count``."""

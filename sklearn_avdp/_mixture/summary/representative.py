@@ -1,6 +1,5 @@
 """One representative mixture of Gaussians, out of the draws."""
 
-import copy
 import math
 from contextlib import suppress
 
@@ -15,6 +14,7 @@ from ..model.state import Statistics, concatenate, scaled, take
 from ..sampler.global_step import tie_covariance
 from ..search.greedy import FEW_ROWS, Overdue, Search
 from ..search.restarts import ROWS_PER_COLUMN, try_fewer
+from ..search.steps import Step
 from .gaps import part_at_gaps
 from .halos import dissolve_halos, join_shoulders
 from .predictive import Mixture, gaussians
@@ -44,12 +44,12 @@ def summarise(
         for _ in range(_MOST_MERGE_ROUNDS):
             search.settle(1)
             count = len(search.stats.size)
-            search.merge()
+            search.take(Step.MERGE)
             search.overdue = overdue  # the first round is essential
             if len(search.stats.size) == count:
                 break
         if not brisk and len(search.rows) <= FEW_ROWS:
-            _reduce(search)
+            search = _reduce(search)
     search.overdue = None
     most = _FEWEST_SWEEPS if brisk or overdue() else _MOST_SWEEPS
     n_sweeps = int(np.clip(_AVERAGED_LABELS // len(search.rows), _FEWEST_SWEEPS, most))
@@ -61,27 +61,24 @@ def summarise(
     stats = take(stats, by_size[: max(1, (stats.size >= _LEAST_SIZE).sum())])
     components, _ = posterior_components(search.prior, stats, search.threads)
     if search.learned.tied_covariance:
-        prior = tie_covariance(search.prior, stats, components.family, search.threads)
+        prior = tie_covariance(search.prior, stats, components.family)
         components, _ = posterior_components(prior, stats, search.threads)
     mixture = gaussians(stats.size, components, search.prior)
     return part_at_gaps(search, mixture, sample, scale) or mixture
 
 
-def _reduce(search: Search) -> None:
+def _reduce(search: Search) -> Search:
     """Try far fewer components, and on a small table each of the smallest without."""
-    before = copy.copy(search)
-    restarted = try_fewer(search) > 0
+    fewer, gain = try_fewer(search)
     if len(search.rows) > _SAMPLED_ROWS:
-        return
-    count = len(search.stats.size)
-    _prune(search)
-    if restarted and len(search.stats.size) < count:  # it may have won by what it has now lost
-        _prune(before)
-        if _log_probability(before) > _log_probability(search):
-            vars(search).update(vars(before))
+        return fewer
+    pruned = _prune(fewer)
+    if gain > 0 and len(pruned.stats.size) < len(fewer.stats.size):
+        return max(pruned, _prune(search), key=_log_probability)  # it may have won by what it lost
+    return pruned
 
 
-def _prune(search: Search) -> None:
+def _prune(search: Search) -> Search:
     """Drop small components whose rows the others, between them, explain almost as well.
 
     Beside larger ones, a component without a shape of its own is mostly a lump in their tails. It
@@ -91,20 +88,17 @@ def _prune(search: Search) -> None:
     for _ in range(_MOST_PRUNED):
         size = search.stats.size
         if n_kept >= len(size) - 1:
-            return
+            break
         k, few = size.argsort()[n_kept], ROWS_PER_COLUMN * len(search.prior.mean)
-        trial = copy.copy(search)
-        trial.rows = search.rows.fork()
-        trial.rows.relabel(np.zeros(len(size)))
-        trial.stats = take(search.stats, np.delete(np.arange(len(size)), k))
+        trial = search.fork(take(search.stats, np.delete(np.arange(len(size)), k)))
         trial.settle(4)
         without = _log_probability(trial)
         margin = size[k] if size[k] > len(search.prior.mean) else few
         if present - without < (margin if size[k] < min(few, size.max() / 2) else 0):
-            vars(search).update(vars(trial))
-            present = without
+            search, present = trial, without
         else:
             n_kept += 1
+    return search
 
 
 def _log_probability(search: Search) -> float:
@@ -117,7 +111,7 @@ def _average(search: Search, n_sweeps: int) -> Statistics:
     """Average the statistics over sweeps, to take out the noise of the labels."""
     stats, count = search.stats, len(search.stats.size)
     for done in range(n_sweeps):
-        fresh, _ = search.sweep(search.rows, stats)
+        fresh = search.sweep(stats)
         rate = 2 / (done + 3)
         both = concatenate(scaled(stats, 1 - rate), scaled(fresh, rate))
         stats = pool(both, np.arange(2 * count) % count)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..._heuristics.matching import disjoint_pairs, unordered_pairs
+from ..._heuristics.matching import disjoint_pairs
 from ..._kernels.jit import Array
 from ..._kernels.streams import new_seed
 from ..._kernels.threads import spans
@@ -66,8 +66,7 @@ def merge_topics(rng: np.random.Generator, whole: TokenStore, mass: Array, hyper
         1,
         _ENTROPY_SHARE,
     ]
-    pairs, loss = pairs[loss < 0], loss[loss < 0]
-    merged, target = pairs[disjoint_pairs(pairs[:, 0], pairs[:, 1], -loss)], np.arange(len(mass))
+    merged, target = pairs[disjoint_pairs(pairs, -loss)], np.arange(len(mass))
     target[merged[:, 1]] = merged[:, 0]
     whole.relabel(target)
     return np.bincount(target, mass, len(mass))
@@ -108,4 +107,6 @@ def _similar_pairs(table: sparse.csr_array, live: Array) -> Array:
     overlap /= np.sqrt(overlap.diagonal())
     np.fill_diagonal(overlap, -1)
     nearest = np.argsort(-overlap, axis=1, kind="stable")[:, : min(_NEIGHBOURS, len(live) - 1)]
-    return live[unordered_pairs(nearest)]
+    own = np.arange(len(live))[:, None]
+    codes = np.unique(np.minimum(own, nearest) * len(live) + np.maximum(own, nearest))
+    return live[np.column_stack(np.divmod(codes, len(live)))]

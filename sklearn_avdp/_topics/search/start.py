@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.feature_extraction.text import TfidfTransformer
 
-from ..._heuristics.start import kmeans_labels
+from ..._heuristics.start import ROUNDS, renumber
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads, spans
 from ..model.fold_in import fold_in
@@ -42,11 +42,33 @@ def first_topics(
         return start.init[corpus.documents]
     if start.init == "kmeans":
         weighted = TfidfTransformer(sublinear_tf=True).fit_transform(_counts(corpus))
-        return kmeans_labels(rng, weighted, start.n_topics, init="random")[corpus.documents]
+        return _sparse_kmeans(rng, sparse.csr_array(weighted), start.n_topics)[corpus.documents]
     if start.init == "auto":
         turn = corpus.documents % np.int32(count_lots(corpus.n_words, start.n_topics))
         return (corpus.words + turn) % np.int32(start.n_topics)
     return rng.integers(start.n_topics, size=len(corpus.words), dtype=np.int32)
+
+
+def _sparse_kmeans(rng: np.random.Generator, X: sparse.csr_array, count: int) -> Array:
+    """Cluster documents roughly, from random ones."""
+    n_rows, seed = X.shape[0], rng.integers(2**32)
+    chosen = np.random.default_rng(seed).choice(n_rows, min(count, n_rows), replace=False)
+    labels = _nearest(X, centres := X[chosen].toarray())
+    for _ in range(ROUNDS):
+        before, sizes = labels, np.bincount(labels, minlength=len(centres))
+        members = sparse.csc_array(
+            (1 / sizes[labels], labels, np.arange(n_rows + 1)), (len(centres), n_rows)
+        )
+        centres[sizes > 0] = (members @ X).toarray()[sizes > 0]
+        if np.array_equal(labels := _nearest(X, centres), before):
+            break
+    return renumber(labels)
+
+
+def _nearest(X: sparse.csr_array, centres: Array) -> Array:
+    columns, half_norms = np.ascontiguousarray(centres.T), (centres**2).sum(axis=1) / 2
+    blocks = spans(X.shape[0], 1024)  # so that the distances stay in the processor's cache
+    return np.concatenate([(X[a:b] @ columns - half_norms).argmax(axis=1) for a, b in blocks])
 
 
 def _counts(corpus: Corpus) -> Any:
