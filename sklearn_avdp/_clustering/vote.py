@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._grouping.tree import agglomerate, merged
 from .._heuristics.graph import nearest_rows
-from .._kernels.jit import Array
+from .._kernels.jit import Array, as_plain, kernel
 from .._kernels.threads import Threads
 from .sample import Sample
 from .shapes.borders import border_evidence
@@ -181,4 +181,16 @@ def indicators(
 
 def pool(shares: Array, membership: Array) -> Array:
     """Multiply, in an order that does not depend on the batch."""
-    return np.ascontiguousarray((sparse.csr_array(membership.T) @ shares.T).T)
+    leaves, clusters = membership.nonzero()
+    pooled, weights = np.zeros((len(shares), membership.shape[1])), membership[leaves, clusters]
+    _add_shares(*as_plain((shares, leaves, clusters, weights)), pooled)
+    return pooled
+
+
+@kernel
+def _add_shares(
+    shares: Array, leaves: Array, clusters: Array, weights: Array, pooled: Array
+) -> None:
+    for row in range(len(shares)):
+        for at in range(len(leaves)):
+            pooled[row, np.uintp(clusters[at])] += weights[at] * shares[row, np.uintp(leaves[at])]

@@ -25,10 +25,12 @@ def valley(values: Array, weights: Array, thinning: float, stretch: bool) -> flo
     thinner on the scale on which both sides are equally wide: a wide group beside a tight one is a
     mere shoulder on any other.
     """
-    position, widths = np.empty(len(values)), np.empty(2)
+    position, mass, widths = np.empty(len(values)), np.empty(len(values)), np.empty(2)
     _place(values, weights, thinning, position, widths)
     if widths[0] + widths[1] >= 2:  # there is no room for a valley
         return 0.0
+    for row in range(len(mass)):
+        mass[row] = weights[row, 0] + weights[row, 1]
     # The edges come first, and then each peak's two ends, for each width and side.
     marks, below = np.empty(_N_EDGES + 4 * _N_WIDTHS), np.empty(_N_EDGES + 4 * _N_WIDTHS)
     for i in range(_N_EDGES):
@@ -39,7 +41,7 @@ def valley(values: Array, weights: Array, thinning: float, stretch: bool) -> flo
     for i in range(len(marks)):
         total = 0.0
         for row in range(len(position)):
-            total += (weights[0, row] + weights[1, row]) * (position[row] < marks[i])
+            total += mass[row] * (position[row] < marks[i])
         below[i] = total
     n_steps = min(widths[0], widths[1]) / 2 / (marks[1] - marks[0])
     best = _thinnest(marks, below, n_steps, 1 / thinning)
@@ -58,8 +60,8 @@ def valley(values: Array, weights: Array, thinning: float, stretch: bool) -> flo
 @helper
 def _place(values: Array, weights: Array, thinning: float, position: Array, widths: Array) -> None:
     """Put the sides' means at 0 and 1, and give their standard deviations."""
-    first, first_mean, first_variance = _moments(values, weights[0])
-    second, second_mean, second_variance = _moments(values, weights[1])
+    first, first_mean, first_variance = _moments(values, weights[:, 0])
+    second, second_mean, second_variance = _moments(values, weights[:, 1])
     gap = second_mean - first_mean if abs(second_mean - first_mean) > 1e-12 else 1e-12
     for row in range(len(values)):
         position[row] = (values[row] - first_mean) / gap

@@ -7,6 +7,7 @@ import numpy as np
 from ..._kernels.jit import Array, helper, inline, kernel, routine
 from ..._kernels.references import refer
 from ..._kernels.streams import gamma, normal, stream_state, uniform
+from ..._kernels.triangles import cholesky
 from .levels import column_evidence, set_levels
 from .state import DIAGONAL, FULL, SPHERICAL, Components, Prior, Statistics
 
@@ -28,27 +29,6 @@ def squared_distance(whiten: Array, mean: Array, x: Array, enough: float) -> flo
         if total > enough:
             break
     return total
-
-
-@routine
-def cholesky(matrix: Array) -> float:
-    """Factor the lower triangle in place, and return its log determinant."""
-    size, log_det = len(matrix), 0.0
-    for j in range(size):  # by columns, whose entries need not wait for each other
-        pivot = matrix[j, j]
-        for m in range(j):
-            pivot -= matrix[j, m] ** 2
-        pivot = max(pivot, 1e-15 * matrix[j, j])  # anything less is rounding error
-        matrix[j, j] = math.sqrt(pivot)
-        log_det += math.log(pivot)
-        inverse = 1 / matrix[j, j]
-        for below in range(j + 1, size):
-            i = np.uintp(below)
-            value = matrix[i, j]
-            for m in range(j):
-                value -= matrix[i, m] * matrix[j, m]
-            matrix[i, j] = value * inverse
-    return log_det
 
 
 @inline

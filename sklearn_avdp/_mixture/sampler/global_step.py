@@ -8,7 +8,8 @@ import numpy as np
 from ..._kernels.jit import Array, helper, kernel, routine
 from ..._kernels.references import refer
 from ..._kernels.streams import gamma, new_seed, normal, stream_state, uniform
-from ..model.conjugate import cholesky, family_evidence, set_whiten, squared_distance
+from ..._kernels.triangles import cholesky
+from ..model.conjugate import family_evidence, set_whiten, squared_distance
 from ..model.levels import column_evidence
 from ..model.state import DIAGONAL, FULL, Components, Learned, Prior, Statistics
 
