@@ -118,7 +118,7 @@ def large_by_release(context):
             fits = [stack.enter_context(_process(context, each)) for each in (release, "today")]
             for fit in fits:
                 fit(name, X[: len(X) // 20])
-            runs = [[fit(name, X, seed)[::2] for fit in fits] for seed in context.seeds]
+            runs = [[fit(name, X, seed)[::2] for fit in fits] for seed in context.seeds[:3]]
         old, new = np.median(runs, axis=0)
         rows.append(
             {"fit": label, "release": release}

@@ -33,8 +33,8 @@ def _profile(estimator, X):
         return [result for result, _ in results]
 
     threads.Threads.map = recording
-    try:
-        return timed(estimator.set_params(n_jobs=1).fit, X)[1], stretches
+    try:  # work is cut up as it would be for that many threads
+        return timed(estimator.set_params(n_jobs=32).fit, X)[1], stretches
     finally:
         threads.Threads.map = plain
 
@@ -66,11 +66,12 @@ def two_threads(context):
     ):
         estimator.set_params(random_state=0)
         runs = [
-            (_profile(estimator, X), timed(estimator.set_params(n_jobs=2).fit, X)[1])
+            [timed(estimator.set_params(n_jobs=n_jobs).fit, X)[1] for n_jobs in (1, 2)]
             for _ in range(context.size(repeats, 1))
         ]
-        runs.sort(key=lambda run: run[0][0] / run[1])
-        ratios, ((one, stretches), two) = [a[0] / b for a, b in runs], runs[len(runs) // 2]
+        runs.sort(key=lambda run: run[0] / run[1])
+        ratios, (one, two) = [a / b for a, b in runs], runs[len(runs) // 2]
+        seconds, stretches = _profile(estimator, X)
         extremes = f" ({ratios[0]:.2f} to {ratios[-1]:.2f})" if len(runs) > 1 else ""
         rows.append(
             {
@@ -78,9 +79,9 @@ def two_threads(context):
                 "one thread, s": f"{one:.1f}",
                 "two, s": f"{two:.1f}",
                 "speed-up": f"{one / two:.2f}{extremes}",
-                "serial share": f"{_serial(one, stretches) / one:.1%}",
+                "serial share": f"{_serial(seconds, stretches) / seconds:.1%}",
                 **{
-                    f"projected, {n} cores": f"{_project(one, stretches, n):.1f}"
+                    f"projected, {n} cores": f"{_project(seconds, stretches, n):.1f}"
                     for n in (2, 8, 32)
                 },
             }

@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
 from sklearn_avdp._fitting import driver
 from sklearn_avdp._mixture.sampler.rows import Rows
-from sklearn_avdp._mixture.search.access import Block
+from sklearn_avdp._mixture.search import greedy
 from sklearn_avdp.datasets import make_topic_corpus
 
 from .support import assert_same_fit, blobs, inapplicable_checks
@@ -134,7 +134,10 @@ def test_max_time_is_kept_on_a_simulated_clock(estimator, X, monkeypatch):
 
 @pytest.mark.parametrize("n_sweeps", [1, 2, 3, 5, 9, 17, 40, 90, 150, 220, 300, 380, 430])
 def test_max_time_stops_the_search_within_a_round(n_sweeps, monkeypatch):
-    """Only sweeps take time here. Wherever the search stops, the labels and counts must agree."""
+    """Only sweeps take time here. Wherever the search stops, the labels and counts must agree.
+
+    A compiled round is brief, and always ends.
+    """
     data, now, sums = make_blobs(9000, centers=12, random_state=0)[0], [0.0], Rows.sums
 
     def slow(rows, plan):
@@ -148,7 +151,7 @@ def test_max_time_stops_the_search_within_a_round(n_sweeps, monkeypatch):
 
     iterate = driver.iterate
     monkeypatch.setattr(Rows, "sums", slow)
-    monkeypatch.setattr(Block, "of", lambda rows: None)  # a block ends its round, which is brief
+    monkeypatch.setattr(greedy, "block_of", lambda rows: None)
     monkeypatch.setattr(driver, "iterate", checked)
     monkeypatch.setattr(driver.Driver, "_overdue", lambda self: now[0] >= n_sweeps)
     monkeypatch.setattr(driver.Driver, "summary_overdue", lambda self: True)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, helper, inline
+from .jit import Array, helper, inline, routine
 from .simd import LANES, load, splat
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -79,7 +79,7 @@ def normal(stream: Array) -> float:
             return x * math.sqrt(-2 * math.log(square) / square)
 
 
-@helper
+@routine
 def gamma(stream: Array, shape: float) -> float:
     """Draw from Gamma(shape, 1), by Marsaglia and Tsang's (2000) method."""
     factor = 1.0

@@ -78,7 +78,7 @@ def test_rejects_the_law_without_one_column():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("model", "step", "at"), [("none", "redraw_block", 3), ("diag", "redraw_incomplete", 4)]
+    ("model", "step", "at"), [("none", "sweep_blocks", 2), ("diag", "redraw_incomplete", 4)]
 )
 def test_rejects_a_sweep_that_ignores_the_levels(monkeypatch, model, step, at):
     right = getattr(rows, step)

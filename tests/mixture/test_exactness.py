@@ -150,20 +150,21 @@ def test_every_move_has_a_seed_of_its_own(monkeypatch):
     for name in "draw_anchors", "attempt_splits_and_merges", "update_lead_rows":
         spy(local_step, name, lambda args: args[-1])
     spy(rounds, "_run", lambda args: args[-1])
-    spy(rows, "redraw_block", lambda args: args[3].seed)
+    spy(rows, "sweep_blocks", lambda args: args[2].seed)
     sample_states(make_chain("full", moves=BOTH), lambda chain: None, 0)
     assert len(set(seeds.values())) == 5
 
 
 def test_tiny_data_reach_every_path(monkeypatch):
-    changed, redraw = [], rows.redraw_block
+    changed, redraw = [], rows.sweep_blocks
 
-    def spy(data, labels, first_row, plan, *rest):
+    def spy(block, edges, plan, *rest):
+        labels = block.labels[edges[0] : edges[-1]]
         before = plan.relabel[labels]
-        redraw(data, labels, first_row, plan, *rest)
+        redraw(block, edges, plan, *rest)
         changed.append((labels != before).any())
 
-    monkeypatch.setattr(rows, "redraw_block", spy)
+    monkeypatch.setattr(rows, "sweep_blocks", spy)
     accepted = sample_states(make_chain("full", n_shards=2), lambda chain: chain.split_merges, 1000)
     assert np.mean(changed) > 0.05
     assert np.mean(accepted) > 0.2

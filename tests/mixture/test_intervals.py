@@ -13,7 +13,8 @@ from sklearn_avdp._mixture.model.state import Components
 from sklearn_avdp._mixture.sampler import chain as chain_module
 from sklearn_avdp._mixture.sampler import intervals, rows
 from sklearn_avdp._mixture.sampler.intervals import Intervals, redraw_latent
-from sklearn_avdp._mixture.sampler.sweep import Plan
+from sklearn_avdp._mixture.sampler.sums import add_up_block, as_sums
+from sklearn_avdp._mixture.sampler.sweep import Plan, redraw_block
 
 from .. import reference
 from ..reference import Z_LIMIT
@@ -53,6 +54,31 @@ def closed(X, cells, *rest):
 WRONG_TRUNCATIONS = {"clipped": clipped, "closed": closed}
 
 
+def sweeping_with(redraw):
+    """Give ``sweep_blocks`` with another redraw of the latent values."""
+
+    def sweep(block, edges, plan, whiten, precision, totals):
+        for start, stop, total in zip(edges[:-1], edges[1:], totals, strict=True):
+            own, sums = slice(start, stop), as_sums(total, whiten.shape)
+            data, labels = block.X[own], block.labels[own]
+            redraw_block(data, labels, start, plan, whiten, sums.surprise)
+            if plan.stride:
+                cells = block.intervals.take(own)
+                redraw(data, cells, labels, start, plan, precision, sums.surprise)
+            add_up_block(data, labels, plan.components.mean, sums)
+
+    return sweep
+
+
+def test_the_wrong_sweeps_differ_from_the_right_one_only_in_their_redraw(monkeypatch):
+    def states():
+        return sample_states(chain_with_cells("known matrix"), lambda x: x.rows.X.copy(), 20)
+
+    right = states()
+    monkeypatch.setattr(rows, "sweep_blocks", sweeping_with(redraw_latent))
+    np.testing.assert_array_equal(states(), right)
+
+
 @cache
 def law(model):
     bounds = np.stack([X, X], axis=2)
@@ -87,7 +113,7 @@ def test_the_posterior_is_that_of_the_intervals(model, moves, stride, monkeypatc
 @pytest.mark.slow
 @pytest.mark.parametrize("wrong", [*WRONG_TRUNCATIONS.values(), lambda *args: None])
 def test_rejects_a_wrong_truncation(wrong, monkeypatch):
-    monkeypatch.setattr(rows, "redraw_latent", wrong)
+    monkeypatch.setattr(rows, "sweep_blocks", sweeping_with(wrong))
     assert error(chain_with_cells("known matrix"), law("known matrix"), 15_000) > Z_LIMIT
 
 

@@ -15,7 +15,7 @@ from sklearn_avdp._mixture.sampler.intervals import Intervals
 from .. import reference
 from ..support import sample_states, start_chain
 from .test_geweke import BROAD_PRECISION, default_chain, draw_hyper, draw_rows
-from .test_intervals import WRONG_TRUNCATIONS
+from .test_intervals import WRONG_TRUNCATIONS, sweeping_with
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_blas_thread")]
 
@@ -119,7 +119,7 @@ def test_rejects_missing_values_drawn_too_narrowly(monkeypatch):
 
 @pytest.mark.parametrize("fault", WRONG_TRUNCATIONS)
 def test_rejects_a_wrong_truncation(monkeypatch, fault):
-    monkeypatch.setattr(rows, "redraw_latent", WRONG_TRUNCATIONS[fault])
+    monkeypatch.setattr(rows, "sweep_blocks", sweeping_with(WRONG_TRUNCATIONS[fault]))
     assert worst_shift("rounded", 500) > reference.Z_LIMIT
 
 

@@ -12,7 +12,6 @@ from sklearn_avdp._mixture.model.pooling import merge_gains, pool
 from sklearn_avdp._mixture.model.posterior import posterior_components
 from sklearn_avdp._mixture.model.state import take, zero_statistics
 from sklearn_avdp._mixture.search import greedy
-from sklearn_avdp._mixture.search.access import Block
 from sklearn_avdp._mixture.search.choices import neighbours
 from sklearn_avdp._mixture.search.proposals import fill_parts
 from sklearn_avdp._mixture.search.restarts import try_restarts
@@ -32,7 +31,7 @@ def search_of(covariance_type):
     )
     chain = start_chain(model, X)
     state = chain.rows, chain.stats, chain.prior, chain.model.learned
-    assert Block.of(chain.rows)
+    assert greedy.block_of(chain.rows)
     assert chain.rows.intervals
     return greedy.Search(chain.rng, *state, np.log(chain.alpha))
 
@@ -43,7 +42,7 @@ def test_a_compiled_round_equals_an_interpreted_one(covariance_type, monkeypatch
     for is_compiled in True, False:
         search = replace(start.fork(), rng=np.random.default_rng(0))
         if not is_compiled:
-            monkeypatch.setattr(Block, "of", lambda rows: None)
+            monkeypatch.setattr(greedy, "block_of", lambda rows: None)
         changes = search.improve(with_seeds=True, n_rounds=2)
         results.append((changes, search.rows.labels, search.rows.X, *search.stats, *search.prior))
     assert results[0][0] > 0

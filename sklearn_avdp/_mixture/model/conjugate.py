@@ -180,7 +180,7 @@ def set_component(
     set_levels(prior, stats.counts[k], components.log_level[slot], stream)
 
 
-@helper
+@routine
 def redraw_component(
     prior: Prior,
     stats: Statistics,

@@ -6,7 +6,7 @@ here can bias a chain.
 
 import math
 
-from ..._kernels.jit import Array, helper, inline
+from ..._kernels.jit import Array, inline, routine
 from ..._kernels.rough import rough_log
 from .conjugate import posterior_dof, squared_distance
 from .levels import log_levels
@@ -19,7 +19,7 @@ EVIDENCE, JOIN, STAY, N_TERMS = 0, 1, 4, 7
 _GAUSSIAN = 1e6
 
 
-@helper
+@routine
 def describe(prior: Prior, size: float, components: Components, k: int, terms: Array) -> None:
     """Give Student's laws for a further row, and for one of the component's own left out."""
     (n_columns, width), family = prior.whiten.shape, components.family[k]

@@ -39,7 +39,7 @@ def fill_pooled(stats: Statistics, target: Array, pooled: Statistics) -> None:
     parts, wholes = refer(stats), refer(pooled)
     for k in range(len(target)):
         if stats.size[k] > 0:
-            add_component(wholes, target[k], parts, k)
+            add_component(wholes, np.int64(target[k]), parts, k)
 
 
 @kernel

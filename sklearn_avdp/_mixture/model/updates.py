@@ -1,6 +1,6 @@
 """Changes single entries of the tables of statistics and components, inside kernels."""
 
-from ..._kernels.jit import Array, helper, inline, routine
+from ..._kernels.jit import Array, inline, routine
 from .levels import count_levels
 from .state import Components, Statistics
 
@@ -16,7 +16,7 @@ def add_row(stats: Statistics, k: int, x: Array, weight: float) -> None:
     count_levels(stats.counts[k], x, len(mean), weight)
 
 
-@helper
+@routine
 def clear(stats: Statistics, k: int) -> None:
     """Make a component empty."""
     stats.size[k] = 0

@@ -1,5 +1,6 @@
 """The rows and their labels, swept in blocks on threads."""
 
+from itertools import chain
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -11,10 +12,11 @@ from ..._kernels.threads import Threads, spans
 from ..model.conditionals import precisions
 from ..model.distances import furthest_row
 from ..model.state import Components, Prior, Statistics
+from .blocks import NO_INTERVALS, Block, sweep_blocks
 from .intervals import Intervals, redraw_latent, sweeps_to_forget
 from .local_step import Lead, choose_lead
 from .missing import redraw_incomplete
-from .sums import Sums, add_sums, add_up_block, to_statistics, zero_sums
+from .sums import Sums, add_up_block, as_sums, to_statistics, zero_totals
 from .sweep import Plan, redraw_block
 
 N_WORST = 4
@@ -103,38 +105,56 @@ class Rows:
         sums = self.sums(plan)
         return to_statistics(sums, plan.components.mean), sums.surprise
 
+    def as_block(self) -> Block:
+        """Give all rows, as kernels take them."""
+        return Block(self.X, self.labels, self.intervals or NO_INTERVALS, int(self.first_row))
+
     def sums(self, plan: Plan) -> Sums:
         """Redraw the labels by a plan, and add up the rows."""
-        whiten, log_level = plan.components.whiten.astype(np.float32), plan.components.log_level
-        intervals = self.intervals if plan.stride else None
-        if self.missing is not None:
-            whole = precisions(plan.components.whiten, np.arange(whiten.shape[1]))
-            precision = whole.take(intervals.columns, axis=1) if intervals else whole
-        elif intervals:
-            precision = precisions(plan.components.whiten, intervals.columns)
+        components, rows = plan.components, self.as_block()
+        whiten, n_levels = components.whiten.astype(np.float32), components.log_level.shape[1]
+        columns = rows.intervals.columns[: None if plan.stride else 0]
+        if self.missing is None:
+            precision = precisions(components.whiten, columns)
+        else:
+            whole = precisions(components.whiten, np.arange(whiten.shape[1]))
+            precision = whole.take(columns, axis=1)
 
-        def run(span: tuple[int, int]) -> Sums:
-            block, first_row = slice(*span), self.first_row + span[0]
-            X, labels = self.X[block], self.labels[block]
-            sums = zero_sums(whiten.shape, log_level.shape[1])
+        def run_complete(edges: Array) -> Array:
+            totals = zero_totals(len(edges) - 1, whiten.shape, n_levels)
+            sweep_blocks(rows, edges, plan, whiten, precision, totals)
+            return totals
+
+        def run_with_gaps(edges: Array) -> Array:
+            assert self.missing is not None
+            block, first_row = slice(*edges), self.first_row + edges[0]
+            X, labels, totals = (
+                self.X[block],
+                self.labels[block],
+                zero_totals(1, whiten.shape, n_levels),
+            )
+            sums = as_sums(totals[0], whiten.shape)
             redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
-            if self.missing is not None:
-                gaps = self.missing[block]
-                redraw_incomplete(X, gaps, labels, first_row, plan, whole, sums.surprise)
-            if intervals:
-                own = intervals.take(block)
+            redraw_incomplete(X, self.missing[block], labels, first_row, plan, whole, sums.surprise)
+            if len(columns):
+                own = rows.intervals.take(block)
                 redraw_latent(X, own, labels, first_row, plan, precision, sums.surprise)
-            add_up_block(X, labels, plan.components.mean, sums)
-            return sums
+            add_up_block(X, labels, components.mean, sums)
+            return totals
 
-        # In batches, so that the blocks' sums never take much memory.
-        batch = max(self.threads.count, 2**22 // (whiten.size + log_level.size))
-        cost = self.X.size * (30 if self.missing is None else 100)
-        return add_sums(
-            sums
-            for start in range(0, len(self.blocks), batch)
-            for sums in self.threads.map(run, self.blocks[start : start + batch], cost)
-        )
+        # In batches, so that the blocks' sums never take much memory. A thread has about two tasks
+        # in each. Their sums are added in the blocks' order, however those were shared out.
+        batch = max(self.threads.count, 2**22 // (whiten.size + components.log_level.size))
+        edges, total = np.append(0, [stop for _, stop in self.blocks]), None
+        run, cost = (run_complete, 30) if self.missing is None else (run_with_gaps, 100)
+        for start in range(0, len(self.blocks), batch):
+            own = edges[start : start + batch + 1]
+            step = -(-(len(own) - 1) // (2 * self.threads.count)) if self.missing is None else 1
+            tasks = [own[at : at + step + 1] for at in range(0, len(own) - 1, step)]
+            for part in chain.from_iterable(self.threads.map(run, tasks, cost * self.X.size)):
+                total = part.copy() if total is None else np.add(total, part, out=total)
+        assert total is not None
+        return as_sums(total, whiten.shape)
 
     def save(self) -> dict[str, Any]:
         """Give the labels, and the values drawn for missing entries."""
@@ -191,7 +211,8 @@ class Rows:
         n_columns, width = prior.whiten.shape
         means = np.zeros((self.labels.max() + 1, n_columns))
         for pass_width in (1, width):  # the first pass finds the means
-            sums = zero_sums((*means.shape, pass_width), len(prior.level_prior))
+            shape = *means.shape, pass_width
+            sums = as_sums(zero_totals(1, shape, len(prior.level_prior))[0], shape)
             for start, stop in self.blocks:
                 add_up_block(self.X[start:stop], self.labels[start:stop], means, sums)
             statistics = to_statistics(sums, means)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import Array, as_plain, helper, kernel
+from ..._kernels.jit import Array, as_plain, either, helper, kernel
 from ..._kernels.simd import DOUBLES, load, prefetch, splat_double, store
 from ..model.levels import count_levels
 from ..model.state import Statistics
@@ -143,8 +143,18 @@ def centre_sums(sums: Sums, means: Array) -> None:
             sums.first[k, i] = means[k, i] + sums.first[k, i] / size
 
 
-def zero_sums(shape: tuple[int, ...], n_levels: int) -> Sums:
-    """Allocate sums whose second moments have this shape."""
-    size, surprise = np.zeros((2, shape[0]))
-    counts = np.zeros((shape[0], n_levels))
-    return Sums(size, np.zeros(shape[:2]), np.zeros(shape), counts, surprise)
+@either
+def zero_totals(n_blocks: int, shape: tuple[int, ...], n_levels: int) -> Array:
+    """Allocate a row per block, for sums whose second moments have this shape."""
+    return np.zeros((n_blocks, shape[0] * (2 + shape[1] * (1 + shape[2]) + n_levels)))
+
+
+@either
+def as_sums(total: Array, shape: tuple[int, ...]) -> Sums:
+    """View such a row."""
+    count, n_columns, width = shape
+    firsts, seconds = count * (2 + n_columns), count * (2 + n_columns * (1 + width))
+    first = total[2 * count : firsts].reshape((count, n_columns))
+    counts = total[seconds:].reshape((count, (len(total) - seconds) // count))
+    second = total[firsts:seconds].reshape(shape)
+    return Sums(total[:count], first, second, counts, total[count : 2 * count])

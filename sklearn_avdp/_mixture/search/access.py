@@ -4,7 +4,7 @@ Python asks any rows, on threads or on Dask. Kernels ask a ``Block``. There a sw
 than the Python around it would, which would also hold the interpreter's lock against other chains.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,28 +17,18 @@ from ..model.distances import furthest_row
 from ..model.pooling import fill_gains, merge_gains
 from ..model.posterior import posterior_components
 from ..model.state import Components, Learned, Prior, Statistics, empty_components, zero_statistics
+from ..sampler.blocks import Block, sweep_blocks
 from ..sampler.global_step import redraw_in_place
-from ..sampler.intervals import Intervals, redraw_latent
 from ..sampler.rows import Rows, RowStore
-from ..sampler.sums import Sums, add_up_block, centre_sums
-from ..sampler.sweep import Plan, redraw_block
-
-_NO_INTERVALS = Intervals(np.empty(0, np.int64), np.empty((0, 0), np.int32), np.empty((0, 2)))
+from ..sampler.sums import as_sums, centre_sums, zero_totals
+from ..sampler.sweep import Plan
 
 
-class Block(NamedTuple):
-    """Rows that are a single block, and have no gaps."""
-
-    X: Array
-    labels: Array
-    intervals: Intervals
-
-    @classmethod
-    def of(cls, rows: RowStore) -> Self | None:
-        """Give None for any other rows."""
-        if not isinstance(rows, Rows) or len(rows.blocks) > 1 or rows.missing is not None:
-            return None
-        return cls(rows.X, rows.labels, rows.intervals or _NO_INTERVALS)
+def block_of(rows: RowStore) -> Block | None:
+    """Give rows as kernels take them, if they are a single block and have no gaps."""
+    if isinstance(rows, Rows) and len(rows.blocks) == 1 and rows.missing is None:
+        return rows.as_block()
+    return None
 
 
 class Work(NamedTuple):
@@ -132,19 +122,17 @@ def apply_plan(work: Work, plan: Plan, is_trial: bool) -> tuple[Statistics, Arra
 
 @in_kernels(apply_plan)
 def _apply_plan(work: Work, plan: Plan, is_trial: bool) -> tuple[Statistics, Array]:
-    """The sums are kept in the arrays of the statistics, which they then become."""
-    rows, means, first = work.rows, plan.components.mean, np.int64(0)
-    X, labels = rows.X, rows.labels.copy() if is_trial else rows.labels
-    stats, surprise = zero_statistics(len(means), work.prior), np.zeros(len(means))
-    redraw_block(X, labels, first, plan, plan.components.whiten.astype(np.float32), surprise)
-    if plan.stride and len(rows.intervals.columns):
-        X = X.copy() if is_trial else X
-        precision = _precisions(plan.components.whiten, rows.intervals.columns)
-        redraw_latent(X, follow(rows.intervals), labels, first, plan, precision, surprise)
-    sums = Sums(stats.size, stats.mean, stats.scatter, stats.counts, surprise)
-    add_up_block(X, labels, means, sums)
-    centre_sums(sums, means)
-    return stats, surprise
+    rows, whiten = follow(work.rows), plan.components.whiten
+    columns, edges = rows.intervals.columns, np.zeros(2, np.int64)
+    columns, edges[1] = columns if plan.stride else columns[:0], len(rows.X)
+    if is_trial:
+        X = rows.X.copy() if len(columns) else rows.X
+        rows = Block(X, rows.labels.copy(), rows.intervals, rows.first_row)
+    totals = zero_totals(1, whiten.shape, len(work.prior.level_prior))
+    sweep_blocks(rows, edges, plan, whiten.astype(np.float32), _precisions(whiten, columns), totals)
+    sums = as_sums(totals[0], whiten.shape)
+    centre_sums(sums, plan.components.mean)
+    return Statistics(sums.size, sums.first, sums.second, sums.counts), sums.surprise
 
 
 @kernel

@@ -18,7 +18,7 @@ from ..sampler.effort import latent_stride
 from ..sampler.global_step import with_own_arrays
 from ..sampler.rows import RowStore
 from . import steps
-from .access import Block, Work
+from .access import Work, block_of
 from .steps import Step
 
 #: Up to this many rows, an extra round or restart costs little.
@@ -60,7 +60,7 @@ class Search:
         if Step.ADAPT in plan:
             self.prior = with_own_arrays(self.prior)
         work, changes = self._work(stride), 0
-        if block := Block.of(self.rows):
+        if block := block_of(self.rows):
             self._check_time()
             n_splits = plan.count(Step.HALVES) + plan.count(Step.CORES)
             most = min(len(self.stats.size) + len(plan) << n_splits, len(self.rows))
