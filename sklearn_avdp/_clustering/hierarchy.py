@@ -5,6 +5,7 @@ below. Parts of the vote grow the replicas that rate it.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from .._grouping.cuts import Tree
@@ -59,7 +60,8 @@ def make_pieces(
     weight = graph.weight
     scale = 1 / np.sqrt((weight @ shares).clip(weight.min()))
     step = neighbour_steps(graph.neighbours)
-    profiles = (shares + (step + step.T) / 2 @ shares) * scale
+    profiles = (sparse.eye_array(len(shares)) + (step + step.T) / 2) @ shares
+    profiles *= scale
     splits, labels = split_greedily(
         by_votes(shares, profiles, scale, weight), shares, clusters, depth * voted
     )

@@ -98,8 +98,8 @@ def by_votes(shares: Array, profiles: Array, scale: Array, weight: Array) -> Hal
             return None
         own = profiles.take(rows, axis=0).take(held, axis=1)
         total = mass @ own
-        scaled = own * np.sqrt(mass / (own @ total + 1e-300))[:, None]
-        products = scaled.T @ scaled - np.outer(total, total) / (total @ total)
+        own *= (factor := np.sqrt(mass / (own @ total + 1e-300)))[:, None]
+        products = own.T @ own - np.outer(total, total) / (total @ total)
         value, axis = _leading_eigenpair(products)
         if 1 - value > _DEAREST_CUT:  # no cut costs less than that
             return None
@@ -107,7 +107,7 @@ def by_votes(shares: Array, profiles: Array, scale: Array, weight: Array) -> Hal
         normals[:, held] = axis * scale[held], total * scale[held]
         along, degree = normals @ given.T
         order = np.argsort(position := along / (degree + 1e-300), kind="stable")
-        own *= mass[:, None]
+        own *= (mass / factor)[:, None]
         left = own.take(order[:-1], axis=0)
         left.cumsum(axis=0, out=left)
         volume = (left @ total).clip(1e-300)

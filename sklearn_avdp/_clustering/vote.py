@@ -154,7 +154,8 @@ def _share_out(shares: Array, membership: Array, weight: Array, lone: bool) -> t
 
 def side_by_side(ballots: list[Ballot]) -> Array:
     """Give all leaves' shares, in the order in which rows are quick to take."""
-    return np.ascontiguousarray(np.hstack([each.shares for each in ballots]))
+    shares = np.empty((len(ballots[0].labels), sum(len(each.groups) for each in ballots)))
+    return np.concatenate([each.shares for each in ballots], axis=1, out=shares)
 
 
 def indicator(

@@ -55,6 +55,8 @@ class Curves(NamedTuple):
 
     def apply(self, shares: Array, points: Array) -> Array:
         """Divide the components' probabilities among the leaves."""
+        if len(self.parent) == shares.shape[1]:
+            return shares
         divided = shares[:, self.parent]
         for component in np.unique(self.parent[shares.shape[1] :]):
             leaves = np.flatnonzero(self.parent == component)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._kernels.jit import Array, inline, kernel
 from ..._kernels.simd import aligned_empty, store
-from ..._kernels.wide import WIDE, load, splat
+from ..._kernels.wide import WIDE, exp, load, splat
 from .distances import squared_distances
 
 # With fewer columns than this, a whole distance costs no more than the bookkeeping that skips it.
@@ -112,6 +112,22 @@ def _pair_distances(X: Array, rows: Array, components: Array, mean: Array, white
     result = np.empty(len(rows) + WIDE)
     _fill_pairs(X, rows, components, mean, whiten, workspace(mean.shape[1]), result)
     return result[: len(rows)]
+
+
+@kernel
+def to_probabilities(terms: Array) -> None:
+    """Turn each row's log terms into shares of 1, in place. None falls below about exp(-700)."""
+    room = np.zeros(terms.shape[1] + WIDE)
+    for row in range(len(terms)):
+        own, best, total = terms[row], -np.inf, 0.0
+        for k in range(len(own)):
+            best, room[k] = max(best, own[k]), own[k]
+        for k in range(0, len(own), WIDE):
+            store(room, k, exp(load(room, k) - splat(best)))
+        for k in range(len(own)):
+            total += room[k]
+        for k in range(len(own)):
+            own[k] = room[k] / total
 
 
 def workspace(n_columns: int) -> Array:

@@ -23,7 +23,7 @@ from ..model.state import (
     take,
     zero_statistics,
 )
-from ..model.tiles import Distances, pairs
+from ..model.tiles import Distances, pairs, to_probabilities
 
 # This floor keeps exp off its slow path for results that are too small to represent.
 _LEAST_LOG = -700
@@ -102,8 +102,8 @@ class Mixture(NamedTuple):
         """Give each component's probability for each row."""
         terms = Terms(self, X)
         terms.settle_near_best(-_LEAST_LOG)
-        relative, _ = _relative(terms.values)
-        return relative / relative.sum(axis=1, keepdims=True)
+        to_probabilities(terms.values)
+        return terms.values
 
     def labels(self, X: Array) -> Array:
         """Give the most probable component of each row."""
@@ -262,14 +262,9 @@ def _log_terms_by_column(mixture: Mixture, X: Array) -> Array:
 
 def log_total(terms: Array) -> Array:
     """Give the log of the sum of each row's terms, which it overwrites."""
-    relative, best = _relative(terms)
-    return np.log(relative.sum(axis=1)) + best
-
-
-def _relative(terms: Array) -> tuple[Array, Array]:
     best = terms.max(axis=1)
     terms -= best[:, None]
-    return np.exp(np.maximum(terms, _LEAST_LOG, out=terms), out=terms), best
+    return np.log(np.exp(np.maximum(terms, _LEAST_LOG, out=terms), out=terms).sum(axis=1)) + best
 
 
 def _t_constant(dof: Array, n_columns: int | Array) -> Array:
