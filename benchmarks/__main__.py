@@ -33,7 +33,7 @@ BENCHMARKS = {
         *("pooled_chains", "themes_ten_times"),
     ),
     "tables": ("mixed_tables", "imputation", "gaps", "wide_data", "reading"),
-    "embeddings": ("embeddings", "many_embeddings"),
+    "embeddings": ("embeddings", "pictures", "many_embeddings"),
     "paper_figures": ("figure_1", "figure_2"),
     "cluster": ("speed", "answers"),
     "parameters": ("parameters", "headline"),

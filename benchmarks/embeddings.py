@@ -52,6 +52,17 @@ def _planted(n_rows, n_subjects, n_columns=384):
     return X, y
 
 
+def _pictures(n_rows, n_objects, n_columns=512):
+    """Features like a ResNet's last: objects that turn, through random layers, and averaged."""
+    rng, y = np.random.default_rng(0), np.arange(n_rows) % n_objects
+    angle = np.outer(rng.uniform(0, 2 * np.pi, n_rows), [1, 2, 3])
+    pose = np.hstack([np.ones((n_rows, 1)), np.sin(angle) / [2, 4, 6], np.cos(angle) / [2, 4, 6]])
+    seen = np.einsum("ip,ipj->ij", pose, rng.standard_normal((n_objects, 7, 64))[y])
+    first, second = rng.normal(0, 1 / 8, (64, 256)), rng.normal(0, 1 / 16, (256, n_columns))
+    places = (seen + rng.normal(0, 1.5, seen.shape) for _ in range(4))
+    return np.mean([((x @ first).clip(0) @ second).clip(0) for x in places], 0, np.float32), y
+
+
 def _measure(run, X, y, seed):
     """Give the score, the clusters and the seconds. Noise takes its nearest row's label."""
     labels, seconds = timed(run, X, seed)
@@ -66,6 +77,14 @@ def embeddings(context):
     for path in sorted(context.data.glob("embeddings/*.npz")):
         stored = np.load(path)
         sets[path.stem] = stored["X"].astype(np.float32), stored["labels"][0]
+    _compare(context, "embeddings", sets)
+
+
+def pictures(context):
+    _compare(context, "pictures", {"pictures": _pictures(*context.size((5000, 15), (200, 3, 110)))})
+
+
+def _compare(context, table, sets):
     tools, rows, results = _tools(context), [], defaultdict(list)
     for run in tools.values():  # to compile
         run(next(iter(sets.values()))[0], 0)
@@ -77,7 +96,7 @@ def embeddings(context):
             results[tool].append(mean)
     means = {tool: np.mean(each, axis=0) for tool, each in results.items()}
     last = {tool: f"{score:.3f} in {seconds:.1f} s" for tool, (score, _, seconds) in means.items()}
-    context.table("embeddings", [*rows, {"set (classes)": "mean"} | last])
+    context.table(table, rows + [{"set (classes)": "mean"} | last] * (len(rows) > 1))
 
 
 def _fit_planted(run, n_rows, n_columns):

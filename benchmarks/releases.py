@@ -151,6 +151,7 @@ def compilation(context):
         for release in "0.3.0", "today":
             with tempfile.TemporaryDirectory() as empty:
                 options = {"env": os.environ | {"NUMBA_CACHE_DIR": empty}, "check": True}
+                options["env"].pop("PYTHONDONTWRITEBYTECODE", None)
                 options["cwd"] = _checkout(context, release)
                 first, *later = (
                     timed(subprocess.run, [sys.executable, "-c", each], **options)[1]

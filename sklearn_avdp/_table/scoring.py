@@ -89,11 +89,12 @@ def _among(X: Array, columns: Array, low: Array, high: Array) -> tuple[Array, Ar
 
 def _gain_alone(law: Subspace, chosen: Array, X: Array, low: Array, high: Array) -> Array:
     """Give the cells' log probabilities over their values' densities, in each column's own law."""
-    centre, spread = law.centre[chosen], np.sqrt(law.column_variances()[chosen])
+    rows, columns = cells = np.nonzero(high > low)
+    centre, spread = law.centre[chosen][columns], np.sqrt(law.column_variances()[chosen])[columns]
     with np.errstate(all="ignore"):
-        z, a, b = (((x - centre) / spread).clip(-FAR, FAR) for x in (X, low, high))
+        z, a, b = (((x[cells] - centre) / spread).clip(-FAR, FAR) for x in (X, low, high))
         above, beyond = log_ndtr(np.minimum(-a, b)), log_ndtr(np.minimum(-b, a))
         gain = above + np.log(-np.expm1(beyond - above)) + (z**2 + np.log(2 * np.pi)) / 2
         is_near = np.isfinite(gain) & (abs(z) < _FAR_TAIL)
         gain = np.where(is_near, gain, np.log(np.minimum(b - a, 1)))
-    return np.where(b > a, gain + np.log(spread), 0).sum(axis=1)
+    return np.bincount(rows, np.where(b > a, gain + np.log(spread), 0), len(X))

@@ -102,3 +102,11 @@ def test_a_few_refunds_leave_the_log_scale_on(refunds):
     assert mass.sum() == pytest.approx(1, abs=0.01)
     negative = (model.mixture_.sample(50_000)[0][:, 0] < 0).mean()
     assert negative == pytest.approx(mass[grid < 0].sum(), abs=0.002)
+
+
+@pytest.mark.parametrize(("n_long", "n_logged"), [(3, 0), (40, 40)])
+def test_a_few_long_tails_among_many_activations_are_chance(n_long, n_logged):
+    rng = np.random.default_rng(0)
+    X = (rng.normal(size=(600, 5)) @ rng.normal(size=(5, 150)) + 2).clip(0)
+    X[:, :n_long] = np.exp(X[:, :n_long] * 1.5 + rng.normal(size=(600, n_long)))
+    assert (report(X, warp="auto")["warp"] == "log").sum() == n_logged

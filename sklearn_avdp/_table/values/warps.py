@@ -144,7 +144,8 @@ def find_warps(
 ) -> Warps:
     """Choose which of some columns to take the logs of. ``ordered`` has the others' levels.
 
-    The zeros of a wide table are those of pixels or activations, unless its tails are long.
+    The zeros of a wide table are those of pixels or activations, unless its tails are long. Among
+    very many such columns, a few have long tails by chance.
     """
     amounts = {j: sample[:, j][sample[:, j] > 0].astype(float) for j in columns}
     if precedent:
@@ -153,6 +154,7 @@ def find_warps(
     else:
         amounts = {j: x for j, x in amounts.items() if (sample[:, j] < 0).sum() <= _ENDS * len(x)}
         logged = [j for j, x in amounts.items() if _is_long_tailed(x)]
+        logged = [] if is_wide and 20 * len(logged) < len(amounts) else logged
         banded = _find_sparse(sample, {j: amounts[j] for j in (logged if is_wide else amounts)})
     logged = [j for j in logged if j not in banded]
     return Warps(
