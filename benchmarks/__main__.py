@@ -16,20 +16,20 @@ from .context import Context, installed, timed
 from .data import lopsided, write_stand_ins
 
 BENCHMARKS = {
-    "mixture_speed": ("paper", "default_shards", "tables", "iterations"),
+    "mixture_speed": ("paper", "default_shards", "tables"),
     "serving": ("serving",),
     "topic_speed": ("topics", "warplda", "topic_serving", "topic_chains"),
-    "scaling": ("two_threads", "shards", "limits", "ten_times", "kernels"),
+    "scaling": ("two_threads", "shards", "limits", "ten_times"),
     "releases": ("tables_by_release", "large_by_release", "themes_by_release", "compilation"),
-    "quality": ("clusters", "densities", "starts", "corpora"),
-    "mixing": ("mixing", "four_chains"),
+    "quality": ("clusters", "densities", "corpora"),
+    "mixing": ("mixing",),
     "battery": ("battery", "moons"),
     "real_tables": ("real_tables", "outliers", "noise", "random_texts"),
     "repeats": ("exports", "clouds"),
     "drift": ("drift",),
     "in_use": ("warm_starts", "months", "known_rows", "pages"),
     "themes": (
-        *("themes", "digests", "unlabelled_themes", "small_corpora"),
+        *("themes", "digests", "small_corpora"),
         *("pooled_chains", "themes_ten_times"),
     ),
     "tables": ("mixed_tables", "imputation", "gaps", "wide_data", "reading"),

@@ -70,7 +70,7 @@ def _answers(context, name, X, counts):
     ours = ParallelDPClustering(random_state=0).fit(X)
     answers = {
         ("`ParallelDPClustering`", False): [ours.labels_] * len(counts),
-        ("`ParallelDPGaussianMixture`", False): [ours.mixture_.labels_] * len(counts),
+        ("its `mixture_`", False): [ours.mixture_.labels_] * len(counts),
         ("`ParallelDPClustering`", True): [
             ours.recut(X, n_clusters=count).labels_ for count in counts
         ],

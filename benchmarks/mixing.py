@@ -1,7 +1,5 @@
 """How fast the chains explore the posterior."""
 
-import warnings
-
 import numpy as np
 from sklearn.datasets import load_iris, load_wine
 
@@ -49,21 +47,3 @@ def mixing(context):
         row = {"data": name} | _chains(X, context.size(1250 if name == "hipc_1228" else 2000, 10))
         rows.append(row | (_agreement(X, context.size(10, 1)) if name in SMALL else {}))
     context.table("mixing", rows)
-
-
-def four_chains(context):
-    long = {"target_ess": 1000, "max_iter": context.size(10**6, 150), "max_time": 10}
-    X, rows = _load(context, "s1"), []
-    for seed in context.seeds[:3]:
-        model = ParallelDPGaussianMixture(n_chains=4, random_state=seed, **long)
-        with warnings.catch_warnings(action="ignore"):
-            seconds = timed(model.fit, X)[1]
-        rows.append(
-            {
-                "seed": seed,
-                "seconds": f"{seconds:.1f}",
-                "R-hat": f"{model.rhat_['n_components']:.2f}",
-                "effective draws": f"{model.ess_['n_components']:.0f}",
-            }
-        )
-    context.table("four_chains", rows)

@@ -36,27 +36,8 @@ def _ours_on_paper(n_rows, params):
 
 def paper(context):
     n_rows = context.size(1_000_000, 3000)
-    data, rows = PaperData(n_rows), []
+    data = PaperData(n_rows)
     start = {"known_covariance": 0.01, "init": "kmeans", "n_components_init": 80, "random_state": 0}
-    for sharding, n_shards in [("random", 1)] + [
-        (s, p) for s in ("random", "spatial") for p in (2, 4, 8)
-    ]:
-        model = ParallelDPGaussianMixture(n_shards=n_shards, sharding=sharding, **start)
-        seconds = timed(model.fit, data.X)[1]
-        gap, ratio = data.compare(model)
-        iteration = np.median(iteration_seconds(model)[model.burn_in_ :])
-        rows.append(
-            {
-                "shards": n_shards if n_shards == 1 else f"{n_shards} {sharding}",
-                "fit, s": f"{seconds:.1f}",
-                "iteration, ms": f"{1e3 * iteration:.1f}",
-                "components": model.n_components_,
-                "log density less the truth's": f"{gap:.4f}",
-                "pair-F1 over the truth's": f"{ratio:.3f}",
-            }
-        )
-    context.table("paper_shards", rows)
-
     plain = ParallelDPGaussianMixture(n_shards=1, burn_in=0, max_iter=10, **start).fit(data.X)
     ours = np.median(iteration_seconds(plain))
     peer, peer_memory = context.with_peak(_peer_on_paper, n_rows)
@@ -144,29 +125,3 @@ def tables(context):
         for seed in range(9)
     ]
     context.table("tables", [*rows, {"data": "iris", "seconds": f"{np.median(iris):.2f}"}])
-
-
-def iterations(context):
-    rows, count = [], 32
-    for n_columns in context.size((1, 2, 4, 8, 16, 64), (2,)):
-        n_rows, rng = (
-            context.size(100_000 if n_columns < 64 else 30_000, 1000),
-            np.random.default_rng(0),
-        )
-        labels, row = rng.integers(count, size=n_rows), {"columns": n_columns}
-        for layout, spread in ("overlapping", 2), ("separated", 100):
-            X = rng.normal(size=(count, n_columns))[labels] * spread / n_columns**0.5
-            X += rng.normal(size=X.shape)
-            if layout == "overlapping":  # the peer's cost does not depend on the layout
-                peer = _peer_iteration(X, count, 5)
-                row["peer, ns"] = f"{1e9 * peer / n_rows / count:.0f}"
-            model = ParallelDPGaussianMixture(
-                init=labels, n_shards=1, burn_in=0, max_iter=15, random_state=0
-            ).fit(X)
-            ours = np.median(
-                iteration_seconds(model) / np.minimum(count, model.trace_["n_components"][0])
-            )
-            row[f"{layout}, ns"] = f"{1e9 * ours / n_rows:.2f}"
-            row[f"{layout}, times faster"] = f"{peer / count / ours:.0f}"
-        rows.append(row)
-    context.table("iterations", rows)

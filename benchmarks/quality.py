@@ -4,7 +4,6 @@ import numpy as np
 from scipy import stats
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
-from sklearn_avdp.datasets import make_topic_corpus
 from sklearn_avdp.metrics import completion_perplexity, pair_f1_score
 
 from . import references
@@ -82,33 +81,6 @@ def densities(context):
             row[f"lead over {label}"] = f"{lead.mean():+.3f} ± {stats.sem(lead):.3f}"
         rows.append(row)
     context.table("densities", rows)
-
-
-def starts(context):
-    cases = [
-        (
-            "one Gaussian, 2,000 x 3",
-            1,
-            ParallelDPGaussianMixture,
-            np.random.default_rng(0).normal(size=(2000, 3)),
-            0.002,
-        )
-    ]
-    for name in context.size(("s1", "a1", "a3", "d31"), ()):
-        X, y = load_points(context.data, name)
-        cases.append((name, len(set(y)), ParallelDPGaussianMixture, X, 0.002))
-    for count in context.size((10, 25, 50), (3,)):
-        X = make_topic_corpus(context.size(1000, 30), n_topics=count, random_state=count)[0]
-        cases.append(("planted topics", count, ParallelHDPTopicModel, X, 0.005))
-    rows = []
-    for name, truth, estimator, X, least in cases:
-        rows.append({"data": name, "truth": truth})
-        for start in 1, 200:
-            models = _fits(context, estimator, X, n_components_init=start)
-            rows[-1][f"from {start}"] = _spread(
-                [(model.weights_ > least).sum() for model in models]
-            )
-    context.table("starts", rows)
 
 
 def corpora(context):

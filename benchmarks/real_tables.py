@@ -71,7 +71,7 @@ def real_tables(context):
         told = [each.recut(X, n_clusters=count) for each in fits]
         answers = {
             ("`ParallelDPClustering`", "no"): [each.labels_ for each in fits],
-            ("`ParallelDPGaussianMixture`", "no"): [each.mixture_.labels_ for each in fits],
+            ("its `mixture_`", "no"): [each.mixture_.labels_ for each in fits],
             ("`ParallelDPClustering`", "yes"): [each.labels_ for each in told],
         }
         for tool, found in (answers | _peers(context, scale(X), count)).items():

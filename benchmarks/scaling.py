@@ -1,17 +1,13 @@
-"""How time and memory change with threads and with size, and what bounds the kernels."""
+"""How time and memory change with threads and with size."""
 
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
-from sklearn_avdp._kernels import relay, simd, threads
-from sklearn_avdp._mixture.sampler.sweep import redraw_block
-from sklearn_avdp._topics.sampler.sweep import redraw_group
+from sklearn_avdp._kernels import relay, threads
 
 from .context import timed
 from .data import PaperData, load_corpus, load_points, lopsided, split
@@ -162,115 +158,3 @@ def ten_times(context):
             }
         )
     context.table("ten_times", rows)
-
-
-@numba.njit(nogil=True)
-def _multiply_add_two(count, out):
-    a, b, x = simd.splat(1), simd.splat(2), simd.load(out, 0)
-    for _ in range(2 * count):
-        a, b = a * x + x, b * x + x
-    simd.store(out, 0, a + b)
-
-
-@numba.njit(nogil=True)
-def _multiply_add_four(count, out):
-    a, b, c, d = simd.splat(1), simd.splat(2), simd.splat(3), simd.splat(4)
-    x = simd.load(out, 0)
-    for _ in range(count):
-        a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
-    simd.store(out, 0, a + b + c + d)
-
-
-@numba.njit(nogil=True)
-def _read_rows(table, order, out):
-    total = simd.splat(0)
-    for row in order:
-        for k in range(0, table.shape[1], simd.LANES):
-            total = total + simd.load(table, row * table.shape[1] + k)
-    simd.store(out, 0, total)
-
-
-def _distances_by_blas(X, whiten):
-    z = (X @ whiten.T).reshape(-1, X.shape[1])
-    return np.einsum("ij,ij->i", z, z)
-
-
-def _best(function, *args):
-    return min(timed(function, *args)[1] for _ in range(5))
-
-
-def _widest_fma(kernel):
-    """Recompile, since cached code cannot be inspected, and count fused multiply-adds by width."""
-    fresh = numba.njit(kernel.py_func, fastmath={"contract", "reassoc"})
-    fresh.compile(kernel.signatures[0])
-    lines = [
-        line
-        for line in fresh.inspect_asm(kernel.signatures[0]).splitlines()
-        if "fmadd" in line or "fmla" in line
-    ]
-    return ", ".join(
-        f"{n} on `{r}`" for r in ("zmm", "ymm", ".4s") if (n := sum(r in line for line in lines))
-    )
-
-
-def kernels(context):
-    out, count = np.full(simd.LANES, 0.5, np.float32), context.size(20_000_000, 1000)
-    # Four running totals hide the latency of wide registers, but do not fit narrow ones.
-    times = {each: _best(each, count, out) for each in (_multiply_add_two, _multiply_add_four)}
-    alone, multiply_add = min(times.values()), min(times, key=times.get)
-    fma = 1e9 * alone / count / 4 / simd.LANES
-    with ThreadPoolExecutor(2) as pool:
-        together = _best(lambda: list(pool.map(multiply_add, [count] * 2, [out, out.copy()])))
-    rows = [
-        {
-            "kernel": "float32 multiply-add",
-            "limit, ns": f"{fma:.3f}",
-            "note": f"two threads do {2 * alone / together:.2f} times as many",
-        }
-    ]
-    rng, one = (
-        np.random.default_rng(0),
-        {"n_jobs": 1, "burn_in": 0, "max_iter": 8, "n_draws": 1, "random_state": 0},
-    )
-    for d in context.size((2, 16, 64), (2,)):
-        labels = rng.integers(32, size=context.size(60_000, 500))
-        X = rng.normal(size=(32, d))[labels] * 2 / d**0.5 + rng.normal(size=(len(labels), d))
-        model = ParallelDPGaussianMixture(init=labels, **one).fit(X)
-        cost = (model.trace_["local_seconds"] / model.trace_["n_components"]).min() / len(X)
-        whiten, single = (
-            rng.normal(size=(32 * d, d)).astype(np.float32),
-            X[:2048].astype(np.float32),
-        )
-        with threads.open_threads(1):
-            blas = _best(_distances_by_blas, single, whiten)
-        rows.append(
-            {
-                "kernel": f"row and component, {d} columns",
-                "limit, ns": f"{fma * d * (d + 5) / 2:.2f}",
-                "measured, ns": f"{1e9 * cost:.2f}",
-                "note": f"the distances alone by BLAS: {1e9 * blas / 32 / len(single):.1f}",
-            }
-        )
-    counts = load_corpus(context.data, "nips12")[0]
-    for n_topics in context.size((30, 120, 500, 1000), (30,)):
-        model = ParallelHDPTopicModel(n_components_init=n_topics, **one).fit(counts)
-        table, order = (
-            np.ones((counts.shape[1], simd.padded(n_topics + 2)), np.int16),
-            counts.indices.repeat(counts.data),
-        )
-        rows.append(
-            {
-                "kernel": f"token, {n_topics} topics",
-                "limit, ns": f"{1e9 * _best(_read_rows, table, order, out) / len(order):.1f}",
-                "measured, ns": f"{1e9 * model.trace_['local_seconds'].min() / len(order):.0f}",
-            }
-        )
-    if not context.quick:
-        for name, sweep in ("mixture", redraw_block), ("topic", redraw_group):
-            rows.append(
-                {
-                    "kernel": f"multiply-add instructions, {name} sweep",
-                    "note": _widest_fma(sweep),
-                }
-            )
-    context.table("kernels", rows)

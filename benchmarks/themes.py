@@ -121,21 +121,6 @@ def digests(context):
     _compare(context, "digests", joined=True)
 
 
-def unlabelled_themes(context):
-    rows = []
-    for name in data.CORPORA:
-        counts = sparse.load_npz(context.data / "corpora" / f"{name}.npz").tocsr()
-        models, cost = _fit_themes(counts, 20)
-        found = {"20 themes": models["themes, told"].components_}
-        if installed("tomotopy"):
-            lda = context.cached(peers.tomotopy_lda)
-            found["tomotopy's LDA, 20 topics"] = lda(counts, 20, context.size(500, 3))
-        scores = {key: f"{topic_coherence(each, counts).mean():.3f}" for key, each in found.items()}
-        number = models["themes, not told"].n_components_
-        rows.append({"corpus": name, **scores, "themes, not told": number, **cost})
-    context.table("unlabelled_themes", rows)
-
-
 def small_corpora(context):
     corpora = {"planted": _planted(30)[0]} if context.quick else {}
     corpora |= {x.stem: pd.read_csv(x)["text"] for x in sorted(context.data.glob("texts/*.csv"))}

@@ -5,7 +5,7 @@ from ._mixture.estimator import ParallelDPGaussianMixture
 from ._themes.estimator import ParallelHDPThemes
 from ._topics.estimator import ParallelHDPTopicModel
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 __all__ = [
     "ParallelDPClustering",
     "ParallelDPGaussianMixture",

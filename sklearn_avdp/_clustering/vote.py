@@ -184,7 +184,7 @@ def pool(shares: Array, membership: Array) -> Array:
     """Multiply, in an order that does not depend on the batch."""
     leaves, clusters = membership.nonzero()
     pooled, weights = np.zeros((len(shares), membership.shape[1])), membership[leaves, clusters]
-    _add_shares(*as_plain((shares, leaves, clusters, weights)), pooled)
+    _add_shares(as_plain(shares), leaves.copy(), clusters.copy(), weights, pooled)
     return pooled
 
 

@@ -31,6 +31,9 @@ if IS_CHECKED_NUMBA:
 
     _KERNEL["pipeline_class"], _HELPER["pipeline_class"] = KernelCompiler, HelperCompiler
 _njit: Any = numba.njit  # its stubs list only some of the options
+#: Casts for a literal that one kernel passes to another, which would else be compiled once more.
+as_int: Any = np.int64
+as_bool: Any = np.bool_
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]+) import", re.MULTILINE)
 
 
@@ -64,7 +67,7 @@ def in_kernels(function: Callable[..., Any]) -> Callable[[Function], Function]:
     """Say what kernels are to run where they call a Python function. That may allocate."""
 
     def register(twin: Function) -> Function:
-        options = _HELPER | _OPTIONS | {"_nrt": True}
+        options: Any = _HELPER | _OPTIONS | {"_nrt": True}
         overload(function, jit_options=options, strict=False)(lambda *types: twin)
         return twin
 

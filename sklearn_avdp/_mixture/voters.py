@@ -12,6 +12,7 @@ from .._kernels.threads import Threads
 from .preparation import prepare
 from .reading import reread
 from .run import MixtureRun
+from .sampler.rows import Rows
 from .search.greedy import Search
 from .search.restarts import loosen, settle_alike
 from .search.warm_up import Stages
@@ -37,6 +38,7 @@ class Voters:
         """
         prepared = self._prepared.take(index, self._working)
         model, rows = prepared.model, prepared.rows(Threads())
+        assert isinstance(rows, Rows)
         (stages := Stages(rows, index[:0], rows)).label(labels)
         stats, log_alpha = rows.statistics(model.prior), math.log(model.alpha or 1)
         search = Search(rng, rows, stats, model.prior, model.learned, log_alpha)

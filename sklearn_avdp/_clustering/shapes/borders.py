@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._heuristics.graph import NEIGHBOURS
-from ..._kernels.jit import Array, as_plain, helper, kernel, routine
+from ..._kernels.jit import Array, as_bool, as_plain, helper, kernel, routine
 from ..._kernels.products import dot
 from ..._kernels.references import refer
 from ..._kernels.triangles import solve
@@ -63,8 +63,8 @@ def border_evidence(components: Components) -> Array:
     is_linked, found = components.links[a, b] > 0, np.empty(len(a))
     # A side with fewer rows than a row has neighbours is too few to surround another.
     may_surround = is_linked & (components.size[pairs].min(axis=1) > NEIGHBOURS)
-    given = np.linalg.inv(components.covariance), pairs, may_surround
-    _fill_evidence(Field.of(components), *as_plain(given), found)
+    precisions = as_plain(np.linalg.inv(components.covariance))
+    _fill_evidence(Field.of(components), precisions, as_plain(pairs), may_surround, found)
     evidence = np.full(near.shape, np.inf)
     # Where no neighbours cross, the rows that were not sampled would show the gap too.
     evidence[a, b] = evidence[b, a] = found * np.where(is_linked, 1, components.graph.thinning)
@@ -82,14 +82,14 @@ def _fill_evidence(
         set_pair(side, a, b)
         count = lay_line(field, side)
         values, weights = field.values[:count], field.weights[:count]
-        evidence[at] = valley(values, weights, field.thinning, np.bool_(True))
+        evidence[at] = valley(values, weights, field.thinning, as_bool(True))
         overlap = _width(field, a) + _width(field, b) > _distance(field, a, b)
         for k in pairs[at, : 2 * (may_surround[at] and overlap)]:
             for place in range(count):
                 point = field.points[field.held[place]]
                 values[place] = _log_radius(point, field.mean[k], precisions[k])
             evidence[at] = max(
-                evidence[at], valley(values, weights, field.thinning, np.bool_(False))
+                evidence[at], valley(values, weights, field.thinning, as_bool(False))
             )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import Array, as_plain, helper, kernel
+from ..._kernels.jit import Array, as_bool, as_plain, helper, kernel
 from ..._kernels.references import refer
 from .borders import Field, have_two_peaks, lay_line
 from .components import Components
@@ -43,7 +43,7 @@ def join(components: Components, evidence: Array, groups: Array, recurs: Array) 
     near = member @ np.isfinite(evidence) @ member.T & ~np.eye(len(groups), dtype=bool)
     tiled = bool(components.is_tiled), bool(components.is_surely_tiled)
     survey = _Survey(components.log_peak, recurs, components.links, evidence, *tiled)
-    _join(Field.of(components), *as_plain((survey, size, links, near, near.copy())), groups)
+    _join(Field.of(components), as_plain(survey), size, links, near, near.copy(), groups)
     return groups
 
 
@@ -71,7 +71,7 @@ def _join(
         if n_touching > 1 and not survey.is_tiled:
             count = lay_line(field, side)
             line = field.values[:count], field.weights[:count]
-            if valley(*line, field.thinning, np.bool_(True)) > chance:
+            if valley(*line, field.thinning, as_bool(True)) > chance:
                 continue
         if n_touching:
             _unite(a, b, size, links, near, untried, groups)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._fitting.driver import Deadline
-from ..._kernels.jit import Array, in_kernels, kernel
+from ..._kernels.jit import Array, as_int, in_kernels, kernel
 from ..._kernels.labels import relabel_in_place
 from ..._kernels.references import follow
 from ..model.conjugate import fill_components
@@ -64,7 +64,7 @@ def components_of(work: Work, stats: Statistics, group: Array, seed: int) -> Com
 
 @in_kernels(components_of)
 def _components_of(work: Work, stats: Statistics, group: Array, seed: int) -> Components:
-    count, first = len(stats.size), np.int64(0)  # a literal would compile the callee once more
+    count, first = len(stats.size), as_int(0)
     components = empty_components(count, work.prior)
     fill_components(
         follow(work.prior), stats, components, np.empty(count), group, first, count, seed

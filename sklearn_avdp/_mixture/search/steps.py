@@ -5,15 +5,14 @@ probability of the mixture with the labels summed out. The log joint alone would
 components that overlap.
 
 Each step gives new statistics. Python interprets the steps for large rows, and ``take_steps`` is
-the same source compiled. A literal that is passed to a kernel would compile that once more, hence
-the casts.
+the same source compiled.
 """
 
 from enum import IntEnum
 
 import numpy as np
 
-from ..._kernels.jit import Array, either, kernel
+from ..._kernels.jit import Array, as_bool, as_int, either, kernel
 from ..._kernels.references import refer
 from ..model.pooling import fill_pooled
 from ..model.state import Statistics, zero_statistics
@@ -103,7 +102,7 @@ def sweep_all(
 ) -> tuple[Statistics, Array]:
     """Let every row choose among all components. A trial is on a copy, and measures surprise."""
     count = len(stats.size)
-    group = series(count, np.int64(0), np.int64(1))
+    group = series(count, as_int(0), as_int(1))
     return _sweep(work, stats, _labels(count, 1), group, is_trial, stride, is_trial)
 
 
@@ -133,7 +132,7 @@ def regroup(work: Work, stats: Statistics, target: Array) -> Statistics:
 
 @either
 def _split(work: Work, stats: Statistics, as_cores: bool) -> tuple[Statistics, int]:
-    count, one = len(stats.size), np.int64(1)
+    count, one = len(stats.size), as_int(1)
     parts, relabel = zero_statistics(2 * count, work.prior), _labels(count, 2)
     fill_parts(stats, parts, as_cores, _next_seed(work))
     parent, target = series(2 * count, one, 2 * one), _labels(2 * count, 1)
@@ -145,7 +144,7 @@ def _split(work: Work, stats: Statistics, as_cores: bool) -> tuple[Statistics, i
             break
     pairs = series(2 * count, one, one).reshape(count, 2)
     unite(parts.size, pairs, gains_of(work, parts, pairs), surprise, work.log_alpha, target)
-    changes = count_changes(parts.size, target, np.bool_(True), work.trifle)
+    changes = count_changes(parts.size, target, as_bool(True), work.trifle)
     return regroup(work, parts, target), changes
 
 
@@ -162,7 +161,7 @@ def _merge(work: Work, stats: Statistics) -> tuple[Statistics, int]:
         gains = gains_of(work, redrawn, tried)
         unite(redrawn.size, tried, gains, surprise, work.log_alpha, target)
         close_united(pairs, target, overlap)
-    changes = count_changes(stats.size, target, np.bool_(False), work.trifle)
+    changes = count_changes(stats.size, target, as_bool(False), work.trifle)
     return regroup(work, stats, target), changes
 
 
@@ -185,7 +184,7 @@ def _sweep(
 
 @either
 def _labels(count: int, times: int) -> Array:
-    return series(count, times, np.int64(1)).astype(np.int32)
+    return series(count, times, as_int(1)).astype(np.int32)
 
 
 @either
