@@ -198,9 +198,8 @@ class Driver:
             if searching:
                 search_ended = self.n_iter + 1
                 self.cut_by = "max_time" if self._overdue() else None
-            expected = (
-                max(search_ended + 2 * self.schedule.window, self.n_iter + 1) + self.sampling_length
-            )
+            levelled = max(search_ended + 2 * self.schedule.window, self.n_iter + 1)
+            expected = levelled + self.sampling_length
             self._advance(min(expected, max_iter) if burn_in is None else max_iter)
             self.round_seconds.append(self._work_clock() - start)
         else:

@@ -22,12 +22,10 @@ def kmeans_labels(rng: np.random.Generator, X: Array, n_clusters: int) -> Array:
     labels = np.zeros(len(X), np.int32)
     if n_clusters > 1:
         columns = np.array(X.T.clip(-1e15, 1e15), np.float32, order="C")
-        centres, room = (
-            np.empty((min(n_clusters, len(X)), len(columns))),
-            np.empty((2, len(X)), "f"),
-        )
-        _seed(columns, centres, room[0], room[1], new_seed(rng), labels)
-        _refine(columns, centres, room[0], room[1], labels)
+        centres = np.empty((min(n_clusters, len(X)), len(columns)))
+        nearest, distances = np.empty((2, len(X)), np.float32)
+        _seed(columns, centres, nearest, distances, new_seed(rng), labels)
+        _refine(columns, centres, nearest, distances, labels)
     return renumber(labels)
 
 

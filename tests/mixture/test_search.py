@@ -74,10 +74,7 @@ def test_two_halves_add_up_to_their_component(covariance_type):
 
 def test_neighbours_are_the_four_that_best_explain_a_mean():
     search = search_of("full")
-    stats, (components, _) = (
-        search.stats,
-        posterior_components(search.prior, search.stats, Threads()),
-    )
+    components, _ = posterior_components(search.prior, stats := search.stats, Threads())
     white = np.einsum("kij,akj->aki", components.whiten, stats.mean[:, None] - components.mean)
     score = np.log(stats.size) + components.log_peak - (white**2).sum(axis=2) / 2
     score += stats.counts / stats.size[:, None] @ components.log_level.T

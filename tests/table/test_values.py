@@ -22,7 +22,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 def fit(X, sample_weight=None, **params):
-    return ParallelDPGaussianMixture(random_state=0, **params).fit(X, sample_weight=sample_weight)
+    params = {"random_state": 0} | params
+    return ParallelDPGaussianMixture(**params).fit(X, sample_weight=sample_weight)
 
 
 def brief(X, sample_weight=None, **params):

@@ -138,12 +138,10 @@ def find_direction(field: Field, side: Array) -> None:
                 centres[each, i] += (field.mean[k, i] - centres[each, i]) * (field.size[k] / total)
         for k in range(len(side)):
             for i in range(width if side[k] == each else 0):
-                offset = field.mean[k, i] - centres[each, i]
+                share, offset = field.size[k] / total, field.mean[k, i] - centres[each, i]
                 for j in range(i + 1):
-                    spread = (
-                        offset * (field.mean[k, j] - centres[each, j]) + field.covariance[k, i, j]
-                    )
-                    field.matrix[i, j] += field.size[k] / total * spread
+                    between = offset * (field.mean[k, j] - centres[each, j])
+                    field.matrix[i, j] += share * (between + field.covariance[k, i, j])
     for i in range(width):
         is_apart |= centres[1, i] != centres[0, i]
     for i in range(width):

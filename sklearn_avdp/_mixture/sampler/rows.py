@@ -1,6 +1,7 @@
 """The rows and their labels, swept in blocks on threads."""
 
-from itertools import chain
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -115,46 +116,49 @@ class Rows:
         whiten, n_levels = components.whiten.astype(np.float32), components.log_level.shape[1]
         columns = rows.intervals.columns[: None if plan.stride else 0]
         if self.missing is None:
-            precision = precisions(components.whiten, columns)
+            sweep, precision, cost = sweep_blocks, precisions(components.whiten, columns), 30
         else:
             whole = precisions(components.whiten, np.arange(whiten.shape[1]))
-            precision = whole.take(columns, axis=1)
+            sweep, precision = partial(self._sweep_with_gaps, whole), whole.take(columns, axis=1)
+            cost = 100
 
-        def run_complete(edges: Array) -> Array:
+        def run(edges: Array) -> Array:
             totals = zero_totals(len(edges) - 1, whiten.shape, n_levels)
-            sweep_blocks(rows, edges, plan, whiten, precision, totals)
+            sweep(rows, edges, plan, whiten, precision, totals)
             return totals
 
-        def run_with_gaps(edges: Array) -> Array:
-            assert self.missing is not None
-            block, first_row = slice(*edges), self.first_row + edges[0]
-            X, labels, totals = (
-                self.X[block],
-                self.labels[block],
-                zero_totals(1, whiten.shape, n_levels),
-            )
-            sums = as_sums(totals[0], whiten.shape)
-            redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
-            redraw_incomplete(X, self.missing[block], labels, first_row, plan, whole, sums.surprise)
-            if len(columns):
-                own = rows.intervals.take(block)
-                redraw_latent(X, own, labels, first_row, plan, precision, sums.surprise)
-            add_up_block(X, labels, components.mean, sums)
-            return totals
-
-        # In batches, so that the blocks' sums never take much memory. A thread has about two tasks
-        # in each. Their sums are added in the blocks' order, however those were shared out.
+        # In batches, so that the blocks' sums never take much memory. They are added in the blocks'
+        # order, however those were shared out.
         batch = max(self.threads.count, 2**22 // (whiten.size + components.log_level.size))
-        edges, total = np.append(0, [stop for _, stop in self.blocks]), None
-        run, cost = (run_complete, 30) if self.missing is None else (run_with_gaps, 100)
+        edges, total = np.array([0, *(stop for _, stop in self.blocks)]), None
         for start in range(0, len(self.blocks), batch):
-            own = edges[start : start + batch + 1]
-            step = -(-(len(own) - 1) // (2 * self.threads.count)) if self.missing is None else 1
-            tasks = [own[at : at + step + 1] for at in range(0, len(own) - 1, step)]
+            tasks = _share_out(edges[start : start + batch + 1], self.threads.count)
             for part in chain.from_iterable(self.threads.map(run, tasks, cost * self.X.size)):
                 total = part.copy() if total is None else np.add(total, part, out=total)
         assert total is not None
         return as_sums(total, whiten.shape)
+
+    def _sweep_with_gaps(
+        self,
+        whole: Array,
+        rows: Block,
+        edges: Array,
+        plan: Plan,
+        whiten: Array,
+        precision: Array,
+        totals: Array,
+    ) -> None:
+        """Do what ``sweep_blocks`` does, and redraw the gaps by the ``whole`` precision."""
+        assert self.missing is not None
+        for span, total in zip(pairwise(edges.tolist()), totals, strict=True):
+            block, first_row = slice(*span), rows.first_row + span[0]
+            X, labels, sums = rows.X[block], rows.labels[block], as_sums(total, whiten.shape)
+            redraw_block(X, labels, first_row, plan, whiten, sums.surprise)
+            redraw_incomplete(X, self.missing[block], labels, first_row, plan, whole, sums.surprise)
+            if precision.shape[1]:
+                own = rows.intervals.take(block)
+                redraw_latent(X, own, labels, first_row, plan, precision, sums.surprise)
+            add_up_block(X, labels, plan.components.mean, sums)
 
     def save(self) -> dict[str, Any]:
         """Give the labels, and the values drawn for missing entries."""
@@ -218,3 +222,9 @@ class Rows:
             statistics = to_statistics(sums, means)
             means = statistics.mean
         return statistics
+
+
+def _share_out(edges: Array, n_threads: int) -> list[Array]:
+    """Give each thread about two runs of blocks, but none so long that Ctrl-C would wait."""
+    step = min(-(-(len(edges) - 1) // (2 * n_threads)), 8)
+    return [edges[at : at + step + 1] for at in range(0, len(edges) - 1, step)]
