@@ -345,7 +345,7 @@ class ParallelDPGaussianMixture(PredictionMixin, DensityMixin, SamplingEstimator
         overdue: Deadline,
     ) -> None:
         table, encoded, chosen, _ = reading
-        model = prepared.fitted(runs, chosen.everything, threads, overdue, not self._samples_on)
+        model = prepared.fitted(runs, chosen.everything, threads, overdue)
         self._model, self._table = model.save(), table.save()
         self.weights_, self.n_samples_fit_ = np.exp(model.summary.log_weight), prepared.model.n_rows
         self.n_components_, asked = len(self.weights_), self.covariance_type

@@ -89,23 +89,14 @@ class PreparedData(NamedTuple):
         return run
 
     def fitted(
-        self,
-        runs: list[MixtureRun],
-        everything: Array | None,
-        threads: Threads,
-        overdue: Deadline,
-        is_voter: bool,
+        self, runs: list[MixtureRun], everything: Array | None, threads: Threads, overdue: Deadline
     ) -> Fitted:
-        """Turn the chains' draws into a model that predicts, and describes ``everything``.
-
-        Where that ``is_voter`` among others, only a small table's summary is worth all trials.
-        """
+        """Turn the chains' draws into a model that predicts, and describes ``everything``."""
         draws = _all_draws(runs)
         mixtures = [predictive(*draw, threads) for draw in draws]
         index = central_draw(mixtures, sample_rows(spread := self._spread(), 1000))
         run, central = runs[index // len(runs[0].draws)], draws[index]
-        brisk = self.is_embedding or (is_voter and not run.chain.moves.n_rounds)
-        summary = self._summarise(run, central, spread, overdue, brisk)
+        summary = self._summarise(run, central, spread, overdue, self.is_embedding)
         if everything is not None:
             samples = self.sample, self.units.standardise(everything)
             summary, *mixtures = (reweigh(m, self.cells, *samples) for m in (summary, *mixtures))

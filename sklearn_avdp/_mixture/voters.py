@@ -17,7 +17,8 @@ from .search.greedy import Search
 from .search.restarts import loosen, settle_alike
 from .search.warm_up import Stages
 
-# From a start with components to spare, more rounds of the search would change little.
+# Rounds of the search, and then exact iterations, without which a faint valley is often missed.
+# From a start with components to spare, more would change little.
 _ROUNDS = 3
 
 
@@ -34,7 +35,7 @@ class Voters:
     ) -> dict[str, Any]:
         """Run a chain on the calling thread, from labels of some rows; give its saved summary.
 
-        If it is not cheap, it gets a single round of the search.
+        If it is not cheap, it gets a single round and iteration.
         """
         prepared = self._prepared.take(index, self._working)
         model, rows = prepared.model, prepared.rows(Threads())
@@ -46,9 +47,11 @@ class Voters:
             search.adapt_prior(1)
         settle_alike(search)
         loosen(search)
-        search.improve(with_cores=is_cheap, with_seeds=True, n_rounds=_ROUNDS if is_cheap else 1)
+        n_rounds = _ROUNDS if is_cheap else 1
+        search.improve(with_cores=is_cheap, with_seeds=True, n_rounds=n_rounds)
         run = MixtureRun(model._replace(prior=search.prior), stages, rng, search.stats)
         run.chain.prior_drawn = True
-        iterate(run.chain)
-        run.keep_draw()
+        for _ in range(n_rounds):
+            iterate(run.chain)
+            run.keep_draw()
         return prepared.sketched(run).save()

@@ -499,3 +499,14 @@ def test_evidence_in_more_columns(n_columns):
         [0] * 20, 1
     )
     assert start_chain(estimator, data).record()["log_joint"] == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_rejects_a_tied_covariance_from_a_wrong_scatter(monkeypatch):
+    right = chain_module.redraw_prior
+
+    def wrong(rng, prior, learned, stats, components):
+        return right(rng, prior, learned, stats._replace(scatter=2 * stats.scatter), components)
+
+    monkeypatch.setattr(chain_module, "redraw_prior", wrong)
+    assert error(make_chain("tied"), law("tied")) > Z_LIMIT

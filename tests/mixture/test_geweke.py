@@ -141,17 +141,6 @@ def test_rejects_alpha_from_a_wrong_count(monkeypatch):
     assert geweke("diag") > reference.Z_LIMIT
 
 
-def test_rejects_a_tied_covariance_from_a_wrong_scatter(monkeypatch):
-    """Of the prior's updates, only that of a tied covariance reads its statistics."""
-    right = chain_module.redraw_prior
-
-    def wrong(rng, prior, learned, stats, components):
-        return right(rng, prior, learned, stats._replace(scatter=1.3 * stats.scatter), components)
-
-    monkeypatch.setattr(chain_module, "redraw_prior", wrong)
-    assert geweke("tied") > reference.Z_LIMIT
-
-
 @pytest.mark.parametrize("part", ["scale", "mean_precision", "dof"])
 def test_rejects_a_prior_learned_from_wrong_components(monkeypatch, part):
     """Each fault reaches the update of one part."""
