@@ -19,7 +19,7 @@ from .local_step import (
     plan_sweep,
     update_shards,
 )
-from .piles import Pile, find_piles, stretch_at_piles
+from .piles import find_piles, stretch_at_piles
 from .rounds import Rounds
 from .rows import Rows, RowStore
 from .shards import Placement, place_at_random, place_in_cells
@@ -59,7 +59,6 @@ class MixtureChain:
         self.split_merges, self.sweep_seconds = 0, 0.0
         #: Whether the prior has been drawn. Rounds wait for that, lest they undo a good start.
         self.prior_drawn = False
-        self.rows, self.piles = rows, self._find_piles(rows)
         self.adopt(rows, stats, model.prior)
 
     def local_step(self) -> None:
@@ -132,16 +131,11 @@ class MixtureChain:
 
     def adopt(self, rows: RowStore, stats: Statistics, prior: Prior) -> None:
         """Take up labels and a prior that were set from outside the sampler."""
-        if rows is not self.rows:
-            self.piles = self._find_piles(rows)
         self.rows, self.stats, self.prior = rows, stats, prior
         self.rounds: Rounds | None = None
         self.moves = self._choose_moves()
+        self.piles = find_piles(rows, prior, self.model.learned) if isinstance(rows, Rows) else []
         self._redraw_components()
-
-    def _find_piles(self, rows: RowStore) -> list[Pile]:
-        model = self.model
-        return find_piles(rows, model.prior, model.learned) if isinstance(rows, Rows) else []
 
     def _choose_moves(self) -> MoveCounts:
         rows, model = self.rows, self.model
