@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -89,22 +90,20 @@ class MixtureRun:
 
     def revisit(self, draw: Draw) -> Search:
         """Give a search that starts from one of the draws and leaves the chain as it is."""
-        chain, prior = self.chain, draw.prior
-        rows, learned = chain.rows.fork(), chain.model.learned
-        rows.relabel(np.zeros(len(chain.stats.size)))
-        rng = np.random.default_rng(new_seed(copy.deepcopy(chain.rng)))
+        search, prior = self._search().fork(draw.stats), draw.prior
+        rng = np.random.default_rng(new_seed(copy.deepcopy(search.rng)))
         # One draw of the prior is noisier than the data warrant.
         priors = [each.prior for each in self.draws]
         prior = prior._replace(
             mean_precision=_geometric_mean([each.mean_precision for each in priors]),
             level_prior=_geometric_mean([each.level_prior for each in priors]),
         )
-        if learned.scale:
+        if search.learned.scale:
             dof = np.median([each.dof[0] for each in priors])
             typical = np.mean([each.scale[0] / each.dof[0] for each in priors], axis=0)
             prior = with_scale(prior, dof, dof * typical)
         alpha = _geometric_mean([each.alpha for each in self.draws])
-        return Search(rng, rows, draw.stats, prior, learned, math.log(alpha))
+        return replace(search, rng=rng, prior=prior, log_alpha=math.log(alpha))
 
     def save(self) -> dict[str, Any]:
         """Give what a warm start needs."""

@@ -6,7 +6,7 @@ from scipy import special
 
 from sklearn_avdp._kernels.threads import Threads
 from sklearn_avdp._mixture.model.prior import Given, build_prior
-from sklearn_avdp._mixture.model.state import Statistics, outer
+from sklearn_avdp._mixture.model.state import Statistics
 from sklearn_avdp._mixture.model.units import measure_units
 from sklearn_avdp._mixture.summary.draws import Draw
 from sklearn_avdp._mixture.summary.left_out import LeftOut
@@ -32,7 +32,8 @@ def state(rows, labels, prior, alpha):
     columns = []
     for label in np.unique(labels):
         numbers, levels = np.hsplit(rows[labels == label], [n_numeric])
-        scatter = outer(numbers - numbers.mean(axis=0), width).sum(axis=0)
+        gaps = numbers - numbers.mean(axis=0)
+        scatter = (gaps**2).sum(axis=0)[:, None] if width == 1 else gaps.T @ gaps
         counts = np.bincount(levels.astype(int).ravel(), minlength=len(prior.level_prior))
         columns.append((len(numbers), numbers.mean(axis=0), scatter, counts))
     stats = Statistics(*(np.array(each, float) for each in zip(*columns, strict=True)))

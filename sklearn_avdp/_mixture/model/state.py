@@ -131,11 +131,6 @@ def scaled(statistics: Statistics, factor: float) -> Statistics:
     return Statistics(factor * size, mean, factor * scatter, factor * counts)
 
 
-def outer(vectors: Array, width: int) -> Array:
-    """Give each vector's outer product with itself, or just its diagonal if the width is 1."""
-    return vectors[:, :, None] * (vectors[:, :, None] if width == 1 else vectors[:, None, :])
-
-
 def symmetric(matrices: Array) -> Array:
     """Fill in the upper triangles. Diagonals stay as they are."""
     if matrices.shape[-1] == 1:
