@@ -7,16 +7,17 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.special import log_softmax, softmax
 
+from .._conventions import CLOSE
 from .._kernels.jit import Array
 from .sample import fixed_rng
 from .vote import pool
 
 # Beyond so many units, a coordinate says no more.
-_FAR = 20
+FAR = 20
 # Borders are to repeat their labels, so the penalty is slight. So many steps come close.
 _PENALTY, _STEPS = 0.1, 60
-# Two rows are the same if some projections differ by less than this, in units.
-_N_KEYS, _SAME = 3, 1e-5
+# Two rows are the same if so many of their projections are.
+_N_KEYS = 3
 
 
 class Borders(NamedTuple):
@@ -55,7 +56,7 @@ class Borders(NamedTuple):
         """Let a cluster win at least one of these rows."""
         odds, offsets = self._odds(shares, placed), self.offsets.copy()
         if (odds.argmax(axis=1) != cluster).all():
-            offsets[cluster] += (odds.max(axis=1) - odds[:, cluster]).min() + _SAME
+            offsets[cluster] += (odds.max(axis=1) - odds[:, cluster]).min() + CLOSE
         return self._replace(offsets=offsets)
 
     def _odds(self, shares: Array, placed: Array) -> Array:
@@ -70,13 +71,13 @@ class Pins(NamedTuple):
 
     def apply(self, labels: Array, placed: Array) -> Array:
         """Give those rows their numbers."""
-        distance, nearest = KDTree(self.keys).query(row_keys(placed), distance_upper_bound=_SAME)
+        distance, nearest = KDTree(self.keys).query(row_keys(placed), distance_upper_bound=CLOSE)
         return np.where(np.isfinite(distance), self.numbers.take(nearest, mode="clip"), labels)
 
 
 def bounded(placed: Array) -> Array:
     """Give coordinates without gaps or far values."""
-    return np.nan_to_num(placed).clip(-_FAR, _FAR)
+    return np.nan_to_num(placed).clip(-FAR, FAR)
 
 
 def row_keys(placed: Array) -> Array:

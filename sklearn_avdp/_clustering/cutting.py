@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._conventions import MARGIN
 from .._grouping.cuts import Cut, Tree, cut_tree
 from .._grouping.leaves import find_hosts, show_tree
 from .._grouping.levels import Levels
@@ -19,9 +20,6 @@ from .rule import Rule
 from .sample import Sample, log_density
 from .splits import Splits, by_planes, room, split_greedily
 from .vote import indicator
-
-# What the sample shows to be large enough must be so in X: allow so many standard errors.
-_MARGIN = 3
 
 
 class Placed(NamedTuple):
@@ -44,7 +42,7 @@ def place_sample(
     mixture: Any, rule: Rule, tree: Tree, sample: Sample, noise: bool, threads: Threads
 ) -> tuple[Rule, Placed]:
     """Also give the rule whose clusters are the pieces, with fences if there may be ``noise``."""
-    rule, shares = rule.uncut(), rule.leaves.shares(mixture, sample.encoded, sample.shares)
+    rule, shares = rule.uncut(), rule.leaves.shares(mixture, sample.encoded, sample.shares, threads)
     pieces = rule.labels(shares, sample.rows)
     if not noise:
         return rule, Placed(sample, shares, None, pieces, np.zeros(len(pieces), bool))
@@ -122,7 +120,8 @@ def _divide_further(
     weight = sample.weight * ~placed.is_noise
     weight *= sizes.sum() / weight.sum()
     least *= least >= 1
-    wanted = least + _MARGIN * np.sqrt((sample.thinning - 1) * least)
+    # What the sample shows to be large enough must be so in X.
+    wanted = least + MARGIN * np.sqrt((sample.thinning - 1) * least)
     wanted = max(min(wanted, sizes.sum() / count - weight.max()), least)
     for level in range(min(count, len(sizes)), 0, -1):
         cut = cut_tree(tree, level, sizes, max(wanted, 1e-9))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._conventions import NEARLY_ALL
 from .._grouping.levels import Levels, best_overlaps
 from .._grouping.lineage import Lineage
 from .._kernels.jit import Array
@@ -37,8 +38,6 @@ from .voters import (
     thread_cost,
 )
 
-# A vote is clear if the clusters of its parts overlap its own by this much, on average over rows.
-_CLEAR = 0.95
 # Chains on so few rows differ most, and cost least.
 _FEW_ROWS = 500
 
@@ -149,16 +148,19 @@ def _parts(ballots: list[Ballot]) -> list[list[Ballot]]:
 
 
 def _is_clear(ballots: list[Ballot], weight: Array) -> bool:
-    """On a small table the components must recur too, since they decide a given count."""
+    """Say whether the clusters of the vote's parts are nearly its own, on average over rows.
+
+    On a small table the components must recur too, since they decide a given count.
+    """
     if len(weight) <= _FEW_ROWS:
         recurring = find_recurring([each.shares for each in ballots], weight)
         held = [weight @ x[each.labels] for x, each in zip(recurring, ballots, strict=True)]
-        if np.mean(held) < _CLEAR * weight.sum():
+        if np.mean(held) < NEARLY_ALL * weight.sum():
             return False
     whole, *parts = (count_votes(each, weight)[1] for each in (ballots, *_parts(ballots)))
     member = indicator(whole, weight=weight).T
     overlaps = [best_overlaps((member @ indicator(each)).toarray()) for each in parts]
-    return bool(np.average(np.mean(overlaps, axis=0)[whole], weights=weight) >= _CLEAR)
+    return bool(np.average(np.mean(overlaps, axis=0)[whole], weights=weight) >= NEARLY_ALL)
 
 
 def _grow_trees(mixture: Any, sample: Sample, vote: Vote, guide: Guide, threads: Threads) -> Grown:

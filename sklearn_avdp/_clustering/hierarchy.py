@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from .._grouping.cuts import Tree
-from .._grouping.levels import Replica
+from .._grouping.levels import LEAST_DEPTH, Replica
 from .._grouping.tree import agglomerate
 from .._kernels.jit import Array
 from .shapes.components import Graph
@@ -17,8 +17,6 @@ from .splits import Halver, Splits, by_votes, split_greedily
 from .vote import Ballot, indicator, neighbour_steps
 from .voters import N_PARTS
 
-# The tree has at least so many levels, if the rows allow.
-_LEAST_DEPTH = 20
 # Links, in rows, granted to the nearest piece, so that pieces which share none have an order.
 _FREE_LINKS = 0.15
 # With sizes to a power above 1, a given number of clusters is not spent on stray bunches of rows.
@@ -41,7 +39,7 @@ class Pieces(NamedTuple):
 
 def choose_depth(ballots: list[Ballot], n_clusters: int) -> int:
     """Say how many pieces to make."""
-    return max(_LEAST_DEPTH, 2 * n_clusters, ballots[0].shares.shape[1])
+    return max(LEAST_DEPTH, 2 * n_clusters, ballots[0].shares.shape[1])
 
 
 def make_pieces(

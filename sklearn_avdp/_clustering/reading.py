@@ -17,6 +17,7 @@ from .._kernels.jit import Array
 from .._kernels.threads import open_threads
 from .._report.content import Details
 from .._table.columns.containers import row_blocks
+from .._table.sample import SAMPLE_SIZE
 from .._table.scoring import log_units
 from .._table.table import Table
 from .insight import further, profile, typical
@@ -24,12 +25,9 @@ from .insight.drift import compare_tables, count_sample
 from .insight.page import find_details
 from .insight.plane import Plane, find_plane
 from .insight.rules import find_rules
-from .insight.terms import find_terms
+from .insight.terms import PROFILED, find_terms
 from .rule import Rule
 from .sample import BLOCK_ROWS, draw_sample
-
-# A name is chosen from so many of a cluster's columns.
-_NAMED_COLUMNS = 8
 
 
 class ClustersMixin(AnswerMixin, ABC):
@@ -74,7 +72,7 @@ class ClustersMixin(AnswerMixin, ABC):
         check_is_fitted(self)
         count = check_integer("n_columns", n_columns)
         if X is not None:
-            rows = take_part(X, further.MOST_ROWS).rows
+            rows = take_part(X, SAMPLE_SIZE).rows
             return self._describe_rows(rows, self.predict(self._own_columns(rows)), count)
         parts = [self._described(count), *vars(self).get("_further", [])]
         return profile.join_descriptions(parts, count)
@@ -96,7 +94,7 @@ class ClustersMixin(AnswerMixin, ABC):
             An entry per cluster that has not gone: "cluster"; "rule"; "precision", the cluster's
             share of the rows that meet it; and "recall", the share of the cluster's rows that do.
         """
-        rows = self._own_columns(take_part(X, further.MOST_ROWS).rows)
+        rows = self._own_columns(take_part(X, SAMPLE_SIZE).rows)
         return self._find_rules(rows, self.predict(rows))
 
     def top_rows(self, X: Any, n_rows: int = 5) -> Array:
@@ -185,7 +183,7 @@ class ClustersMixin(AnswerMixin, ABC):
     def _terms(self) -> list[list[str]]:
         if "_profile" not in vars(self):
             return [[] for _ in self.weights_]
-        return find_terms(self._described(_NAMED_COLUMNS), self.weights_)
+        return find_terms(self._described(PROFILED), self.weights_)
 
     def _count_rows(self) -> tuple[Array, int]:
         if "_sizes" in vars(self) or "labels_" not in vars(self):

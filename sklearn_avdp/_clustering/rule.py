@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._conventions import STRAYS
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._table.table import Table
@@ -14,7 +15,7 @@ from .borders import Borders, Pins
 from .shapes.curves import Curves
 from .space import Space
 from .splits import Splits
-from .vote import SURE, indicator, pool
+from .vote import indicator, pool
 
 # A component with so many rows of the sample, all in one cluster, speaks for the vote, wherever
 # such components are sure of a row. That spares most rows the other chains.
@@ -34,9 +35,11 @@ class Leaves(NamedTuple):
         """Whether any component is divided."""
         return any(len(each.anchors) for each in self.curves)
 
-    def shares(self, mixture: Any, encoded: Array, own: Array) -> Array:
+    def shares(
+        self, mixture: Any, encoded: Array, own: Array, threads: Threads | None = None
+    ) -> Array:
         """Give each leaf's probability, from the mixture's ``own``. Each chain's sum to 1."""
-        chains = [own, *mixture._voters_probabilities(self.voters, encoded, Threads())]
+        chains = [own, *mixture._voters_probabilities(self.voters, encoded, threads or Threads())]
         if self.has_curves:
             points = self.space.place(Table.of(mixture).points(encoded))[:, self.space.telling]
             chains = [each.apply(x, points) for each, x in zip(self.curves, chains, strict=True)]
@@ -102,7 +105,7 @@ class Rule(NamedTuple):
         """Give the vote's cluster where the mixture's probabilities all but decide it, or -1."""
         clusters = self.settled[own.argmax(axis=1)]
         chance = np.where(self.settled == clusters[:, None], own, 0).sum(axis=1)
-        return np.where(chance > SURE, clusters, -1)
+        return np.where(chance > 1 - STRAYS, clusters, -1)
 
     def chances(self, shares: Array, rows: Array) -> Array:
         """Give the probability of each of the first pieces."""

@@ -18,7 +18,7 @@ from .._table.values.weights import check_weights, spell_out
 
 # Enough rows to see a shallow valley between two components, and too few to see every ripple.
 _LEAST_ROWS, _ROWS_PER_COMPONENT = 12_000, 150
-# A rare component is sampled more densely, up to about this many rows, so that it has a shape.
+#: So many rows have a shape that is no accident. A rare component is sampled densely enough for it.
 RARE_ROWS = 20
 # The probabilities of so many rows take a few megabytes.
 BLOCK_ROWS = 16_384

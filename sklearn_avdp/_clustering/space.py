@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._conventions import STRAYS
 from .._heuristics.graph import NEIGHBOURS
 from .._kernels.jit import Array
 from .._table.table import Table
@@ -13,8 +14,6 @@ from .sample import fixed_rng
 _MOST_DIRECTIONS = 50
 # A unit is at least this share of its column's spread, even where no component has any width.
 LEAST_UNIT = 1e-3
-# This share of the rows, the widest, has no say in a spread.
-_OUTLIERS = 0.01
 # Coordinates are clipped here, so that their squares still add to those of ordinary rows.
 _FAR = 1e7
 # A level counts as a value rounded to this step, so that one yes-or-no answer alone opens hardly
@@ -151,7 +150,7 @@ def half_sphered(points: Array) -> Array:
 
 def _n_usual(n_rows: int) -> int:
     """Say how many rows count in a spread."""
-    return n_rows - int(n_rows * _OUTLIERS)
+    return n_rows - int(n_rows * STRAYS)
 
 
 def _levels(codes: Array) -> Array:

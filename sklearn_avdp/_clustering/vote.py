@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._conventions import STRAYS
 from .._grouping.tree import agglomerate, merged
 from .._heuristics.graph import nearest_rows
 from .._kernels.jit import Array, as_plain, kernel
@@ -24,8 +25,6 @@ from .space import draw_labels, fill_gaps
 MAJORITY = 0.5
 # A cluster needs a group of its own in more than this share of them.
 _BACKING = 1 / 3
-#: What has this much of a probability has it all, but for strays.
-SURE = 0.99
 # A component recurs if its best matches in the other chains overlap it by this much on average.
 _RECURS = 0.7
 
@@ -141,7 +140,7 @@ def _share_out(shares: Array, membership: Array, weight: Array, lone: bool) -> t
         overlap = (indicator(labels, weight=weight).T @ shares).T + 1e-300
         if not lone:
             # A leaf that lies across clusters takes no side. Stray hundredths are left out.
-            membership = overlap * (overlap >= (1 - SURE) * overlap.max(axis=1, keepdims=True))
+            membership = overlap * (overlap >= STRAYS * overlap.max(axis=1, keepdims=True))
         else:
             kept = membership[:, winners]
             membership = np.eye(len(winners))[overlap.argmax(axis=1)]
@@ -162,9 +161,7 @@ def indicator(
     labels: Array, count: int | None = None, weight: Array | None = None
 ) -> sparse.csr_array:
     """Give a row per label, with 1 or its weight in that column."""
-    values = np.ones(len(labels)) if weight is None else weight
-    shape = len(labels), count or labels.max() + 1
-    return sparse.csr_array((values, labels, np.arange(len(labels) + 1)), shape)
+    return indicators([labels], [count] if count else None, weight)
 
 
 def indicators(

@@ -8,13 +8,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import stats
 
+from .._conventions import SAME
 from .._kernels.jit import Array
 
 _FALSE_ALARMS = 0.05
 # The shares of a column at which its values are divided into bins.
 _QUANTILES = np.r_[0.01, 0.05, np.arange(1, 10) / 10, 0.95, 0.99]
-# Equal values differ by less than this, also if one has been through float32.
-_ROUNDING = 1e-6
 #: What was fitted to the training rows suits them better than others. So they count for this much.
 FITTED = 0.5
 
@@ -54,7 +53,7 @@ def quantiles(values: Array) -> Array:
 
 def edges_around(cuts: Array) -> Array:
     """Give an edge a hair to each side of each value."""
-    margin = _ROUNDING * abs(cuts) + np.finfo(np.float32).tiny
+    margin = SAME * abs(cuts) + np.finfo(np.float32).tiny
     return np.unique([cuts - margin, cuts + margin])
 
 

@@ -12,6 +12,8 @@ from .cuts import Counts, Tree, cut_tree
 _COMES_BACK = 0.75
 #: Groups that are rated so or higher nearly always do.
 TRUSTED = 0.85
+#: A tree has at least so many levels, and twice the groups found, if the data allow.
+LEAST_DEPTH = 20
 # A warning names so many counts at most.
 _MOST_NAMED = 5
 

@@ -10,6 +10,9 @@ from .._kernels.jit import Array
 from .._table.columns.containers import count_rows, take_rows
 from .._table.sample import sample_index
 
+#: So many rows give every share to within a hundredth.
+COUNTED = 10_000
+
 
 class Part(NamedTuple):
     """Some rows, their numbers, and how many X has."""

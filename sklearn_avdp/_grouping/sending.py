@@ -7,23 +7,19 @@ from typing import Any
 import numpy as np
 
 from .._kernels.jit import Array
-from .._report.content import Row, as_rows, spell
+from .._report.content import LONG_LIST, SHORT_LIST, Row, as_rows, spell
 from .._report.pictures import draw_map
 from .levels import TRUSTED, find_instability
-from .rows import take_part
+from .rows import COUNTED, take_part
 from .shares import check_length, distinct_values, read_by, share_table
 
-# So many rows give every share to within a hundredth, and a page in about a second.
-_MOST_ROWS = 10_000
-# The most values of ``by``, levels and moves that a page lists.
-_MOST_VALUES, _MOST_LEVELS, _MOST_MOVES = 12, 20, 10
 _ORDERED = Real, date, np.datetime64
 
 
 def gather(model: Any, X: Any, by: Any, n_examples: int) -> dict[str, Any]:
     """Give what the template needs."""
     summary, levels = model.summary(), model.levels_
-    rows, index, n_rows = take_part(model._as_rows(X), _MOST_ROWS)
+    rows, index, n_rows = take_part(model._as_rows(X), COUNTED)
     labels = model.predict(model._own_columns(rows))
     shares = None
     if by is not None:
@@ -65,8 +61,8 @@ def gather(model: Any, X: Any, by: Any, n_examples: int) -> dict[str, Any]:
 
 def _levels(table: dict[str, Array], count: int) -> list[Row]:
     """Give the first ones, or those around the present count."""
-    first = max(min(count - _MOST_LEVELS // 2, len(table["count"]) - _MOST_LEVELS), 0)
-    return as_rows(table)[first : first + _MOST_LEVELS]
+    first = max(min(count - LONG_LIST // 2, len(table["count"]) - LONG_LIST), 0)
+    return as_rows(table)[first : first + LONG_LIST]
 
 
 def _shares(labels: Array, by: Array, count: int) -> dict[str, Any]:
@@ -76,14 +72,14 @@ def _shares(labels: Array, by: Array, count: int) -> dict[str, Any]:
         [spell(x) if x is None or x != x else _exact(x) for x in values],
         np.bincount(places),
     )
-    if len(values) > _MOST_VALUES and all(isinstance(x, _ORDERED) for x in values if x is not None):
+    if len(values) > SHORT_LIST and all(isinstance(x, _ORDERED) for x in values if x is not None):
         is_blank = np.array([x is None or x != x for x in values])
-        bins = (sizes.cumsum() - sizes) * (_MOST_VALUES // 2) // sizes[~is_blank].sum()
+        bins = (sizes.cumsum() - sizes) * (SHORT_LIST // 2) // sizes[~is_blank].sum()
         bins = np.unique(bins, return_inverse=True)[1]
         ends = [values[bins == each][[0, -1]] for each in range(bins.max() + 1)]
         names, places = [" to ".join(dict.fromkeys(map(spell, x))) for x in ends], bins[places]
-    elif len(values) > _MOST_VALUES:
-        common = np.sort(np.argsort(-sizes, kind="stable")[: _MOST_VALUES - 1])
+    elif len(values) > SHORT_LIST:
+        common = np.sort(np.argsort(-sizes, kind="stable")[: SHORT_LIST - 1])
         names = [*(names[at] for at in common), f"{len(values) - len(common):,} other values"]
         places = np.where(np.isin(places, common), common.searchsorted(places), len(common))
     by_number: dict[int, list[Row]] = {}
@@ -106,6 +102,6 @@ def _changes(table: dict[str, Array]) -> dict[str, Any]:
     return {
         "n_rows": n_rows,
         "kept": 1 - n_moved / n_rows,
-        "moves": moves[:_MOST_MOVES],
-        "n_more": max(len(moves) - _MOST_MOVES, 0),
+        "moves": moves[:SHORT_LIST],
+        "n_more": max(len(moves) - SHORT_LIST, 0),
     }

@@ -9,13 +9,11 @@ from itertools import accumulate
 
 import numpy as np
 
+from .._conventions import SAME
 from .._kernels.jit import Array
 
 #: Each names a leaf from either side, of which the first stands for both from then on.
 Merges = list[tuple[int, int]]
-
-# Too little to see in a plot, and enough to outlast float32 at heights of about 1.
-_LEAST_RISE = 1e-6
 
 
 def as_linkage(pairs: Sequence[Sequence[int]] | Array, heights: Sequence[float] | Array) -> Array:
@@ -25,7 +23,7 @@ def as_linkage(pairs: Sequence[Sequence[int]] | Array, heights: Sequence[float] 
     """
     linkage, n_leaves = np.zeros((len(pairs), 4)), len(pairs) + 1
     linkage[:, :2] = np.sort(np.reshape(pairs, (-1, 2)), axis=1)
-    linkage[:, 2] = list(accumulate(np.maximum(heights, 0), lambda a, b: max(a + _LEAST_RISE, b)))
+    linkage[:, 2] = list(accumulate(np.maximum(heights, 0), lambda a, b: max(a + SAME, b)))
     linkage[:, 3] = node_totals(linkage, np.ones(n_leaves))[n_leaves:]
     return linkage
 

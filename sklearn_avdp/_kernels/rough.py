@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import inline
 
-_ONE = 1023 << 52  # the bits of 1.0
+_BITS_OF_ONE = int(np.float64(1).view(np.int64))
 _LOG_TWO = math.log(2)
 
 
@@ -14,7 +14,7 @@ _LOG_TWO = math.log(2)
 def rough_log(x: float) -> float:
     """Take the logarithm of a positive, finite number. Near 1 its relative error is small too."""
     bits = np.float64(x).view(np.int64)
-    exponent = (bits - _ONE + (1 << 51)) >> 52
+    exponent = (bits - _BITS_OF_ONE + (1 << 51)) >> 52
     rest = np.int64(bits - (exponent << 52)).view(np.float64)  # from 0.75 to 1.5
     ratio = (rest - 1) / (rest + 1)
     square = ratio * ratio

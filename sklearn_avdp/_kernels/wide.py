@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -20,10 +21,10 @@ WIDE = 16
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDE)
 _INTS = ir.VectorType(ir.IntType(64), WIDE)
 _FUSED = ("contract",)
-_MANTISSA, _BIAS = 52, 1023
+_MANTISSA, _BIAS = np.finfo(float).nmant, np.finfo(float).maxexp - 1
 # Adding this rounds to an integer, which it leaves in the lowest bits.
 _ROUNDER = 1.5 * 2**_MANTISSA
-_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+_BITS_OF_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))
 
 
 class _WideType(_VectorType):

@@ -24,7 +24,7 @@ from .sampler.chain import Model
 from .sampler.intervals import Intervals
 
 _MOST_REACH = 1e15
-_AUTO_SHARDS, _SHARDED_ROWS, _SHARDED_COLUMNS = 8, 500_000, 1
+_AUTO_SHARDS, _SHARDED_ROWS = 8, 500_000
 
 
 def _choose_shards(n_rows: int, n_columns: int) -> int:
@@ -33,7 +33,7 @@ def _choose_shards(n_rows: int, n_columns: int) -> int:
     That pays only where many components overlap, so that the sweep cannot skip them, and each
     has rows enough to be known well: on very many rows of one column.
     """
-    return _AUTO_SHARDS if n_rows >= _SHARDED_ROWS and n_columns <= _SHARDED_COLUMNS else 1
+    return _AUTO_SHARDS if n_rows >= _SHARDED_ROWS and n_columns == 1 else 1
 
 
 def prepare(reading: Reading, settings: Settings, sharding: str, threads: Threads) -> PreparedData:

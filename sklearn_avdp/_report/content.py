@@ -8,6 +8,9 @@ import numpy as np
 
 from .._kernels.jit import Array
 
+#: A reader takes in so many items at a glance, and so many in a table or a paragraph.
+SHORT_LIST, LONG_LIST = 12, 30
+
 #: A line of a table, by its headings.
 Row = dict[str, Any]
 

@@ -9,12 +9,10 @@ from .._dask.blocks import Blocks
 from .._kernels.jit import Array
 from .._kernels.threads import spans
 from .columns.containers import as_table
+from .columns.levels import MOST_LEVELS
 from .roles.flags import extremes
 from .sample import SAMPLE_SIZE, sample_index
 from .values.copies import distinct_rows
-
-# How many distinct values of a column each block of a Dask array reports.
-_MOST_REPORTED = 2048
 
 
 def load_block(block: Any) -> Array:
@@ -116,7 +114,7 @@ def _extremes(block: Array, state: None, index: int, columns: Array) -> Array:
 
 
 def _distinct_values(block: Array, state: None, index: int, columns: Array) -> list[Array]:
-    return [np.unique(block[:, j])[:_MOST_REPORTED] for j in columns]
+    return [np.unique(block[:, j])[: 2 * MOST_LEVELS] for j in columns]
 
 
 def _count_distinct(block: Array, state: None, index: int, shared: None) -> tuple[Array, Array]:

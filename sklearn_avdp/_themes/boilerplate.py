@@ -11,8 +11,8 @@ from .._kernels.jit import Array
 
 # Fewer words than this are a phrase or a name, and a text in fewer documents makes no theme.
 _FEWEST_WORDS, _FEWEST_DOCUMENTS = 8, 5
-# Fixed text is the same in this share of cases. The message around it may use its words too.
-_MOSTLY = 0.8
+#: Fixed text or a phrase is the same in this share of cases. Its words have other uses too.
+MOSTLY = 0.8
 # Documents that add less than this to the text are copies, and the text is their subject.
 _LEAST_MESSAGE = 0.5
 
@@ -32,7 +32,7 @@ def remove_boilerplate(counts: sparse.csr_array, word_topic: sparse.csr_array) -
         marks = words[np.argsort(-own, kind="stable")[:_FEWEST_WORDS]]
         found = np.bincount(present[:, marks].indices)
         rows = (found == _FEWEST_WORDS).nonzero()[0]
-        if len(rows) >= max(_FEWEST_DOCUMENTS, _MOSTLY * (found > _FEWEST_WORDS / 2).sum()):
+        if len(rows) >= max(_FEWEST_DOCUMENTS, MOSTLY * (found > _FEWEST_WORDS / 2).sum()):
             counts = _remove_from(counts, rows, marks)
     return counts
 
@@ -40,11 +40,11 @@ def remove_boilerplate(counts: sparse.csr_array, word_topic: sparse.csr_array) -
 def _remove_from(counts: sparse.csr_array, rows: Array, marks: Array) -> sparse.csr_array:
     """Subtract what these rows share, if it is constant and they have more to say."""
     own = counts[rows]
-    words = (np.bincount(own.indices) >= _MOSTLY * len(rows)).nonzero()[0]
+    words = (np.bincount(own.indices) >= MOSTLY * len(rows)).nonzero()[0]
     block = own[:, words].toarray()
-    text = np.quantile(block, 1 - _MOSTLY, axis=0, method="higher")
+    text = np.quantile(block, 1 - MOSTLY, axis=0, method="higher")
     marked = np.isin(words, marks)
-    if marked.sum() < _FEWEST_WORDS or np.mean((block == text)[:, marked]) < _MOSTLY:
+    if marked.sum() < _FEWEST_WORDS or np.mean((block == text)[:, marked]) < MOSTLY:
         return counts
     removed = np.minimum(block, text)
     left = own.sum(axis=1) - removed.sum(axis=1)

@@ -15,6 +15,7 @@ from .corpus import Documents, Themes
 from .past import Past
 from .rule import Rule
 from .search.documents import as_themes
+from .search.merging import PASSES
 from .search.tokens import settle_tokens
 from .vectors import nearest_rows, sum_groups
 
@@ -22,8 +23,6 @@ from .vectors import nearest_rows, sum_groups
 _MEMORY = 0.5
 # A word is new if it has so many times the uses that were expected, and two more.
 _SURGE = 4
-# Tokens find their themes in so many passes. In more, the borders would wander.
-_PASSES = 2
 
 
 def continue_themes(
@@ -65,7 +64,8 @@ def continue_themes(
         start = memory * (search.words.sum() / memory.sum())
         (new,) = cells.is_new.nonzero()
         start[new] = search.words[present[crosstab(labels, fresh, weight)[new].argmax(axis=1)]]
-        themes = settle_tokens(documents, start.T + 1e-9, rng, _PASSES)._replace(unit=search.unit)
+        # In more passes, the borders would wander.
+        themes = settle_tokens(documents, start.T + 1e-9, rng, PASSES)._replace(unit=search.unit)
     return themes._replace(words=themes.words + _MEMORY * memory[themes.origins]), cells
 
 

@@ -8,12 +8,10 @@ import numpy as np
 from scipy import sparse, stats
 
 from .._grouping.drift import FITTED, Finding, Histogram, against, compare_histograms
+from .._grouping.rows import COUNTED
 from .._kernels.jit import Array
 from .._table.columns.readers import quote
 from .._topics.model.corpus import drop_empty_columns
-
-# So many documents show a change of two in a hundred.
-_MOST_COMPARED = 10_000
 
 
 class Batch(NamedTuple):
@@ -88,7 +86,7 @@ def count_themes(labels: Array, copies: Array, n_themes: int) -> Array:
 
 
 def _thin(n_documents: int) -> Array:
-    return np.sort(np.random.default_rng(0).permutation(n_documents)[:_MOST_COMPARED])
+    return np.sort(np.random.default_rng(0).permutation(n_documents)[:COUNTED])
 
 
 def _summarise(shares: Array, edges: Array | None) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._grouping.cuts import Tree
-from .._grouping.levels import Replica
+from .._grouping.levels import LEAST_DEPTH, Replica
 from .._grouping.tree import Merges
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
@@ -22,9 +22,6 @@ from .seeds import honour_seeds
 from .splits import split_further
 from .vectors import inner_products, sum_groups, word_weights
 from .words import Shared, Words
-
-# The tree has at least so many levels, and twice the themes found, if the documents allow.
-_LEAST_DEPTH = 20
 
 
 class Grown(NamedTuple):
@@ -62,7 +59,7 @@ def place(rule: Rule, counts: sparse.csr_array, threads: Threads) -> Placed:
 def grow(rule: Rule, placed: Placed, documents: Documents, seeded: Array, seed: int) -> Grown:
     """Divide the roots, and merge them. The ``seeded`` ones merge last."""
     count, vectors = len(rule.weights), documents.vectors
-    rule = split_further(rule, placed, max(_LEAST_DEPTH, 2 * count), seed)
+    rule = split_further(rule, placed, max(LEAST_DEPTH, 2 * count), seed)
     shares, labels = rule.divide(placed.shares, placed)
     links = inner_products(sparse.csr_array(sparse.csr_array(shares.round(1)).T @ vectors))
     if rule.is_whole:

@@ -8,7 +8,7 @@ from sklearn.manifold import smacof
 
 from .._grouping.rows import fetch_rows
 from .._kernels.jit import Array
-from .._report.content import Details
+from .._report.content import LONG_LIST, SHORT_LIST, Details
 from .._topics.model.table import WordTable
 from .._topics.typical import largest
 from .texts import word_pattern
@@ -17,15 +17,15 @@ from .texts import word_pattern
 _RELEVANCE = 0.6
 # A word tells little below this weight. An average token has 1.
 _TELLING = 0.5
-# The words of a theme, and the characters or words of a document.
-_N_WORDS, _N_CHARACTERS, _N_COUNTED = 12, 420, 25
+# The characters that are shown of a document.
+_N_CHARACTERS = 420
 
 
 def find_terms(model: Any) -> list[list[str]]:
     """Give each theme's words. Those that tell little, or have two letters, come last."""
     names, table = model._names(None), WordTable(**model._table)
     result = []
-    for row in model._top_columns(model._words(), _N_WORDS, 1 - _RELEVANCE):
+    for row in model._top_columns(model._words(), SHORT_LIST, 1 - _RELEVANCE):
         columns = row[row >= 0]
         words = [_word(each) for each in (columns if names is None else names[columns]).tolist()]
         is_weak = model._word_weights[table.locate(columns)] < _TELLING
@@ -65,7 +65,7 @@ def _text(model: Any, X: Any, counts: Any, row: int) -> str:
     if counts is not X:
         return X[row].decode("utf-8", "replace") if isinstance(X[row], bytes) else X[row]
     own, names = model._check(fetch_rows(counts, np.array([row]))), model._names(None)
-    columns = own.indices[largest(own.data, _N_COUNTED)]
+    columns = own.indices[largest(own.data, LONG_LIST)]
     return " ".join(map(_word, (columns if names is None else names[columns]).tolist()))
 
 

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels.jit import Array, kernel
+from .boilerplate import MOSTLY
 from .vectors import kernel_arrays
 
-# Two words are a phrase if this share of the uses of each are matched by the other.
-_MOSTLY = 0.8
 # A word in this share of the documents comes with most others by chance.
 _COMMON = 0.3
 # So many of a word's documents show what it comes with.
@@ -53,12 +52,12 @@ def _mark(
         for at in read:
             for entry in range(starts[documents[at]], starts[documents[at] + 1]):
                 other = words[entry]
-                if matched[other] >= _MOSTLY * uses and ranks[other] < ranks[word]:
+                if matched[other] >= MOSTLY * uses and ranks[other] < ranks[word]:
                     if matched[other] >= uses:
                         n_always += 1
                         n_uncommon += word_starts[other + 1] - word_starts[other] < most
                     in_phrase[word] |= (
-                        matched[other] / uses * totals[word] >= _MOSTLY * totals[other]
+                        matched[other] / uses * totals[word] >= MOSTLY * totals[other]
                     )
                 matched[other] = 0
         implied[word] = n_always >= 2 and n_uncommon > 0

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse, special
 
+from .._conventions import STRAYS
 from .._kernels.jit import Array
 from .._kernels.threads import Threads
 from .._topics.model.fold_in import fold_in
@@ -23,8 +24,6 @@ SCORING_CONCENTRATION = 3.0
 _COMMON = 0.1
 # A filler says something of a theme only beyond so many times its rate in the others.
 _FILLER_RATE = 3
-# Documents above this quantile of length count as if they were no longer, so none rules a theme.
-_LONG = 0.99
 # Every word counts this much, so that a document with only shared words still has proportions.
 _LEAST_SPECIFICITY = 1e-3
 
@@ -80,7 +79,8 @@ def proportions(
 def shorten(counts: sparse.csr_array) -> sparse.csr_array:
     """Scale down the few longest documents."""
     lengths = counts.sum(axis=1)
-    scales = np.minimum(1, np.quantile(lengths, _LONG, method="lower") / lengths)
+    # The longest documents count as if they were no longer than the others, so none rules a theme.
+    scales = np.minimum(1, np.quantile(lengths, 1 - STRAYS, method="lower") / lengths)
     values = counts.data * scales.repeat(np.diff(counts.indptr))
     return sparse.csr_array((values, counts.indices, counts.indptr), counts.shape)
 

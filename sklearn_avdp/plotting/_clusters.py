@@ -12,9 +12,6 @@ from sklearn.utils import _safe_indexing, check_array
 from .. import ParallelDPClustering, ParallelDPGaussianMixture
 from ._support import final_step, get_axes, palette, wrap
 
-# A legend has room for so many names.
-_MOST_NAMES = 20
-
 
 class ClusterDisplay:
     """Rows in a plane, coloured by label, with an ellipse around each component.
@@ -136,10 +133,8 @@ class ClusterDisplay:
         from matplotlib.patches import Patch
 
         numbers, sizes = np.unique(self.labels, return_counts=True)
-        listed, colours = (
-            np.sort(numbers[np.argsort(-sizes, kind="stable")[:_MOST_NAMES]]),
-            palette(),
-        )
+        colours = palette()
+        listed = np.sort(numbers[np.argsort(-sizes, kind="stable")[: len(colours)]])
         marks = [Patch(color=colours[k % len(colours)] if k >= 0 else "0.75") for k in listed]
         texts = [wrap(f"{k}: {names[k]}", 50, 2) if k >= 0 else "noise" for k in listed]
         place = (

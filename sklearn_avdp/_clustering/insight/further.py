@@ -13,19 +13,17 @@ from ..._table.columns.kinds import Verdict, learn_column
 from ..._table.columns.levels import mark_columns
 from ..._table.columns.readers import Ignored
 from ..._table.columns.schema import Schema
+from ..._table.sample import SAMPLE_SIZE
 from ..._table.table import Table
 from ..._table.values.weights import check_weights
 from .profile import Profile, describe, measure_profile
-
-#: So many rows give a share to within a hundredth.
-MOST_ROWS = 20_000
 
 
 def describe_ignored(model: Any, X: Any, sample_weight: Any, threads: Threads) -> list[Profile]:
     """Give a description of the columns in ``ignore_features``, if there are any."""
     if model.mixture_.ignore_features is None:
         return []
-    rows, index, n_rows = take_part(X, MOST_ROWS)
+    rows, index, n_rows = take_part(X, SAMPLE_SIZE)
     weight = np.ones(n_rows) if sample_weight is None else check_weights(sample_weight, n_rows)
     return _describe_further(model, rows, model.predict(rows), weight[index], threads)
 

@@ -4,25 +4,23 @@ from typing import Any
 
 import numpy as np
 
+from ..._conventions import PROBED
 from ..._grouping.naming import shorten
 from ..._grouping.rows import fetch_rows
 from ..._kernels.jit import Array
-from ..._report.content import Details, Row, as_rows, spell
+from ..._report.content import LONG_LIST, Details, Row, as_rows, spell
 from ..._table.columns.containers import as_frame, as_table
 from ..._table.sample import sample_index
+from .terms import PROFILED
 
-# The columns of a profile, those of an example row, and those listed without a reason.
-_PROFILED, _SHOWN, _MOST_PLAIN = 8, 30, 60
-# The most characters of an example's entry.
-_LONGEST = 80
-# The typical rows of a cluster are chosen among so many.
-_CANDIDATES = 200
+# The most columns that are listed without a reason, and the most characters of an example's entry.
+_MOST_PLAIN, _LONGEST = 60, 80
 
 
 def find_details(model: Any, X: Any, labels: Array, n_examples: int) -> Details:
     """X is in memory, and may have further columns."""
     own, read = model._own_columns(X), as_rows(model.mixture_.columns_)
-    described = as_rows(model._describe_rows(X, labels, _PROFILED))
+    described = as_rows(model._describe_rows(X, labels, PROFILED))
     clustered = {each["name"] for each in read if each["role"] != "ignored"}
     identifiers = [each["name"] for each in read if each["role"] == "ignored"][:1]
     typical, panels = _find_typical(model, own, labels, n_examples) if n_examples else None, {}
@@ -49,7 +47,7 @@ def find_details(model: Any, X: Any, labels: Array, n_examples: int) -> Details:
 def _find_typical(model: Any, X: Any, labels: Array, count: int) -> Array:
     """Choose among some rows of each cluster."""
     members = (np.flatnonzero(labels == k) for k in np.unique(labels))
-    rows = np.concatenate([x[sample_index(len(x), max(_CANDIDATES, count))] for x in members])
+    rows = np.concatenate([x[sample_index(len(x), max(PROBED, count))] for x in members])
     return rows[model.top_rows(fetch_rows(X, rows), count)]
 
 
@@ -59,7 +57,7 @@ def _examples(rows: Any, leading: list[Any]) -> Row:
         table = {str(name): frame.get_column(name).to_list() for name in frame.columns}
     else:
         table = {f"x{j}": list(values) for j, values in enumerate(np.asarray(rows).T)}
-    names = [x for x in dict.fromkeys([*map(str, leading), *table]) if x in table][:_SHOWN]
+    names = [x for x in dict.fromkeys([*map(str, leading), *table]) if x in table][:LONG_LIST]
     cells = ([shorten(_entry(x), _LONGEST) for x in table[name]] for name in names)
     return {"columns": names, "rows": list(zip(*cells, strict=True))}
 
@@ -89,8 +87,8 @@ def _scale(values: Array, is_logged: bool) -> tuple[Array, list[tuple[float, str
 def _notes(model: Any, read: list[Row]) -> list[str]:
     mixture, notes, n_rows = model.mixture_, [], model._count_rows()[1]
     if ignored := [shorten(x["name"], _LONGEST) for x in read if x["role"] == "ignored"]:
-        more = f" and {len(ignored) - _PROFILED} more" * (len(ignored) > _PROFILED)
-        notes.append(f"Left out of the clustering: {', '.join(ignored[:_PROFILED])}{more}.")
+        more = f" and {len(ignored) - PROFILED} more" * (len(ignored) > PROFILED)
+        notes.append(f"Left out of the clustering: {', '.join(ignored[:PROFILED])}{more}.")
     if mixture.n_samples_fit_ < n_rows:
         notes.append(
             f"The model learned from {mixture.n_samples_fit_:,} of the {n_rows:,} rows. Copies of "

@@ -8,21 +8,23 @@ from scipy.linalg import eigh
 from scipy.spatial import KDTree
 from sklearn.metrics import silhouette_score
 
+from ..._conventions import SKETCHED
 from ..._grouping.naming import shorten
 from ..._kernels.jit import Array
 from ..._table.columns.entries import NUMBER
 from ..._table.sample import sample_index
 from ..._table.table import Table
+from ..borders import FAR
 from ..sample import fixed_rng
 from ..space import measure_space
 
-# Pairs are tried among so many columns, and planes are judged on so many rows.
-_TRIED_COLUMNS, _JUDGED_ROWS = 5, 1000
+# Pairs are tried among so many columns.
+_TRIED_COLUMNS = 5
 # A plane that is easier to read may get so many more rows wrong: X's own columns rather than a
 # blend, and of those the pair with the widest gaps.
 _ALLOWANCE = 0.07
-# Coordinates are clipped at so many units. Levels are blurred by this much, so that rows show.
-_FAR, _BLUR = 30, 0.25
+# Levels are blurred by this much, so that rows show.
+_BLUR = 0.25
 
 
 class Plane(NamedTuple):
@@ -39,7 +41,7 @@ def find_plane(mixture: Any, X: Any, labels: Array) -> Plane:
     encoded, report = table.encode(mixture, X), table.report()
     rows, labels = table.points(encoded), np.unique(labels, return_inverse=True)[1]
     space = measure_space(table, rows, [labels])
-    placed = np.nan_to_num(space.place(rows)).clip(-_FAR, _FAR)
+    placed = np.nan_to_num(space.place(rows)).clip(-FAR, FAR)
     placed += _BLUR * (space.step > 0) * fixed_rng("plane").standard_normal(placed.shape)
     blend, loadings = _discriminants(placed * space.emphasis, labels)
     names = ["first direction", "second direction"]
@@ -53,7 +55,7 @@ def find_plane(mixture: Any, X: Any, labels: Array) -> Plane:
     is_plain = (report["kind"] == NUMBER) & (report["role"] != "ignored")
     values = np.where(np.isfinite(encoded), encoded, np.nan)
     (plain,) = (is_plain & (np.isnan(values).mean(axis=0) < 0.5)).nonzero()
-    judged = sample_index(len(labels), _JUDGED_ROWS)
+    judged = sample_index(len(labels), SKETCHED)
     lifted = values[judged] if table.layout.subspace else rows[judged]
     lifted, own = _standardised(lifted[:, plain]), labels[judged]
     apart = np.array([np.bincount(own, x) ** 2 @ (1 / np.bincount(own).clip(1)) for x in lifted.T])

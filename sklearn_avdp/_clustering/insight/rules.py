@@ -11,20 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.tree import DecisionTreeClassifier
 
+from ..._conventions import SKETCHED
 from ..._kernels.jit import Array
 from ..._table.columns.entries import NUMBER
 from ..._table.columns.readers import Ignored
 from ..._table.columns.schema import Schema
+from ..._table.derived.formulas import MOST_VALUES
 from ..._table.sample import sample_index
 from .profile import decode
 
 _MOST_CONDITIONS = 4
 # A condition must add this much to the F1 score.
 _WORTH = 0.005
-# A tree learns from so many of the cluster's rows, and as many others, in so many features.
-_TREE_ROWS, _TREE_FEATURES = 1000, 60
-# The features of a category are its commonest levels.
-_MOST_LEVELS = 30
+# A tree learns from so many features.
+_TREE_FEATURES = 60
 
 
 class Condition(NamedTuple):
@@ -80,7 +80,7 @@ def _features(schema: Schema, columns: Array) -> tuple[list[Condition], Array]:
         tests = [Condition(j, "is null", 0)] * bool(blank.any())
         if j in levels:
             counts = (column[:, None] == np.arange(len(levels[j]))).sum(axis=0)
-            common = np.argsort(-counts, kind="stable")[:_MOST_LEVELS].tolist()
+            common = np.argsort(-counts, kind="stable")[:MOST_VALUES].tolist()
             tests += [Condition(j, "=", code) for code in common]
         else:  # as ranks, which float32 holds whatever the unit
             features.append(Condition(j, ">", np.nan))
@@ -121,11 +121,11 @@ def _propose(
 ) -> Iterator[list[Condition]]:
     """Give the conditions on the way to each node that is mostly the cluster's."""
     sides = [np.flatnonzero(each) for each in (own, ~own)]
-    rows = np.concatenate([each[sample_index(len(each), _TREE_ROWS)] for each in sides])
+    rows = np.concatenate([each[sample_index(len(each), SKETCHED)] for each in sides])
     X, y = values[rows], own[rows]
     apart = abs(X[y].mean(axis=0) - X[~y].mean(axis=0)) / (X.std(axis=0) + 1e-9)
     used = np.sort(np.argsort(-apart, kind="stable")[:_TREE_FEATURES])
-    inside, outside = (len(each) / min(len(each), _TREE_ROWS) for each in sides)
+    inside, outside = (len(each) / min(len(each), SKETCHED) for each in sides)
     # The more the cluster's rows weigh, the more a tree peels the others off them.
     for criterion, boost in ("gini", 1), ("entropy", 1), ("gini", 3):
         model = DecisionTreeClassifier(

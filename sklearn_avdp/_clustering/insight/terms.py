@@ -10,6 +10,8 @@ from ..._grouping.naming import shorten
 from ..._report.content import Row, as_rows, spell
 from .profile import Profile
 
+#: So many of a cluster's columns are its profile, and its name is chosen from them.
+PROFILED = 8
 # A number that tells less than this lies in the middle, and a level says nothing.
 _TELLING = 0.25
 # The strength that a column loses for each letter of its name.

@@ -14,11 +14,10 @@ from scipy.special import softmax
 
 from ..._grouping.tree import children, label_leaves
 from ..._kernels.jit import Array
+from ..sample import RARE_ROWS
 
 # With more rows the mixture traces curves itself. Wider tables have no thin ones.
 _MOST_ROWS, _MOST_DIRECTIONS = 2000, 10
-# Shorter chains arise by chance.
-_LEAST_ROWS = 20
 # The width of five neighbouring rows over their length. Scattered in a plane they have 0.5.
 _PATCH, _THIN = 5, 0.4
 # The gap must exceed the longest step by this many times the steps' variance over their mean.
@@ -68,7 +67,7 @@ class Curves(NamedTuple):
 def find_curves(points: Array) -> Array:
     """Label the rows of each curve, and the others -1."""
     n_rows, n_directions = points.shape
-    if not (2 * _LEAST_ROWS <= n_rows <= _MOST_ROWS and 1 < n_directions <= _MOST_DIRECTIONS):
+    if not (2 * RARE_ROWS <= n_rows <= _MOST_ROWS and 1 < n_directions <= _MOST_DIRECTIONS):
         return np.full(n_rows, -1)
     tree, curve = linkage(points, "single"), np.full(n_rows, -1)
     sums = np.zeros((2 * n_rows - 1, 3))  # of each node: rows in curves, steps, squared steps
@@ -76,7 +75,7 @@ def find_curves(points: Array) -> Array:
         for child in pair[pair >= n_rows]:
             (taken, total, squares), (longest, size) = sums[child], tree[child - n_rows, 2:]
             # A chain stays in several curves only if those make up nearly all of it.
-            if size < _LEAST_ROWS or taken > (1 - _STRAGGLERS) * size:
+            if size < RARE_ROWS or taken > (1 - _STRAGGLERS) * size:
                 continue
             dispersion = squares / total - total / (size - 1) if total else np.inf
             if gap > max(_LEAST_GAP * longest, longest + _SURPRISE * dispersion):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._conventions import BEYOND_CHANCE
 from ..._grouping.continuing import Last
 from ..._grouping.levels import Levels
 from ..._grouping.lineage import Lineage
@@ -16,8 +17,6 @@ from ..sample import Sample
 from ..splits import Splits
 from ..vote import indicator
 
-# A cluster is strange if it lies so many of its standard deviations from where it was expected.
-_STRANGE = 4
 # With another value of one of these, the user asks for another reading.
 _READING = (
     "categorical_features",
@@ -91,4 +90,4 @@ def _find_strange(errors: Array, fresh: Array) -> Array:
     distance = member @ along / sizes
     variances = member @ (along - distance[fresh]) ** 2 / sizes
     # A cluster of a few rows has no spread of its own, and so takes that of all.
-    return distance > _STRANGE * np.sqrt(variances + distance / sizes)
+    return distance > BEYOND_CHANCE * np.sqrt(variances + distance / sizes)

@@ -13,8 +13,6 @@ from ..._kernels.simd import aligned_empty, store
 from ..._kernels.wide import WIDE, exp, load, splat
 from .distances import squared_distances
 
-# With fewer columns than this, a whole distance costs no more than the bookkeeping that skips it.
-_MANY_COLUMNS = 12
 # A bound takes one column in so many, and so about a sixtieth of the work; but never very few.
 _ONE_IN, _FEWEST_LEADING = 8, 6
 
@@ -28,8 +26,8 @@ class Distances:
     def __init__(self, X: Array, mean: Array, whiten: Array) -> None:
         self._parts, width = (X, mean, whiten), whiten.shape[2]
         self.unsettled: Array | None = None
-        if width >= _MANY_COLUMNS:
-            count = max(width // _ONE_IN, _FEWEST_LEADING)
+        count = max(width // _ONE_IN, _FEWEST_LEADING)
+        if 2 * count <= width:  # else the bookkeeping costs as much as it skips
             X, mean, whiten = X[:, :count].copy(), mean[:, :count], whiten[:, :count, :count]
             self.unsettled = np.ones((len(X), len(mean)), bool)
         self.values = squared_distances(X, np.ascontiguousarray(mean), np.ascontiguousarray(whiten))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._conventions import SKETCHED
 from ..._heuristics.graph import community_labels, nearest_rows
 from ..._heuristics.start import kmeans_labels, renumber
 from ..._kernels.jit import Array
@@ -14,8 +15,6 @@ from ..sampler.rows import Rows, RowStore
 from .greedy import FEW_ROWS, Search
 from .restarts import try_labels, try_restarts
 
-# Enough rows to show the large clusters, and few enough that a round costs next to nothing.
-_FIRST_ROWS = 1000
 # The rows of a graph of neighbours. At the first resolution its communities are as small as
 # components, and at the second a single cloud is a few.
 _GRAPH_ROWS, _RESOLUTIONS = 5000, (4.0, 0.5)
@@ -148,7 +147,7 @@ def start(
     """Choose first labels."""
     count = count or (80 if init == "kmeans" and len(rows) >= 800 else 10)
     # Without a search, k-means alone must place the components.
-    size = max(_FIRST_ROWS if search else SAMPLE_SIZE, 10 * count, 20 * min(rows.n_columns, 200))
+    size = max(SKETCHED if search else SAMPLE_SIZE, 10 * count, 20 * min(rows.n_columns, 200))
     if init == "random":
         stages = first_stage(rng, rows, size if search or not isinstance(rows, Rows) else len(rows))
         stages.label(rng.integers(count, size=len(stages.rows)))

@@ -30,7 +30,7 @@ _WHOLE = {
 #: Wherever these come before an amount, a point is its decimal mark.
 _WITH_POINT = ("$", "US$", "£", "¥", "₹")
 # A float holds any whole number of so many digits, and so one division rounds them correctly.
-_EXACT_DIGITS = 15
+_EXACT_DIGITS = np.finfo(float).precision
 
 
 class _Parts(NamedTuple):

@@ -43,7 +43,7 @@ _MONTHS = (
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 #: Years of two digits lie in the century from this one on, as in POSIX.
 _FIRST_YEAR = 1969
-_DAY = 86_400
+DAY = 86_400
 
 
 class DateSpelling(NamedTuple):
@@ -87,7 +87,7 @@ class DateSpelling(NamedTuple):
         match, group = fields
         texts = []
         for value in values:
-            days, time = divmod(_round_to_shape(match, value), _DAY)
+            days, time = divmod(_round_to_shape(match, value), DAY)
             date = dt.date(1970, 1, 1) + dt.timedelta(days)
             month = _MONTHS[date.month - 1][:3].title()
             parts = {
@@ -114,7 +114,7 @@ class DateSpelling(NamedTuple):
         hours, minutes = (_field(match, characters, f"zone_{k}") for k in ("hour", "minute"))
         offset = (3600 * hours + 60 * minutes) * (-1 if match["sign"] == "-" else 1)
         time = _seconds(match, characters)
-        return np.where(valid & (time <= _DAY), (start + day - 1) * _DAY - offset + time, np.nan)
+        return np.where(valid & (time <= DAY), (start + day - 1) * DAY - offset + time, np.nan)
 
 
 class ClockSpelling(NamedTuple):
@@ -142,14 +142,14 @@ class ClockSpelling(NamedTuple):
         assert match
         for value in values:
             seconds = max(_round_to_shape(match, value), 0)
-            days, time = divmod(seconds, _DAY) if match["days"] else (0, seconds)
+            days, time = divmod(seconds, DAY) if match["days"] else (0, seconds)
             texts.append(_fill_in(match, {"days": days, **_time_parts(match, time)}))
         return texts
 
     def _parse_shape(self, shape: str, characters: Array) -> Array | None:
         if not (match := _CLOCK.fullmatch(shape)):
             return None
-        return _DAY * _field(match, characters, "days") + _seconds(match, characters)
+        return DAY * _field(match, characters, "days") + _seconds(match, characters)
 
 
 def _date_fields(shape: str, order: str) -> tuple[re.Match[str], dict[str, str]] | None:
@@ -203,12 +203,12 @@ def _seconds(match: re.Match[str], characters: Array) -> Array:
 
 
 def _round_to_shape(match: re.Match[str], seconds: float) -> int:
-    step = 1 if match["second"] else 60 if match["minute"] else _DAY
+    step = 1 if match["second"] else 60 if match["minute"] else DAY
     return round(seconds / step) * step
 
 
 def _time_parts(match: re.Match[str], seconds: int) -> dict[str, int | str]:
-    hour, half = seconds // 3600, "AM" if seconds % _DAY < _DAY / 2 else "PM"
+    hour, half = seconds // 3600, "AM" if seconds % DAY < DAY / 2 else "PM"
     hour = (hour - 1) % 12 + 1 if match["half"] else hour
     return {"hour": hour, "minute": seconds // 60 % 60, "second": seconds % 60, "half": half}
 

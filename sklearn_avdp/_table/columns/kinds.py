@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._conventions import PROBED
 from ..._kernels.jit import Array
 from ..sample import SAMPLE_SIZE, sample_rows
 from .containers import CATEGORY, ORDERED, Column
@@ -39,8 +40,6 @@ _RARE = 0.02
 _IDENTIFIER_SHARE = 0.9
 # Names of levels seldom have so many words, and hardly any occurs only once.
 _SENTENCE_WORDS = 5
-# Enough distinct entries to see which kind, if any, is worth trying on all of them.
-_SCREENED = 256
 # From this share of numbers or dates on, it may surprise the user that a column is not read so.
 _LOOKS_MEASURED = 1 / 3
 
@@ -151,7 +150,7 @@ def _learn_objects(column: Column, entries: _Entries, may_be_levels: bool) -> Ve
 
 def _best_measures(distinct: Column) -> Measures | None:
     """Find the kind and the spelling that read most of the distinct entries, if any reads one."""
-    some = distinct._replace(values=sample_rows(distinct.values, _SCREENED))
+    some = distinct._replace(values=sample_rows(distinct.values, PROBED))
     shares = {
         kind: np.any([~np.isnan(each.parse(some)[0]) for each in _candidates(kind, some)], 0).mean()
         for kind in SPELLINGS
@@ -213,7 +212,7 @@ def _why_no_levels(entries: _Entries) -> str:
     texts, n_rows = entries.column.values, entries.counts.sum()
     if len(texts) <= _FEW_LEVELS:
         return ""
-    once = sample_rows(texts[entries.counts == 1], _SCREENED)
+    once = sample_rows(texts[entries.counts == 1], PROBED)
     n_words = np.median([len(str(each).split()) for each in once] or 0)
     if n_words >= _SENTENCE_WORDS and (entries.counts == 1).mean() >= _IDENTIFIER_SHARE:
         return "It is free text."

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._kernels.jit import Array
+from .dates import DAY
 
 #: By their digits.
 PATTERNS = {6: "YYYYMM", 8: "YYYYMMDD", 12: "YYYYMMDDhhmm", 14: "YYYYMMDDhhmmss"}
-_DAY = 86_400
 
 
 def unpack(numbers: Array, digits: int) -> Array:
@@ -16,13 +16,13 @@ def unpack(numbers: Array, digits: int) -> Array:
     whole = given * 10 ** (14 - digits) + 10**6 * (digits == 6)
     second, minute, hour, day, month = (whole // 100**place % 100 for place in range(5))
     first = (12 * (whole // 10**10 - 1970) + month - 1).astype("M8[M]").astype("M8[D]")
-    seconds = (first.astype(float) + day - 1) * _DAY + 3600 * hour + 60 * minute + second
+    seconds = (first.astype(float) + day - 1) * DAY + 3600 * hour + 60 * minute + second
     return np.where(fits & (pack(seconds, digits) == given), seconds, np.nan)
 
 
 def pack(seconds: Array, digits: int) -> Array:
     """Undo ``unpack``."""
-    days, time = np.divmod(np.nan_to_num(seconds).astype(np.int64), _DAY)
+    days, time = np.divmod(np.nan_to_num(seconds).astype(np.int64), DAY)
     months = days.astype("M8[D]").astype("M8[M]")
     year, month = np.divmod(months.astype(np.int64), 12)
     whole, day = year + 1970, days - months.astype("M8[D]").astype(np.int64)

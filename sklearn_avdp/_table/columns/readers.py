@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._conventions import CLOSE
 from ..._kernels.jit import Array
 from ..sample import sample_rows
 from .amounts import AmountSpelling
@@ -41,8 +42,6 @@ MOST_STRAYS = 0.2
 SPELLINGS: dict[str, Any] = {NUMBER: AmountSpelling, DATE: DateSpelling, DURATION: ClockSpelling}
 # If so many entries hardly repeat, then looking for the distinct ones costs more than it saves.
 _PROBED, _HARDLY = 4096, 0.97
-# A scaled flag may have been through float32.
-_ROUNDING = 1e-5
 
 
 class Measures(NamedTuple):
@@ -205,9 +204,7 @@ class Flag(NamedTuple):
             return values
         with np.errstate(over="ignore", invalid="ignore"):
             position = (values - self.levels[0]) / (self.levels[1] - self.levels[0])
-            return np.where(
-                abs(position - position.round()) < _ROUNDING, position.round(), position
-            )
+            return np.where(abs(position - position.round()) < CLOSE, position.round(), position)
 
     def decode(self, values: Array) -> Array:
         """Take 0 and 1 only."""

@@ -11,11 +11,11 @@ from ..._kernels.jit import Array
 from ..sample import FAR, sample_rows, standardised
 
 # A matrix per component is slow beyond this many columns, and no better.
-_MOST_FULL = 100
+MOST_FULL = 100
 # Beyond a few columns, it also needs this many rows for each.
 _FEW_COLUMNS, _ROWS_PER_COLUMN = 16, 3
 # The most directions that are clustered on, and that have a variance of their own.
-_MOST_LEADING, _MOST_DIRECTIONS = 48, 96
+MOST_LEADING, _MOST_DIRECTIONS = 48, 96
 # Rows that vary in more directions than can be clustered on are embeddings. Their spectrum has no
 # end to reach, and so many directions part their subjects as well as more would.
 _LEADING_OF_MANY = 32
@@ -46,7 +46,7 @@ class Subspace(NamedTuple):
     @property
     def is_embedding(self) -> bool:
         """Whether the rows vary in more directions than can be clustered on."""
-        return len(self.directions) > _MOST_LEADING
+        return len(self.directions) > MOST_LEADING
 
     def scores(self, X: Array) -> Array:
         """Give the coordinates along the leading directions, or NaN for an empty row."""
@@ -152,7 +152,7 @@ def _by_row(rows: Array, matrix: Array) -> Array:
 
 def is_wide(n_rows: int, n_columns: int) -> bool:
     """Say whether a full covariance matrix per component would be slow or poor."""
-    return n_columns > max(_FEW_COLUMNS, min(_MOST_FULL, n_rows / _ROWS_PER_COLUMN))
+    return n_columns > max(_FEW_COLUMNS, min(MOST_FULL, n_rows / _ROWS_PER_COLUMN))
 
 
 def fit_gaussian(sample: Array) -> Subspace:
@@ -201,7 +201,7 @@ def fit_subspace(sample: Array) -> Subspace:
     count = max(min(2, count), int(signal.cumprod().sum()))
     # Directions that were chosen for their variance have less of it in new rows.
     variances = np.maximum(variances[:count] - 2 * ratio * noise[count - 1], noise[count - 1])
-    most = _LEADING_OF_MANY if count > _MOST_LEADING else _MOST_LEADING
+    most = _LEADING_OF_MANY if count > MOST_LEADING else MOST_LEADING
     n_leading = min(count, most, math.isqrt(n_rows))
     return Subspace(
         centre,

@@ -4,11 +4,12 @@ from functools import cache
 
 import numpy as np
 
+from ..._conventions import MINORITY
 from ..._kernels.jit import Array
 from ..sample import TESTED_ROWS, sample_rows
 from ..values.copies import distinct_rows
 from .formulas import MOST_VALUES, ROWS_PER_PARAMETER
-from .lookups import LEAST_MINORITY, Bins, Key, known_codes
+from .lookups import Bins, Key, known_codes
 
 # Rows that lie this many times as thinly as on both sides are a valley.
 _VALLEY = 2.5
@@ -53,7 +54,7 @@ def _find_bins(sample: Array, j: int, target: Key) -> Bins | None:
     values, first, counts = np.unique(numbers, return_index=True, return_counts=True)
     level = np.where(codes[first] == codes[first + counts - 1], codes[first], -1)
     (borders,), mixed = np.diff(level).nonzero(), level < 0
-    if (mixed[1:] & mixed[:-1]).any() or counts[mixed].sum() > 2 * LEAST_MINORITY * len(codes):
+    if (mixed[1:] & mixed[:-1]).any() or counts[mixed].sum() > 2 * MINORITY * len(codes):
         return None
     needed = ROWS_PER_PARAMETER * np.count_nonzero(np.diff(level[~mixed]))
     starts = first[borders + 1]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._conventions import CLOSE, MARGIN
 from ..._kernels.jit import Array
 from ..densities.marginals import log_t3_mass
 from ..sample import FAR, TESTED_ROWS, sample_rows
@@ -17,11 +18,8 @@ ROWS_PER_PARAMETER = 10
 MOST_VALUES = 32
 # Rounding leaves a formula an error of 0.29 steps, and of this share of the spread at most.
 _ROUNDING, _MOST_ERROR = 0.35, 0.03
-# The relative error of a column that is not rounded, but may have been through float32.
-_PRECISION = 1e-5
-# A source is pinned down if the formula's error is at most this share of its spread, and is zero
-# if it lies within so many errors of that.
-_PINNED, _ZERO_ERRORS = 0.1, 3
+# A source is pinned down if the formula's error is at most this share of its spread.
+_PINNED = 0.1
 
 
 class Formula(NamedTuple):
@@ -73,7 +71,7 @@ class Formula(NamedTuple):
             X[rows, self.sources[place]] = np.exp(value)
             return rows, slope + value - own
         # A zero may be an event of its own, which the error of rounding must not hide.
-        X[rows, self.sources[place]] = value * (abs(rest) > _ZERO_ERRORS * self.given[1])
+        X[rows, self.sources[place]] = value * (abs(rest) > MARGIN * self.given[1])
         return rows, slope
 
     def log_density(self, X: Array) -> Array:
@@ -136,11 +134,11 @@ def _best_formula(
     centre, spread = values.mean(axis=0), extent * (values / extent).std(axis=0)
     z = (values - centre) / spread
     correlation = z.T @ z / len(z)
-    precision = np.linalg.inv(correlation + (_PRECISION / 10) ** 2 * np.eye(len(free)))
+    precision = np.linalg.inv(correlation + (CLOSE / 10) ** 2 * np.eye(len(free)))
     slope = np.sqrt((rows[:, free] ** -2.0).mean(axis=0)) if logs else 1.0
     weights = precision / precision.diagonal()[:, None]  # with 1 for the column itself
     rounding = np.linalg.norm(weights * steps[free] * slope / spread, axis=1)
-    allowed = np.minimum(_ROUNDING * rounding, _MOST_ERROR) + _PRECISION
+    allowed = np.minimum(_ROUNDING * rounding, _MOST_ERROR) + CLOSE
     involved = (abs(weights) > allowed[:, None]) & ~np.eye(len(free), dtype=bool)
     explained = (precision.diagonal() ** -0.5 < allowed) & ~np.isin(free, list(taken))
     likeness = (correlation**2 * involved).sum(axis=1) / np.maximum(involved.sum(axis=1), 1)
@@ -148,13 +146,13 @@ def _best_formula(
         if not explained[at]:
             break
         (own,) = involved[at].nonzero()
-        fitted = np.linalg.lstsq(z[:, own], z[:, at], rcond=_PRECISION)[0]
+        fitted = np.linalg.lstsq(z[:, own], z[:, at], rcond=CLOSE)[0]
         errors = z[:, at] - z[:, own] @ fitted
         # Beside a far outlier, which the formula passes through, any error looks small.
         usual = np.median(abs(z[:, at] - np.median(z[:, at])))
         if errors.std() < allowed[at] and np.median(abs(errors)) < _MOST_ERROR * usual:
             factors = fitted * spread[at] / spread[own]
-            given = centre[at] - factors @ centre[own], max(errors.std(), _PRECISION) * spread[at]
+            given = centre[at] - factors @ centre[own], max(errors.std(), CLOSE) * spread[at]
             solvable = tuple(np.flatnonzero(errors.std() < _PINNED * abs(fitted)).tolist())
             alone = centre[at], spread[at]
             return Formula(int(free[at]), free[own], factors, logs, given, alone, solvable)

@@ -6,13 +6,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..._conventions import MINORITY
 from ..._kernels.jit import Array
 from ..columns.readers import UNSEEN
 from ..roles.categories import Category
 from .formulas import MOST_COLUMNS, ROWS_PER_PARAMETER
-
-#: A level that nearly all rows have follows from anything.
-LEAST_MINORITY = 0.05
 
 
 class Bins(NamedTuple):
@@ -148,4 +146,5 @@ def _is_telling(counts: Array) -> bool:
     n_rows = counts.sum()
     minority = n_rows - counts.sum(axis=0).max()
     enough = n_rows >= ROWS_PER_PARAMETER / 2 * np.count_nonzero(counts)
-    return bool(enough and minority >= max(LEAST_MINORITY * n_rows, ROWS_PER_PARAMETER))
+    # A level that nearly all rows have follows from anything.
+    return bool(enough and minority >= max(MINORITY * n_rows, ROWS_PER_PARAMETER))

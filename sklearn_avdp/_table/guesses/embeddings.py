@@ -1,15 +1,18 @@
-"""Recognises embeddings that do not come as unit vectors of floats."""
+"""Recognises embeddings that do not come as unit vectors of floats.
+
+One has as many columns as can be clustered on. Without both signs, it must have more than a matrix
+is fitted to.
+"""
 
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from ..._kernels.jit import Array
 from ..columns.lengths import Directions, root_mean_squares
+from ..densities.subspace import MOST_FULL, MOST_LEADING
 from ..sample import sample_rows
 
-# The fewest columns of an embedding: with both signs, and without.
-_SIGNED_COLUMNS, _ANY_COLUMNS = 48, 101
-# Its columns have sizes within this factor of the usual one, but for a few in their midst.
+# An embedding's columns have sizes within this factor of the usual one, but for a few among them.
 _ALIKE = 4
 # Lengths matter if their logs spread this widely.
 _UNEQUAL = 0.1
@@ -22,17 +25,17 @@ def find_directions(sample: Array, is_number: Array) -> Directions | None:
     """
     edges = np.flatnonzero(np.diff(np.r_[False, is_number, False])).reshape(-1, 2).tolist()
     start, stop = max(edges, key=lambda each: each[1] - each[0], default=(0, 0))
-    if stop - start < _SIGNED_COLUMNS:
+    if stop - start < MOST_LEADING:
         return None
     rows = sample_rows(sample, 500)[:, start:stop].astype(float).clip(-1e100, 1e100)
     sizes = root_mean_squares(rows.T)
     (alike,) = ((sizes < _ALIKE * np.median(sizes)) & (_ALIKE * sizes > np.median(sizes))).nonzero()
-    if len(alike) < max(_SIGNED_COLUMNS, 0.75 * len(sizes)):
+    if len(alike) < max(MOST_LEADING, 0.75 * len(sizes)):
         return None
     rows = rows[:, alike[0] : alike[-1] + 1]
     lengths = root_mean_squares(rows)
     rows, lengths = np.nan_to_num(rows[lengths > 0]), lengths[lengths > 0]
-    if len(rows) < _SIGNED_COLUMNS or _spread(lengths) < _UNEQUAL or not _are_embeddings(rows):
+    if len(rows) < MOST_LEADING or _spread(lengths) < _UNEQUAL or not _are_embeddings(rows):
         return None
     unit = rows / lengths[:, None]
     axes = randomized_svd(unit, 8, random_state=0)[2]
@@ -44,7 +47,7 @@ def find_directions(sample: Array, is_number: Array) -> Directions | None:
 
 def find_bits(sample: Array, flags: list[int]) -> list[int]:
     """Give the flags if they are very many, and as often on as off. Answers and words are not."""
-    if len(flags) < _ANY_COLUMNS:
+    if len(flags) <= MOST_FULL:
         return []
     bits = sample[:, flags]
     ones, zeros = ((bits == each.reduce(bits)).sum(axis=0) for each in (np.fmax, np.fmin))
@@ -54,7 +57,7 @@ def find_bits(sample: Array, flags: list[int]) -> list[int]:
 def _are_embeddings(rows: Array) -> bool:
     """Counts are none, nor is a table that has been standardised."""
     if np.mean(rows < 0) < 1 / 4:
-        return rows.shape[1] >= _ANY_COLUMNS and bool(np.mean(rows % 1 > 0) > 1 / 4)
+        return rows.shape[1] > MOST_FULL and bool(np.mean(rows % 1 > 0) > 1 / 4)
     spreads = rows.std(axis=0)
     return bool(abs(np.median(spreads) - 1) > 0.05 or np.median(abs(rows.mean(axis=0))) > 0.05)
 

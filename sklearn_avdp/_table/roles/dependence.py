@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 from scipy.special import chdtrc, ndtri
 from scipy.stats import false_discovery_control
 
+from ..._conventions import BEYOND_CHANCE, NEARLY_ALL
 from ..._kernels.jit import Array
 from ..sample import TESTED_ROWS, sample_index, sample_rows
 
@@ -12,10 +13,8 @@ from ..sample import TESTED_ROWS, sample_index, sample_rows
 _FIRST_ROWS, _BEYOND_DOUBT = (256, 2048), 1e-7
 # Bounds on the columns that each is compared with, and on the products of one comparison.
 _MOST_PARTNERS, _MOST_LINKS, _MOST_PRODUCTS = 1024, 64, 2e10
-_MOST_BINS, _MOSTLY = 12, 0.95
+_MOST_BINS = 12
 _N_NEIGHBOURS = 4
-# In standard deviations: what the columns that pass one by one may show when taken together.
-_JOINT_EVIDENCE = 4.0
 
 
 def _level(n_rows: int) -> float:
@@ -51,7 +50,7 @@ def dependent_columns(sample: Array, categorical: Array) -> Array:
 
     # Groups may show faintly in many columns, and clearly in none. Each pair counts twice here.
     faint = -ndtri(summed[~dependent[doubtful]].clip(1e-3, 1 - 1e-3))
-    return dependent | (faint.sum() > _JOINT_EVIDENCE * np.sqrt(2 * len(faint)))
+    return dependent | (faint.sum() > BEYOND_CHANCE * np.sqrt(2 * len(faint)))
 
 
 def apart_from_the_rest(sample: Array, categorical: Array, block: Array) -> Array:
@@ -99,13 +98,13 @@ def without_copies(rows: Array) -> Array:
     """Drop repeated rows, which are no new evidence, unless chance would explain them."""
     some = np.nan_to_num(rows[:, sample_index(rows.shape[1], _MOST_BINS)])
     keys = np.einsum("ij,j->i", some, np.random.default_rng(0).random(some.shape[1]))
-    if np.count_nonzero(np.diff(np.sort(keys))) > _MOSTLY * len(rows):
+    if np.count_nonzero(np.diff(np.sort(keys))) > NEARLY_ALL * len(rows):
         return rows
     whole = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
     distinct = rows[np.sort(np.unique(whole, return_index=True)[1])]
     n_values = (np.diff(np.sort(distinct, axis=0), axis=0) > 0).sum(axis=0)
     # Beside a column that hardly ever repeats by chance, a whole row repeats only as a copy.
-    chance = n_values.max() < max(_MOSTLY * len(distinct), 2 * _MOST_BINS)
+    chance = n_values.max() < max(NEARLY_ALL * len(distinct), 2 * _MOST_BINS)
     return rows if chance else distinct
 
 

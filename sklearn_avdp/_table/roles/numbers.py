@@ -29,7 +29,7 @@ _YEARS = 1500, 2200
 # Measurements with as many digits hardly ever repeat.
 _CODE_DIGITS = 5
 # float32 holds no finer step beside a value of 1.
-_MOST_DECIMALS = 6
+_MOST_DECIMALS = np.finfo(np.float32).precision
 
 
 def whole_columns(sample: Array) -> Array:

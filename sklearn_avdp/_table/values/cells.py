@@ -10,18 +10,19 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import erfinv
 
+from ..._conventions import SAME, STRAYS
 from ..._kernels.jit import Array
 from .copies import FEW_ROWS, distinct_rows
 
 # If two rows tie more seldom than this, cells are far narrower than any component.
 _TIE_CHANCE = 1 / 200
-# An end of a column's range is a floor or a ceiling with this share of the rows, and this many.
-_PILE_SHARE, _PILE_ROWS = 0.01, 4
+# An end of a column's range is a floor or a ceiling if it has more than strays, and so many rows.
+_PILE_ROWS = 4
 # A gap this many times as wide as the one next to it is empty space, and not rounding.
 _EMPTY = 2.0
-# As shares of a column's spread: values this close differ by the error of a computation, and in a
-# narrower cell a component's covariance would be lost in such errors.
-_SAME, _NARROWEST = 1e-6, 1e-4
+# In a cell narrower than this share of its column's spread, a component's covariance would be lost
+# in the errors of computation.
+_NARROWEST = 1e-4
 # So many evenly spaced values are a scale. Three will do if they are counts, or thin out this much.
 _SCALE_VALUES, _TAPER = 5, 3
 # Gaps that differ by less than this share of a step are even.
@@ -123,7 +124,7 @@ def tally(values: Array) -> tuple[Array, Array]:
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     if len(distinct := distinct.astype(float)) < 2:
         return distinct, counts
-    (first,) = np.append(True, np.diff(distinct) > _SAME * _spread(distinct, counts)).nonzero()
+    (first,) = np.append(True, np.diff(distinct) > SAME * _spread(distinct, counts)).nonzero()
     return distinct[first], np.add.reduceat(counts, first)
 
 
@@ -138,7 +139,7 @@ def column_cells(value: Array, counts: Array, any_zeros: bool = False) -> OfColu
     """Find a column's cells. With ``any_zeros``, a least value of 0 is a pile if it repeats."""
     if len(value) < 2 or counts.max() == 1:
         return None
-    piled = counts[[0, -1]] >= max(_PILE_SHARE * counts.sum(), _PILE_ROWS)
+    piled = counts[[0, -1]] >= max(STRAYS * counts.sum(), _PILE_ROWS)
     piled[0] |= any_zeros and value[0] == 0 and counts[0] > 1
     inner = counts[int(piled[0]) : len(counts) - int(piled[1])].astype(float)
     rounded = inner @ (inner - 1) >= _TIE_CHANCE * inner.sum() * (inner.sum() - 1)

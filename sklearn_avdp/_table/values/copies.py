@@ -8,6 +8,7 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..._conventions import PROBED
 from ..._kernels.jit import Array
 from ..sample import FAR, sample_rows
 
@@ -16,8 +17,6 @@ FEW_ROWS = 64
 # Rounding repeats the rows of crowded places. Copying shows in rows without a neighbour: there
 # must be this share of those, and this share of them must repeat (a bootstrap repeats 42%).
 _ISOLATED, _REPEATED = 0.1, 0.25
-# Enough distinct rows to measure both shares.
-_PROBES = 256
 # Rows fill a grid if they take this share of its places.
 _FILLED = 0.1
 # A row that is a group occurs this many times as often as the usual one.
@@ -54,8 +53,8 @@ def originals(numbers: Array, counts: Array) -> Array:
     """Give how many observations each distinct row stands for, from how often it occurs."""
     if (counts > 1).mean() >= _ISOLATED * _REPEATED:
         ranks = _free_ranks(numbers)
-        n_near = (cdist(sample_rows(ranks, _PROBES), ranks, "chebyshev") <= 1).sum(axis=1)
-        isolated = sample_rows(counts, _PROBES)[n_near == 1]
+        n_near = (cdist(sample_rows(ranks, PROBED), ranks, "chebyshev") <= 1).sum(axis=1)
+        isolated = sample_rows(counts, PROBED)[n_near == 1]
         if len(isolated) >= _ISOLATED * len(n_near) and (isolated > 1).mean() >= _REPEATED:
             # A row that is a large part of X by itself stays a group, with its share of the rows.
             is_group = counts >= max(counts.sum() / FEW_ROWS, _OUTSTANDING * np.median(counts))

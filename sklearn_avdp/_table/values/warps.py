@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..._conventions import MINORITY
 from ..._kernels.jit import Array
 from ..columns.precedent import Precedent
 from ..columns.readers import UNSEEN
@@ -19,8 +20,6 @@ from .cells import Cells, measure_cells
 # column must span this factor, and one Gaussian fit its logs better by this many nats per row:
 # more than for an exponential column, which gains 0.33.
 _LEAST_SPAN, _LEAST_GAIN = 20.0, 0.4
-# What lies outside those nine tenths on each side. So many may also be negative, as refunds are.
-_ENDS = 0.05
 # Fewer amounts cannot show their span, and fewer distinct ones are a count or a scale.
 _LEAST_AMOUNTS = 30
 # The tails of a density of logs hold absurd amounts, so they stop at this many times the largest.
@@ -152,7 +151,8 @@ def find_warps(
         logged = [j for j, x in amounts.items() if j in precedent.logged and len(x)]
         banded = [j for j in precedent.banded if len(np.unique(amounts.get(j, []))) >= N_BANDS]
     else:
-        amounts = {j: x for j, x in amounts.items() if (sample[:, j] < 0).sum() <= _ENDS * len(x)}
+        refunds = {j: (sample[:, j] < 0).sum() for j in amounts}
+        amounts = {j: x for j, x in amounts.items() if refunds[j] <= MINORITY * len(x)}
         logged = [j for j, x in amounts.items() if _is_long_tailed(x)]
         logged = [] if is_wide and 20 * len(logged) < len(amounts) else logged
         banded = _find_sparse(sample, {j: amounts[j] for j in (logged if is_wide else amounts)})
@@ -180,7 +180,7 @@ def _find_sparse(sample: Array, amounts: dict[int, Array]) -> list[int]:
 def _is_long_tailed(amounts: Array) -> bool:
     if len(amounts) < _LEAST_AMOUNTS:
         return False
-    low, high, far = np.quantile(amounts, [_ENDS, 1 - _ENDS, 1 - _ENDS / 10])
+    low, high, far = np.quantile(amounts, [MINORITY, 1 - MINORITY, 1 - MINORITY / 10])
     if high < _LEAST_SPAN * low:
         return False
     relative = amounts[amounts <= far] / high  # a few outliers are no long tail

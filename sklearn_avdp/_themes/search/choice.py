@@ -8,12 +8,9 @@ from ..._kernels.threads import Threads
 from ..corpus import Documents, Themes, Topics, Unit
 from .documents import as_themes, leading_topics, settle_documents, sort_documents
 from .nested import divide, find_divisions
-from .number import Trial, confirmed_count, gain_rate, try_both, try_one
+from .number import FOLDS, Trial, confirmed_count, gain_rate, try_both, try_one
 from .tokens import group_tokens, settle_tokens
 from .topics import group_topics
-
-# So many other sets of themes rate the answer.
-_REPLICAS = 4
 
 
 def find_themes(
@@ -30,7 +27,7 @@ def find_themes(
     """
     sample = topics.sample
     if unit in (None, "topics") and (share_out := group_topics(topics, rng, threads)):
-        halves = (rng.permutation(len(sample.copies))[::2] for _ in range(_REPLICAS))
+        halves = (rng.permutation(len(sample.copies))[::2] for _ in range(FOLDS))
         return share_out(documents), [share_out(sample.take(rows)) for rows in halves]
     if unit is None or unit == "topics":
         unit, trials = try_both(documents, implied, rng, threads)
@@ -57,7 +54,7 @@ def find_themes(
 def _other_words(trials: list[Trial]) -> list[sparse.csr_array]:
     """Give some trials' themes, each at the count that half of the trials confirm."""
     others, half = [], max(len(trials) // 2, 1)
-    for k, trial in enumerate(trials[:_REPLICAS]):
+    for k, trial in enumerate(trials[:FOLDS]):
         count = confirmed_count((trials * 2)[k * half // 2 :][:half])
         words = trial[max(count, 2)].words
         others.append(words if count > 1 else sparse.csr_array(words.sum(axis=0)[None]))

@@ -22,8 +22,8 @@ from ..words import SCORING_CONCENTRATION
 from . import documents as whole
 from . import tokens
 
-# Each trial holds out one document in so many.
-_FOLDS = 4
+#: Each trial holds out one document in so many. As many other sets of themes rate the answer.
+FOLDS = 4
 # A larger corpus is sampled down to these. It would confirm ever finer themes, which nobody reads.
 _MOST_DOCUMENTS, _MOST_ENTRIES = 8000, 400_000
 # Trials start from so many groups, which is more themes than people read unasked.
@@ -80,7 +80,7 @@ def confirmed_count(trials: list[Trial]) -> int:
     # One descent that went astray must not make every level plausible.
     scatter = stats.median_abs_deviation(own - own[:, counts == best], scale="normal")
     # Trials share most of their documents, which adds the second term (Nadeau and Bengio 2003).
-    error = scatter * math.sqrt(1 / len(trials) + 1 / (_FOLDS - 1)) + 1e-12
+    error = scatter * math.sqrt(1 / len(trials) + 1 / (FOLDS - 1)) + 1e-12
     chances = np.exp(-(((merits[best] - values) / error) ** 2) / 2).cumsum()
     return int(counts[chances.searchsorted(chances[-1] / 2)])
 
@@ -118,9 +118,9 @@ def _deal_folds(documents: Documents, rng: np.random.Generator) -> tuple[Documen
     rows = rng.permutation(len(documents.copies))
     most = max(len(rows) * _MOST_ENTRIES // documents.facts.nnz, _FIRST_GROUPS)
     sample = documents.take(rows[: min(_MOST_DOCUMENTS, most)])
-    deals = [rng.permutation(len(sample.copies)) % _FOLDS for _ in range(2)]
-    held_out = [deal == fold for deal in deals for fold in range(_FOLDS)]
-    return sample, held_out[: max(_MOST_ENTRIES // sample.facts.nnz, 2) * (len(rows) >= _FOLDS)]
+    deals = [rng.permutation(len(sample.copies)) % FOLDS for _ in range(2)]
+    held_out = [deal == fold for deal in deals for fold in range(FOLDS)]
+    return sample, held_out[: max(_MOST_ENTRIES // sample.facts.nnz, 2) * (len(rows) >= FOLDS)]
 
 
 def _run(
@@ -140,7 +140,7 @@ def _try(
 ) -> Trial:
     seen = documents.take(np.flatnonzero(~held_out))
     halves = _Halves.of(documents.facts[np.flatnonzero(held_out)], implied, rng)
-    first = min(_FIRST_GROUPS, max(len(documents.copies) // _FOLDS, 2))
+    first = min(_FIRST_GROUPS, max(len(documents.copies) // FOLDS, 2))
     if unit == "tokens":
         start = tokens.deal_words(seen.facts, first, rng)
         levels = (each.by_word(each.values).T for each in tokens.descend(seen, start, 2))
@@ -163,7 +163,7 @@ class _Halves(NamedTuple):
     @classmethod
     def of(cls, facts: sparse.csr_array, implied: Array, rng: np.random.Generator) -> Self:
         columns = np.setdiff1d(facts.indices, np.flatnonzero(implied))
-        n_deals = int(np.clip(_MOST_DOCUMENTS // facts.nnz, 1, _FOLDS))
+        n_deals = int(np.clip(_MOST_DOCUMENTS // facts.nnz, 1, FOLDS))
         values = sparse.vstack([damp(facts)[:, columns]] * n_deals, "coo")
         side = np.argsort(np.lexsort((rng.random(values.nnz), values.row))) % 2
         n_rows, shape = values.shape[0], (2 * values.shape[0], len(columns))

@@ -12,6 +12,7 @@ from functools import cache, partial
 import numpy as np
 from scipy import linalg, sparse
 
+from ..._conventions import NEARLY_ALL
 from ..._kernels.jit import Array
 from ..._kernels.threads import Threads, spans
 from ..._topics.model.fold_in import fold_in
@@ -29,7 +30,7 @@ _EXPLAINED, _SPOILED = 1.2, 1.3
 # Parts of one theme have words with this Bhattacharyya coefficient, at least.
 _ALIKE = 0.1
 # A group is background if nearly all documents have this part of its mean share.
-_NEARLY_ALL, _PART = 0.95, 0.25
+_PART = 0.25
 
 
 def group_topics(
@@ -130,8 +131,8 @@ def _is_background(tokens: Array) -> Array:
     """Say which groups are in nearly every document, and hardly ever the whole of one."""
     lengths = tokens.sum(axis=1, keepdims=True)
     shares = tokens / lengths
-    everywhere = np.mean(shares >= _PART * shares.mean(axis=0), axis=0) >= _NEARLY_ALL
-    shared = everywhere & (np.mean(lengths - tokens >= 1, axis=0) >= _NEARLY_ALL)
+    everywhere = np.mean(shares >= _PART * shares.mean(axis=0), axis=0) >= NEARLY_ALL
+    shared = everywhere & (np.mean(lengths - tokens >= 1, axis=0) >= NEARLY_ALL)
     # Two subjects that every document mixes look the same, and leave too little to be the themes.
     return shared & (shared.sum() < len(shared) / 2)
 
