@@ -225,6 +225,13 @@ class Rows:
 
 
 def _share_out(edges: Array, n_threads: int) -> list[Array]:
-    """Give each thread about two runs of blocks, but none so long that Ctrl-C would wait."""
-    step = min(-(-(len(edges) - 1) // (2 * n_threads)), 8)
-    return [edges[at : at + step + 1] for at in range(0, len(edges) - 1, step)]
+    """Give ever shorter runs of blocks, so that threads end together even if one is held up.
+
+    None is so long that Ctrl-C would wait.
+    """
+    runs = []
+    while (n_left := len(edges) - 1) > 0:
+        step = min(-(-n_left // (2 * n_threads)), 8)
+        runs.append(edges[: step + 1])
+        edges = edges[step:]
+    return runs
