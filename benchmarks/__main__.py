@@ -21,7 +21,7 @@ BENCHMARKS = {
     "topic_speed": ("topics", "warplda", "topic_serving", "topic_chains"),
     "scaling": ("two_threads", "shards", "limits", "ten_times"),
     "releases": ("tables_by_release", "large_by_release", "themes_by_release", "compilation"),
-    "quality": ("clusters", "densities", "corpora"),
+    "quality": ("clusters", "densities"),
     "mixing": ("mixing",),
     "battery": ("battery", "moons"),
     "real_tables": ("real_tables", "outliers", "noise", "random_texts"),

@@ -86,7 +86,7 @@ def _report(context, name, measure, curves, steps, variational):
         convergence.plot(SHARDS, times, "o-")
         rows.append({"method": method})
         for n_shards, curve in zip(SHARDS, each, strict=True):
-            rows[-1][f"P = {n_shards}"] = "{2:.4g} in {1:.0f} steps, {0:.0f} s".format(*curve[-1])
+            rows[-1][f"P = {n_shards}"] = "{2:.4g} in {0:.0f} s".format(*curve[-1])
     for label, points in variational.items():
         by_method.plot(*np.transpose(points), "k*:", label=label)
         rows.append({"method": label, "P = 1": f"{points[-1][1]:.4g} in {points[-1][0]:.0f} s"})
@@ -114,7 +114,7 @@ def _report(context, name, measure, curves, steps, variational):
         title="Methods in (b) and (c)",
     )
     context.figure(name, figure)
-    context.table(name, rows)
+    print(*rows, sep="\n")
 
 
 def figure_1(context):

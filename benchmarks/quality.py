@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import stats
 
-from sklearn_avdp import ParallelDPGaussianMixture, ParallelHDPTopicModel
-from sklearn_avdp.metrics import completion_perplexity, pair_f1_score
+from sklearn_avdp import ParallelDPGaussianMixture
+from sklearn_avdp._table.table import Table
+from sklearn_avdp.metrics import pair_f1_score
 
 from . import references
-from .context import installed
-from .data import CORPORA, POINT_SETS, SHAPES, PaperData, fold, load_corpus, load_points
+from .data import SHAPES, PaperData, fold, load_points
+
+DENSITIES = "s1", "a3", "unbalance", "pendigits", "hipc_1228", "faithful", "galaxies"
 
 
 def _spread(values, digits=0):
@@ -62,15 +64,20 @@ def clusters(context):
     context.table("paper_quality", rows)
 
 
+def _log_density(model, X):
+    """The peers give densities, so spread each recorded value's probability over its cell."""
+    low, high, _ = Table.of(model).grid.locate(X)
+    return model.score_samples(X) - np.log(np.where(high > low, high - low, 1)).sum(axis=1)
+
+
 def densities(context):
     rows = []
-    for name in context.size(POINT_SETS, ["faithful"]):
+    for name in context.size(DENSITIES, ["faithful"]):
         X, ours, theirs = load_points(context.data, name)[0], [], []
         for seed in context.seeds:
             train, test = fold(X, seed)
             model = ParallelDPGaussianMixture(random_state=seed).fit(train)
-            steps = np.array(model.columns_["step"], float)  # the peers give densities, not cells
-            ours.append(model.score_samples(test) - np.log(steps[steps > 0]).sum())
+            ours.append(_log_density(model, test))
             theirs.append(context.cached(references.held_out_densities)(context.data, name, seed))
         row = {"data": name, "ours": f"{np.concatenate(ours).mean():.3f}"}
         for peer, label in (
@@ -81,34 +88,3 @@ def densities(context):
             row[f"lead over {label}"] = f"{lead.mean():+.3f} ± {stats.sem(lead):.3f}"
         rows.append(row)
     context.table("densities", rows)
-
-
-def corpora(context):
-    rows, seeds = [], context.seeds[:3]
-    for name in context.size(CORPORA, ["ap"]):
-        train, test = load_corpus(context.data, name)
-        for start in 1, 400:
-            perplexities, covering = [], []
-            for seed in seeds:
-                model = ParallelHDPTopicModel(n_components_init=start, random_state=seed).fit(train)
-                tokens = np.sort((model.components_ - model.topic_word_prior_).sum(axis=1))[::-1]
-                covering.append(np.searchsorted(tokens.cumsum(), 0.95 * train.sum()) + 1)
-                perplexities.append(completion_perplexity(model.components_, test))
-            rows.append(
-                {
-                    "corpus": name,
-                    "model": f"ours, from {start}",
-                    "perplexity": _spread(perplexities, 1),
-                    "topics for 95% of tokens": _spread(covering),
-                }
-            )
-        if installed("tomotopy"):
-            found = [context.cached(references.lda_topics)(context.data, name, s) for s in seeds]
-            rows.append(
-                {
-                    "corpus": name,
-                    "model": "tomotopy LDA, 240 topics",
-                    "perplexity": _spread([completion_perplexity(each, test) for each in found], 1),
-                }
-            )
-    context.table("corpora", rows)

@@ -119,19 +119,21 @@ def outliers(context):
 
 
 def noise(context):
-    rows = []
+    rows, clean = [], []
     for name, (X, truths) in load_battery(context).items():
         marked = [truth == 0 for truth in truths if not truth.all()]
         if not marked and name not in GAUSSIAN:
             continue
         ours = ParallelDPClustering(allow_noise=True, random_state=0).fit_predict(X) < 0
-        row = {"set": name, "our noise": f"{ours.mean():.1%}"}
-        if marked:
-            theirs = HDBSCAN(15, copy=True).fit_predict(X) < 0
-            for tool, found in ("our F1", ours), ("`HDBSCAN(15)`", theirs):
-                row[tool] = f"{max(f1_score(each, found) for each in marked):.2f}"
-        rows.append(row)
-    context.table("noise", sorted(rows, key=lambda row: -len(row)))
+        if not marked:
+            clean.append(ours.mean())
+            continue
+        rows.append({"set": name, "our noise": f"{ours.mean():.1%}"})
+        theirs = HDBSCAN(15, copy=True).fit_predict(X) < 0
+        for tool, found in ("our F1", ours), ("`HDBSCAN(15)`", theirs):
+            rows[-1][tool] = f"{max(f1_score(each, found) for each in marked):.2f}"
+    most = {"set": "the Gaussian sets", "our noise": f"at most {max(clean, default=0):.1%}"}
+    context.table("noise", [*rows, most])
 
 
 def random_texts(context):

@@ -1,9 +1,9 @@
 """The peers' answers in the quality benchmark. They take long, so the caller may cache them."""
 
 from . import peers
-from .data import fold, load_corpus, load_points
+from .data import fold, load_points
 
-MOST_COMPONENTS = {"a3": 150, "birch1": 150, "faithful": 10, "galaxies": 10}
+MOST_COMPONENTS = {"a3": 150, "faithful": 10, "galaxies": 10}
 
 
 def informed_labels(folder, name, seed):
@@ -18,7 +18,3 @@ def held_out_densities(folder, name, seed):
         "variational": peers.variational_mixture(train, most, seed).score_samples(test),
         "BIC": peers.bic_mixture(train, most, seed).score_samples(test),
     }
-
-
-def lda_topics(folder, name, seed):
-    return peers.tomotopy_lda(load_corpus(folder, name)[0], seed=seed).astype("float32")

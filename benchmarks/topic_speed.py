@@ -32,25 +32,17 @@ def _default_fit(folder, name):
 
 
 def topics(context):
-    for name in CORPORA:
-        context.table(f"topics_{name}", _compare(context, name))
+    found = {name: _compare(context, name) for name in CORPORA}
+    rows = [{"model": x} | {name: found[name][x] for name in found} for x in found[CORPORA[0]]]
+    context.table("topics", rows)
 
 
 def _compare(context, name):
-    (train, test), rows, times = load_corpus(context.data, name), [], {}
+    (train, test), cells, times = load_corpus(context.data, name), {}, {}
 
-    def report(label, topic_word, seconds, **more):
-        times[label] = seconds
-        perplexity = completion_perplexity(topic_word, test)
-        rows.append(
-            {
-                "model": label,
-                "seconds": f"{seconds:.1f}",
-                "topics": len(topic_word),
-                "perplexity": f"{perplexity:.0f}",
-                **more,
-            }
-        )
+    def report(label, topic_word, seconds):
+        perplexity, times[label] = completion_perplexity(topic_word, test), seconds
+        cells[label] = f"{perplexity:.0f} ({len(topic_word)}) in {seconds:.1f} s"
 
     report("`LatentDirichletAllocation(80)`", *timed(peers.sklearn_lda, train, context.size(80, 3)))
     if installed("gensim"):
@@ -58,27 +50,14 @@ def _compare(context, name):
     if installed("tomotopy"):
         report(HDP, *timed(peers.tomotopy_hdp, train, context.size(300, 3)))
         report(LDA, *timed(peers.tomotopy_lda, train, sweeps=context.size(300, 3)))
-    quickest = min(times.values())
     (model, seconds), memory = context.with_peak(_default_fit, context.data, name)
-    report("ours, defaults", model.components_, seconds, note=f"peak {memory:.0f} MB")
-    for peer, factor in (HDP, 22), (LDA, 3.3), (LDA, 8):
+    report("ours, defaults", model.components_, seconds)
+    cells["ours, defaults"] += f", {memory:.0f} MB"
+    for peer, label, factor in (HDP, "HDP", 22), (LDA, "LDA", 8):
         if peer in times:
-            limit = times[peer] / factor
-            found, seconds = timed(_fit, train, max_time=limit)
-            note = (
-                f"{times[peer] / seconds:.1f} times sooner than {'HDP' if peer == HDP else 'LDA'}"
-            )
-            report(
-                f"ours, `max_time={limit:.2f}`",
-                found,
-                seconds,
-                note=f"{note}; {seconds / limit:.0%} of the limit",
-            )
-    start = {"init": "kmeans", "n_components_init": 80, "max_time": round(quickest / 3, 2) + 0.01}
-    for n_shards in 1, 2, 4, 8:
-        label = f"ours, k-means start, `max_time={start['max_time']:.1f}`, `n_shards={n_shards}`"
-        report(label, *timed(_fit, train, n_shards=n_shards, **start))
-    return rows
+            limited = timed(_fit, train, max_time=times[peer] / factor)
+            report(f"ours, with 1/{factor} of that {label}'s time as `max_time`", *limited)
+    return cells
 
 
 def _warplda(programs, counts, n_iterations):
