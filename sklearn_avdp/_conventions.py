@@ -1,7 +1,7 @@
 """What every part of the package means by equal, stray, nearly all and enough.
 
 A number that serves one rule alone stands beside that rule. Fitted models predict with ``SAME``,
-``CLOSE`` and ``STRAYS``, so a change to those needs a new saved format.
+``CLOSE``, ``STRAYS`` and ``MARGIN``, so a change to those needs a new saved format.
 """
 
 #: Equal values differ by less than this share, also if one has been through float32.

@@ -13,7 +13,7 @@ from .sample import fixed_rng
 from .vote import pool
 
 # Beyond so many units, a coordinate says no more.
-FAR = 20
+_FAR = 20
 # Borders are to repeat their labels, so the penalty is slight. So many steps come close.
 _PENALTY, _STEPS = 0.1, 60
 # Two rows are the same if so many of their projections are.
@@ -77,7 +77,7 @@ class Pins(NamedTuple):
 
 def bounded(placed: Array) -> Array:
     """Give coordinates without gaps or far values."""
-    return np.nan_to_num(placed).clip(-FAR, FAR)
+    return np.nan_to_num(placed).clip(-_FAR, _FAR)
 
 
 def row_keys(placed: Array) -> Array:

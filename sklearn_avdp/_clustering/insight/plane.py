@@ -14,7 +14,7 @@ from ..._kernels.jit import Array
 from ..._table.columns.entries import NUMBER
 from ..._table.sample import sample_index
 from ..._table.table import Table
-from ..borders import FAR
+from ..borders import bounded
 from ..sample import fixed_rng
 from ..space import measure_space
 
@@ -41,7 +41,7 @@ def find_plane(mixture: Any, X: Any, labels: Array) -> Plane:
     encoded, report = table.encode(mixture, X), table.report()
     rows, labels = table.points(encoded), np.unique(labels, return_inverse=True)[1]
     space = measure_space(table, rows, [labels])
-    placed = np.nan_to_num(space.place(rows)).clip(-FAR, FAR)
+    placed = bounded(space.place(rows))
     placed += _BLUR * (space.step > 0) * fixed_rng("plane").standard_normal(placed.shape)
     blend, loadings = _discriminants(placed * space.emphasis, labels)
     names = ["first direction", "second direction"]
